@@ -1,0 +1,54 @@
+"""Array types and small array helpers."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+MAX_CLASS_ID = 65535
+
+
+def as_float32(values: Any) -> Array:
+    """Contiguous and writable, so that a kernel is compiled for one layout only."""
+    return np.require(values, np.float32, ["C", "W"])
+
+
+def as_int32(values: Any) -> Array:
+    return np.require(values, np.int32, ["C", "W"])
+
+
+def softmax(scores: Array) -> Array:
+    # Class by class: NumPy reduces a short last axis many times more slowly.
+    powers = np.array(scores.T, order="C")
+    powers -= powers.max(axis=0)
+    np.exp(powers, out=powers)
+    powers /= powers.sum(axis=0)
+    return as_float32(powers.T)
+
+
+def row_min(values: Array) -> Array:
+    """The least of each row, as a column."""
+    least: Array = np.array(values.T, order="C").min(axis=0)
+    return least[:, None]
+
+
+def one_hot(labels: Array, classes: int) -> Array:
+    """Rows of the identity matrix; a label of -1 gives a row of zeros."""
+    return np.eye(classes + 1, classes, dtype=np.float32).take(labels, axis=0)
+
+
+def thinned(values: Array, most: int) -> Array:
+    """At most `most` evenly spaced rows."""
+    if len(values) <= most:
+        return values
+    return values[np.linspace(0, len(values) - 1, most).astype(np.int64)]
+
+
+def distinct(values: Array) -> Array:
+    """The sorted distinct values of an integer array, faster than NumPy's hashing on many."""
+    ordered = np.sort(values, axis=None)
+    first = np.ones(len(ordered), bool)
+    first[1:] = ordered[1:] != ordered[:-1]
+    return ordered[first]

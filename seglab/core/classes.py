@@ -1,0 +1,102 @@
+"""The user's classes: their names, colours and export codes."""
+
+import colorsys
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from seglab.core.arrays import MAX_CLASS_ID, Array
+from seglab.core.errors import InputError
+
+# Okabe and Ito's colours, which colour-blind people can tell apart, then some of Paul Tol's.
+_PALETTE = (
+    "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#56b4e9", "#d55e00",
+    "#332288", "#999933", "#882255", "#44aa99", "#dddddd",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class LabelClass:
+    """A class. `colour` is "#rrggbb". `code` is what cloud files hold for it; None means its id."""
+
+    id: int
+    name: str = ""
+    colour: str = ""
+    code: int | None = None
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.id, int | np.integer) and 1 <= self.id <= MAX_CLASS_ID):
+            raise InputError(f"class ids run from 1 to {MAX_CLASS_ID}, not {self.id!r}")
+        if self.code is not None and not (
+            isinstance(self.code, int | np.integer) and 0 <= self.code <= MAX_CLASS_ID
+        ):
+            raise InputError(f"export codes run from 0 to {MAX_CLASS_ID}, not {self.code!r}")
+        if not isinstance(self.colour, str) or not re.fullmatch("(#[0-9a-fA-F]{6})?", self.colour):
+            raise InputError(f"the colour of class {self.id} must look like #1a2b3c, not {self.colour!r}")
+        object.__setattr__(self, "id", int(self.id))
+        object.__setattr__(self, "name", str(self.name) or f"Class {self.id}")
+        object.__setattr__(self, "colour", self.colour.lower() or default_colour(self.id))
+        object.__setattr__(self, "code", None if self.code in (None, self.id) else int(self.code or 0))
+
+    @property
+    def export_code(self) -> int:
+        return self.id if self.code is None else self.code
+
+    @property
+    def rgb(self) -> tuple[int, int, int]:
+        red, green, blue = bytes.fromhex(self.colour[1:])
+        return red, green, blue
+
+
+def default_colour(label: int) -> str:
+    if label <= len(_PALETTE):
+        return _PALETTE[label - 1]
+    # Steps of the golden angle keep consecutive ids far apart.
+    return hex_colour(
+        255 * np.array(colorsys.hsv_to_rgb(label * 0.618034 % 1, 0.5 + label % 3 / 5, 0.95 - label % 2 / 4))
+    )
+
+
+def hex_colour(rgb: Iterable[float]) -> str:
+    return "#" + bytes(round(float(value)) for value in rgb).hex()
+
+
+def colour_table(classes: Iterable[LabelClass]) -> Array:
+    """(65536, 3) uint8, by class id."""
+    table = np.zeros((MAX_CLASS_ID + 1, 3), np.uint8)
+    for label in classes:
+        table[label.id] = label.rgb
+    return table
+
+
+def _coded(rows: str) -> tuple[LabelClass, ...]:
+    entries = (row.strip().split(" ", 2) for row in rows.split(";"))
+    return tuple(LabelClass(int(code), name, f"#{colour}") for code, colour, name in entries)
+
+
+LADAR_CLASSES = (
+    LabelClass(1, "Ground", "#c49a5c", 2),
+    LabelClass(2, "Vegetation", "#009e73", 5),
+    LabelClass(3, "Building", "#3b8fe0", 6),
+    LabelClass(4, "Rough vegetation", "#f0e442", 4),
+    LabelClass(5, "Smoke", "#bbbbbb", 18),
+)
+CLASS_PRESETS = {
+    "ASPRS": _coded(
+        "1 aaaaaa Unclassified; 2 c49a5c Ground; 3 b5e48c Low vegetation; 4 52b788 Medium vegetation;"
+        "5 1b7f4d High vegetation; 6 d55e00 Building; 7 cc79a7 Low noise; 9 0072b2 Water; 10 882255 Rail;"
+        "11 666677 Road surface; 13 ddcc77 Wire guard; 14 f0e442 Wire conductor; 15 e69f00 Transmission tower;"
+        "16 44aa99 Wire connector; 17 56b4e9 Bridge deck; 18 aa4499 High noise"
+    ),
+    "SemanticKITTI": _coded(
+        "1 ff0000 outlier; 10 6496f5 car; 11 64e6f5 bicycle; 13 6450fa bus; 15 1e3c96 motorcycle; 16 0000ff on-rails;"
+        "18 501eb4 truck; 20 0000ff other-vehicle; 30 ff1e1e person; 31 ff28c8 bicyclist; 32 961e5a motorcyclist;"
+        "40 ff00ff road; 44 ff96ff parking; 48 4b004b sidewalk; 49 af004b other-ground; 50 ffc800 building;"
+        "51 ff7832 fence; 52 ff9600 other-structure; 60 96ffaa lane-marking; 70 00af00 vegetation; 71 873c00 trunk;"
+        "72 96f050 terrain; 80 fff096 pole; 81 ff0000 traffic-sign; 99 32ffff other-object; 252 6496f5 moving-car;"
+        "253 ff28c8 moving-bicyclist; 254 ff1e1e moving-person; 255 961e5a moving-motorcyclist;"
+        "256 0000ff moving-on-rails; 257 6450fa moving-bus; 258 501eb4 moving-truck; 259 0000ff moving-other-vehicle"
+    ),
+}

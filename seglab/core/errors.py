@@ -1,0 +1,11 @@
+"""The errors that are the user's to mend."""
+
+
+class InputError(ValueError):
+    """A file, array or setting that cannot be used. The message names it and the cause."""
+
+
+def one_line(error: BaseException) -> str:
+    """An error's own words, fit for a dialog or a line of standard error."""
+    text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
+    return " ".join(text.split()) or type(error).__name__

@@ -1,0 +1,30 @@
+"""How hot loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything in LLVM's fast-math set except the assumptions that NaN and infinity never occur.
+_FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a loop that releases the GIL and is cached on disk.
+
+    A kernel allocates nothing, so Numba's reference counting is off: it compiles and runs
+    faster. Never `parallel=True`: without OpenMP or TBB it aborts when two threads enter at
+    once. `seglab.core.threads` spreads kernels over the cores instead.
+    """
+    compiler = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy", _nrt=False)
+    return cast(Function, compiler(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper into the kernels that call it."""
+    compiler = numba.njit(
+        fastmath=_FAST_MATH, error_model="numpy", _nrt=False, forceinline=True, no_cpython_wrapper=True
+    )
+    return cast(Function, compiler(function))

@@ -1,0 +1,81 @@
+"""Frozen dataclasses of settings that describe, check and serialise themselves.
+
+The window builds its forms, and the command line its `--set` flag, from these descriptions.
+"""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from seglab.core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Description:
+    label: str
+    help: str
+    low: float
+    high: float
+    choices: tuple[str, ...]
+
+
+def option(
+    default: Any,
+    label: str,
+    help: str,
+    *,
+    low: float = 0,
+    high: float = math.inf,
+    choices: tuple[str, ...] = (),
+) -> Any:
+    """A dataclass field. Its type is that of `default`: bool, int, float, or one of `choices`."""
+    return dataclasses.field(
+        default=default, metadata={"about": Description(label, help, low, high, choices)}
+    )
+
+
+@dataclass(frozen=True)
+class Options:
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = _checked(field.name, getattr(self, field.name), field.default, field.metadata["about"])
+            object.__setattr__(self, field.name, value)
+
+    @classmethod
+    def descriptions(cls) -> dict[str, Description]:
+        return {field.name: field.metadata["about"] for field in dataclasses.fields(cls)}
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any], owner: str) -> Self:
+        known = cls.descriptions()
+        for name in values:
+            if name not in known:
+                raise InputError(f"{owner} has no setting '{name}'; it has {', '.join(known)}")
+        return cls(**values)
+
+    def changes(self) -> dict[str, Any]:
+        """The settings that differ from their defaults."""
+        values = {
+            field.name: (getattr(self, field.name), field.default) for field in dataclasses.fields(self)
+        }
+        return {name: value for name, (value, default) in values.items() if value != default}
+
+
+def _checked(name: str, value: Any, default: Any, about: Description) -> Any:
+    if about.choices:
+        if value not in about.choices:
+            raise InputError(f"{name} must be one of {', '.join(about.choices)}, not {value!r}")
+        return value
+    if isinstance(default, bool):
+        if value not in (True, False):
+            raise InputError(f"{name} must be true or false, not {value!r}")
+        return bool(value)
+    whole = isinstance(default, int)
+    if not isinstance(value, numbers.Integral if whole else numbers.Real):
+        raise InputError(f"{name} must be a {'whole ' if whole else ''}number, not {value!r}")
+    if not about.low <= float(value) <= about.high:
+        raise InputError(f"{name} must lie between {about.low:g} and {about.high:g}, not {value}")
+    return type(default)(value)

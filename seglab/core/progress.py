@@ -1,0 +1,15 @@
+"""Progress reports from slow steps."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+# Takes what is being done and the share that is finished. To cancel, it raises `Cancelled`.
+Progress: TypeAlias = Callable[[str, float], None]
+
+
+class Cancelled(Exception):
+    """Raised by a progress callback to abandon the work."""
+
+
+def silent(stage: str, share: float) -> None:
+    """The callback for when nobody is watching."""

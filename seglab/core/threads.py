@@ -1,0 +1,52 @@
+"""Spreads GIL-free work over the cores."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
+from typing import Any, TypeVar
+
+Value = TypeVar("Value")
+
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+POOL_NAME = "seglab-pool"
+_pool = ThreadPoolExecutor(max(CORES - 1, 1), POOL_NAME)
+
+
+def together(tasks: Sequence[Callable[[], Value]]) -> list[Value]:
+    """Run the tasks at once and return their results in order.
+
+    The caller works through them too and never waits for a helper to start, so calls may
+    nest, and a busy pool only costs speed.
+    """
+    results: list[Any] = [None] * len(tasks)
+    pending = iter(range(len(tasks)))
+
+    def work() -> None:
+        for number in pending:
+            results[number] = tasks[number]()
+
+    helpers = [_pool.submit(work) for _ in range(min(CORES, len(tasks)) - 1)]
+    try:
+        work()
+    finally:
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()
+    return results
+
+
+def in_chunks(
+    function: Callable[..., Value], count: int, *arguments: Any, grain: int = 20_000
+) -> list[Value]:
+    """Call `function(start, stop, *arguments)` over `range(count)`, in chunks of at least `grain`.
+
+    The chunks do not depend on the machine, so neither does a result.
+    """
+    chunks = min(max(count // grain, 1), 16)
+    if chunks == 1:
+        return [function(0, count, *arguments)]
+    chunks -= chunks % 2
+    ends = [count * part // chunks for part in range(chunks + 1)]
+    return together([partial(function, ends[part], ends[part + 1], *arguments) for part in range(chunks)])
