@@ -1,0 +1,1 @@
+"""Graphs and what runs on them: neighbours, weights, contraction, diffusion and distances."""

@@ -1,0 +1,120 @@
+"""Groups similar neighbouring nodes into cells, by Ward's criterion."""
+
+import numpy as np
+
+from seglab.core.arrays import Array, as_float32, as_int32, thinned
+from seglab.core.jit import inline, kernel
+from seglab.core.lanes import LANES, lane_sum, load, padded, spread, store
+from seglab.graphs.graph import Graph, merged_edges
+
+
+def contracted(graph: Graph, group_of: Array, groups: int) -> Graph:
+    """The graph between groups, whose weights are the sums of those they stand for."""
+    return merged_edges(groups, group_of.take(graph.heads), group_of.take(graph.tails), graph.weights)
+
+
+def group_means(values: Array, group_of: Array, groups: int) -> tuple[Array, Array]:
+    """Each group's mean row and its count. Rows of group -1 are left out."""
+    sums, counts = np.zeros((groups, values.shape[1])), np.zeros(groups)
+    _sum_groups(as_float32(values), as_int32(group_of), sums, counts)
+    return as_float32(sums / np.maximum(counts, 1)[:, None]), as_float32(counts)
+
+
+def agglomerate(graph: Graph, features: Array, fewest: int, dearest: float = np.inf) -> tuple[Array, Graph]:
+    """Merge neighbours until `fewest` groups remain or every merge costs more than `dearest`.
+
+    A merge costs the rise in the sum of squared distances from the features to their group's
+    mean. Each round makes the cheaper merges in one sweep, where a queue would make them one
+    by one. Returns each node's group and the contracted graph.
+    """
+    means, mass = padded(features), np.ones(graph.size, np.float32)
+    renumberings = []
+    while graph.size > fewest and len(graph.weights):
+        cheapest, partner = np.full(graph.size, np.inf, np.float32), np.full(graph.size, -1, np.int32)
+        _cheapest_merges(graph.heads, graph.tails, means, mass, cheapest, partner)
+        # Near the end, take only the cheapest, so that no part of the scene is favoured.
+        share = min(0.7, 1.3 * (1 - fewest / graph.size))
+        sample = np.sort(thinned(cheapest, 5000))
+        sample = sample[np.isfinite(sample)]
+        limit = min(float(sample[int(share * len(sample))]) if len(sample) else np.inf, dearest)
+        group_of = np.empty(graph.size, np.int32)
+        groups = _merge(
+            partner, cheapest, means, mass, limit, np.arange(graph.size, dtype=np.int32), group_of
+        )
+        renumberings.append(group_of)
+        stalled = groups > 0.93 * graph.size
+        graph, means, mass = contracted(graph, group_of, groups), means[:groups], mass[:groups]
+        if stalled:
+            break
+    group_of = np.arange(graph.size, dtype=np.int32)
+    for renumbering in reversed(renumberings):
+        group_of = group_of.take(renumbering)
+    return group_of, graph
+
+
+@inline
+def _merge_cost(means: Array, mass: Array, first: int, second: int) -> float:
+    width, squares = means.shape[1], spread(0.0)
+    for lane in range(0, width, LANES):
+        difference = load(means, first * width + lane) - load(means, second * width + lane)
+        squares = squares + difference * difference
+    cost: float = lane_sum(squares) * mass[first] * mass[second] / (mass[first] + mass[second])
+    return cost
+
+
+@kernel
+def _cheapest_merges(
+    heads: Array, tails: Array, means: Array, mass: Array, cheapest: Array, partner: Array
+) -> None:
+    for edge in range(len(heads)):
+        head, tail = heads[edge], tails[edge]
+        cost = _merge_cost(means, mass, head, tail)
+        for node, other in ((np.uint32(head), tail), (np.uint32(tail), head)):
+            known, best = cheapest[node], partner[node]
+            partner[node] = other if cost < known else best
+            cheapest[node] = min(cost, known)
+
+
+@kernel
+def _merge(
+    partner: Array, cheapest: Array, means: Array, mass: Array, limit: float, parent: Array, group_of: Array
+) -> int:
+    """Join nodes to their partners, then pack the groups' means and masses to the front."""
+    width = means.shape[1]
+    for node in range(len(partner)):
+        if partner[node] < 0 or cheapest[node] > limit:
+            continue
+        first, second = np.int32(node), partner[node]
+        while parent[first] != first:
+            first = parent[first]
+        while parent[second] != second:
+            second = parent[second]
+        if first == second or _merge_cost(means, mass, first, second) > limit:
+            continue
+        kept, gone = min(first, second), max(first, second)
+        share = spread(mass[gone] / (mass[kept] + mass[gone]))
+        for lane in range(0, width, LANES):
+            mean = load(means, kept * width + lane)
+            store(means, kept * width + lane, mean + share * (load(means, gone * width + lane) - mean))
+        mass[kept] += mass[gone]
+        parent[gone] = kept
+    groups = 0
+    for node in range(len(parent)):
+        if parent[node] != node:
+            group_of[node] = group_of[parent[node]]
+            continue
+        for lane in range(0, width, LANES):
+            store(means, groups * width + lane, load(means, node * width + lane))
+        group_of[node], mass[groups] = groups, mass[node]
+        groups += 1
+    return groups
+
+
+@kernel
+def _sum_groups(values: Array, group_of: Array, sums: Array, counts: Array) -> None:
+    for row in range(len(group_of)):
+        group = group_of[row]
+        if group >= 0:
+            counts[group] += 1
+            for column in range(values.shape[1]):
+                sums[group, column] += values[row, column]

@@ -1,0 +1,158 @@
+"""The weighted undirected graph that every solver works on."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from seglab.core.arrays import Array, as_float32, as_int32
+from seglab.core.errors import InputError
+from seglab.core.jit import kernel
+
+
+class Adjacency(NamedTuple):
+    """Each node's edges in both directions: those of node x are `starts[x]:starts[x + 1]`."""
+
+    starts: Array
+    neighbours: Array
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Each edge is stored once, as (head, tail, weight) in int32, int32 and float32."""
+
+    size: int
+    heads: Array
+    tails: Array
+    weights: Array
+    # Slow results that depend on nothing but the graph, such as its eigenvectors.
+    cache: dict[Any, Any] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def from_edges(cls, size: int, heads: Any, tails: Any, weights: Any) -> "Graph":
+        return cls(size, as_int32(heads), as_int32(tails), as_float32(weights))
+
+    @classmethod
+    def from_matrix(cls, weights: Any) -> "Graph":
+        """Check a user's symmetric matrix. Its diagonal plays no part in a cut and is dropped."""
+        try:
+            matrix = sparse.csr_array(weights)
+            if matrix.dtype.kind == "c":
+                raise TypeError("they are complex")
+            matrix = matrix.astype(np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"the weights must be a matrix of real numbers: {error}") from error
+        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
+            raise InputError(f"the weights must be a square matrix, not one of shape {matrix.shape}")
+        if not ((matrix.data >= 0) & (matrix.data < 1e30)).all():
+            raise InputError("the weights must be finite and not negative")
+        if matrix.nnz and abs(matrix - matrix.T).max() > 1e-5 * matrix.max():
+            raise InputError("the weights must be symmetric; try weights.maximum(weights.T)")
+        upper = sparse.triu(matrix, 1, format="csr")
+        upper.eliminate_zeros()
+        edges = upper.tocoo()
+        return cls.from_edges(matrix.shape[0], edges.row, edges.col, edges.data)
+
+    def reweighted(self, weights: Array) -> "Graph":
+        return Graph(self.size, self.heads, self.tails, as_float32(weights))
+
+    def joined(self, other: "Graph") -> "Graph":
+        """The sum of two graphs over the same nodes."""
+        parts = zip((self.heads, self.tails, self.weights), (other.heads, other.tails, other.weights))
+        return merged_edges(self.size, *(np.concatenate(pair) for pair in parts))
+
+    def without(self, dropped: Array) -> "Graph":
+        """The same nodes, with no edge at those marked."""
+        kept = ~(dropped[self.heads] | dropped[self.tails])
+        return Graph(self.size, self.heads[kept], self.tails[kept], self.weights[kept])
+
+    @cached_property
+    def adjacency(self) -> Adjacency:
+        count = 2 * len(self.weights)
+        lists = Adjacency(
+            np.zeros(self.size + 2, np.int64), np.empty(count, np.int32), np.empty(count, np.float32)
+        )
+        _list_edges(self.heads, self.tails, self.weights, *lists)
+        return lists._replace(starts=lists.starts[:-1])
+
+    @cached_property
+    def degrees(self) -> Array:
+        """The sum of each node's weights."""
+        degrees = np.zeros(self.size, np.float32)
+        _sum_at_ends(self.heads, self.tails, self.weights, degrees)
+        return degrees
+
+    def matrix(self) -> Any:
+        starts, neighbours, weights = self.adjacency
+        return sparse.csr_array((weights, neighbours, starts), shape=(self.size, self.size), copy=True)
+
+
+def merged_edges(size: int, heads: Array, tails: Array, weights: Array, *, add: bool = True) -> Graph:
+    """A graph from edges in any direction. Repeats are added, or the largest kept; loops go.
+
+    An edge with a negative end is dropped.
+    """
+    edges = as_int32(heads), as_int32(tails), as_float32(weights)
+    merged = [np.empty_like(part) for part in edges]
+    count = _merge_edges(*edges, add, np.zeros(size + 2, np.int64), np.full(size, -1, np.int64), *merged)
+    new_heads, new_tails, new_weights = (part[:count].copy() for part in merged)
+    return Graph(size, new_heads, new_tails, new_weights)
+
+
+@kernel
+def _sum_at_ends(heads: Array, tails: Array, weights: Array, sums: Array) -> None:
+    for edge in range(len(heads)):
+        sums[heads[edge]] += weights[edge]
+        sums[tails[edge]] += weights[edge]
+
+
+@kernel
+def _list_edges(
+    heads: Array, tails: Array, weights: Array, starts: Array, others: Array, values: Array
+) -> None:
+    # A counting sort. Offset by one, `starts` serves as the cursor and ends up in place.
+    for edge in range(len(heads)):
+        starts[heads[edge] + 2] += 1
+        starts[tails[edge] + 2] += 1
+    for node in range(2, len(starts)):
+        starts[node] += starts[node - 1]
+    for edge in range(len(heads)):
+        for node, other in ((heads[edge], tails[edge]), (tails[edge], heads[edge])):
+            slot = starts[node + 1]
+            others[slot], values[slot] = other, weights[edge]
+            starts[node + 1] = slot + 1
+
+
+@kernel
+def _merge_edges(
+    heads: Array, tails: Array, weights: Array, add: bool, starts: Array, slot_of: Array,
+    new_heads: Array, new_tails: Array, new_weights: Array,
+) -> int:  # fmt: skip
+    for edge in range(len(heads)):
+        low = min(heads[edge], tails[edge])
+        if low >= 0 and heads[edge] != tails[edge]:
+            starts[low + 2] += 1
+    for node in range(2, len(starts)):
+        starts[node] += starts[node - 1]
+    for edge in range(len(heads)):
+        low = min(heads[edge], tails[edge])
+        if low >= 0 and heads[edge] != tails[edge]:
+            slot = starts[low + 1]
+            new_tails[slot], new_weights[slot] = max(heads[edge], tails[edge]), weights[edge]
+            starts[low + 1] = slot + 1
+    count = 0
+    for node in range(len(slot_of)):
+        first = count
+        for edge in range(starts[node], starts[node + 1]):
+            other, weight = new_tails[edge], new_weights[edge]
+            slot = slot_of[other]
+            if slot >= first:
+                new_weights[slot] = new_weights[slot] + weight if add else max(new_weights[slot], weight)
+            else:
+                slot_of[other] = count
+                new_heads[count], new_tails[count], new_weights[count] = node, other, weight
+                count += 1
+    return count

@@ -1,0 +1,212 @@
+"""What the convex solvers share: the reduced problem, the duality gap, and when to stop."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from seglab.core.arrays import Array, one_hot
+from seglab.core.jit import kernel
+from seglab.core.lanes import LANES, lane_min, lane_sum, larger, load, padded, smaller, spread, store
+from seglab.core.options import Options, option
+from seglab.solvers.problem import Iterate, Problem, Sizes
+from seglab.solvers.reduction import Reduced, reduce
+
+_LEVELS = 256
+
+
+@dataclass(frozen=True)
+class ConvexParameters(Options):
+    tolerance: float = option(
+        1e-3, "Tolerance", "Stop when the energy is provably within this share of the best possible.", high=1
+    )
+    max_iterations: int = option(
+        3000, "Most iterations", "Stop here even if the gap is still open.", low=1, high=10_000_000
+    )
+
+
+class Method(Protocol):
+    """A primal-dual iteration on a reduced problem. Rows are padded to whole vectors."""
+
+    memberships: Array  # on the simplex
+    flows: Array  # within plus and minus the weights
+    prices: Array  # per unit of each class's mass: rho2 - rho1
+
+    def advance(self, steps: int) -> None: ...
+
+
+def minimise(
+    problem: Problem, parameters: ConvexParameters, start: Callable[[Reduced], Method]
+) -> Iterator[Iterate]:
+    """Advance a method until its best feasible point is within the tolerance of its best bound."""
+    reduced = reduce(problem)
+    if not reduced.graph.size:
+        yield Iterate(0, reduced.expanded(reduced.costs), reduced.constant, reduced.constant, 0.0, True)
+        return
+    method = start(reduced)
+    # Adding a constant to a node's costs must not loosen the stopping rule.
+    unavoidable = _sum_of_least(padded(problem.costs, np.inf), problem.seeds)
+    noise = 1e-8 * float(reduced.graph.weights.sum())
+    most_steps = int(np.clip(5e7 / (method.flows.size + method.memberships.size), 5, 200))
+    best, energy, bound, iteration, steps = method.memberships, np.inf, -np.inf, 0, 2
+    while True:
+        steps = min(steps, parameters.max_iterations - iteration)
+        method.advance(steps)
+        iteration += steps
+        candidate, candidate_energy = feasible_point(reduced, method.memberships)
+        if candidate_energy + reduced.constant < energy:
+            best, energy = reduced.expanded(candidate), candidate_energy + reduced.constant
+        bound = min(max(bound, lower_bound(reduced, method.flows, method.prices) + reduced.constant), energy)
+        above = energy - unavoidable
+        converged = (
+            energy - bound <= parameters.tolerance * max(min(abs(energy), above), 0.01 * above) + noise
+        )
+        yield Iterate(iteration, best, energy, bound, energy - bound, converged)
+        if converged or iteration >= parameters.max_iterations:
+            return
+        steps = min(max(iteration // 4, 6), most_steps)
+
+
+def feasible_point(reduced: Reduced, memberships: Array) -> tuple[Array, float]:
+    """The better of the memberships and their rounding, made to obey hard bounds, and its E."""
+    graph, sizes = reduced.graph, reduced.sizes
+    if reduced.classes == 2 and sizes is None:
+        # With two classes, some level set is at least as good as the memberships themselves.
+        levels = (memberships[:, 1] * (_LEVELS - 1) + 0.5).astype(np.int32)
+        changes = np.zeros(_LEVELS + 1)
+        _level_changes(graph.heads, graph.tails, graph.weights, reduced.costs, levels, changes)
+        energies = np.cumsum(changes)
+        threshold = int(energies.argmin())
+        return one_hot((levels >= threshold).astype(np.int32), 2), float(energies[threshold])
+    candidates = []
+    for candidate in (one_hot(memberships.argmax(axis=1), memberships.shape[1]), memberships):
+        penalty = 0.0
+        if sizes and sizes.hard:
+            candidate = _within_bounds(candidate, reduced.mass, sizes)
+        elif sizes:
+            penalty = sizes.penalty * sizes.missed(class_sizes(candidate, reduced.mass)[: reduced.classes])
+        energy = _energy(graph.heads, graph.tails, graph.weights, reduced.costs, candidate)
+        candidates.append((candidate, energy + penalty))
+    return min(candidates, key=lambda pair: pair[1])
+
+
+def total_costs(reduced: Reduced, flows: Array, prices: Array) -> Array:
+    """C + div q + m rho: what each class costs at each node, flows and prices included."""
+    totals = np.empty_like(reduced.costs)
+    _total_costs(reduced.graph.heads, reduced.graph.tails, flows, reduced.costs, reduced.mass, prices, totals)
+    return totals
+
+
+def lower_bound(reduced: Reduced, flows: Array, prices: Array) -> float:
+    """The dual energy D."""
+    graph = reduced.graph
+    bound = _sum_of_least(total_costs(reduced, flows, prices), np.full(graph.size, -1, np.int32))
+    if reduced.sizes:
+        charged = prices[: reduced.classes].astype(np.float64)
+        bound -= float(charged @ np.where(charged > 0, reduced.sizes.high, reduced.sizes.low))
+    return bound
+
+
+def stepped_prices(prices: Array, held: Array, sizes: Sizes, step: float) -> Array:
+    """One proximal ascent step on the prices, given the mass `held` by each class."""
+    count = len(sizes.low)
+    moved = prices[:count] + step * held[:count]
+    result = np.zeros_like(prices)
+    result[:count] = np.clip(
+        moved - np.clip(moved, step * sizes.low, step * sizes.high), -sizes.penalty, sizes.penalty
+    )
+    return result
+
+
+def class_sizes(memberships: Array, mass: Array) -> Array:
+    sizes = np.zeros(memberships.shape[1])
+    _add_class_sizes(memberships, mass, sizes)
+    return sizes
+
+
+def _within_bounds(memberships: Array, mass: Array, sizes: Sizes) -> Array:
+    """Move the same share of every node from the classes that are too large to those with room."""
+    held = class_sizes(memberships, mass)[: len(sizes.low)]
+    low = np.maximum(sizes.low, 0)
+    wanted = np.clip(held, low, sizes.high)
+    surplus = wanted.sum() - held.sum()
+    room = wanted - low if surplus > 0 else sizes.high - wanted
+    wanted -= surplus * room / max(room.sum(), 1e-30)
+    gained = np.maximum(wanted - held, 0)
+    if not gained.any():
+        return memberships
+    kept = np.minimum(wanted / np.maximum(held, 1e-30), 1)
+    transfer = np.zeros((memberships.shape[1],) * 2, np.float32)
+    transfer[: len(held), : len(held)] = np.diag(kept) + np.outer(1 - kept, gained / gained.sum())
+    return memberships @ transfer
+
+
+@kernel
+def _add_class_sizes(memberships: Array, mass: Array, sizes: Array) -> None:
+    for node in range(len(mass)):
+        for label in range(len(sizes)):
+            sizes[label] += mass[node] * memberships[node, label]
+
+
+@kernel
+def _sum_of_least(costs: Array, seeds: Array) -> float:
+    total = 0.0
+    for node in range(len(seeds)):
+        least = spread(np.inf)
+        for lane in range(0, costs.shape[1], LANES):
+            least = smaller(least, load(costs, node * costs.shape[1] + lane))
+        total += lane_min(least) if seeds[node] < 0 else costs[node, seeds[node]]
+    return total
+
+
+@kernel
+def _energy(heads: Array, tails: Array, weights: Array, costs: Array, memberships: Array) -> float:
+    width, energy = costs.shape[1], 0.0
+    for at in range(0, costs.size, LANES):
+        energy += lane_sum(load(costs, at) * load(memberships, at))
+    for edge in range(len(heads)):
+        total = spread(0.0)
+        for lane in range(0, width, LANES):
+            head, tail = (
+                load(memberships, heads[edge] * width + lane),
+                load(memberships, tails[edge] * width + lane),
+            )
+            total = total + larger(head - tail, tail - head)
+        energy += weights[edge] * lane_sum(total)
+    return energy
+
+
+@kernel
+def _total_costs(
+    heads: Array, tails: Array, flows: Array, costs: Array, mass: Array, prices: Array, totals: Array
+) -> None:
+    width = totals.shape[1]
+    for node in range(len(mass)):
+        for lane in range(0, width, LANES):
+            at = node * width + lane
+            store(totals, at, load(costs, at) + spread(mass[node]) * load(prices, lane))
+    for edge in range(len(heads)):
+        for lane in range(0, width, LANES):
+            flow, head, tail = (
+                load(flows, edge * width + lane),
+                heads[edge] * width + lane,
+                tails[edge] * width + lane,
+            )
+            store(totals, head, load(totals, head) + flow)
+            store(totals, tail, load(totals, tail) - flow)
+
+
+@kernel
+def _level_changes(
+    heads: Array, tails: Array, weights: Array, costs: Array, levels: Array, changes: Array
+) -> None:
+    """Summed up to t, `changes` is E of giving the second class to the nodes at level t or above."""
+    for node in range(len(levels)):
+        changes[0] += costs[node, 1]
+        changes[levels[node] + 1] += np.float64(costs[node, 0]) - costs[node, 1]
+    for edge in range(len(heads)):
+        head, tail = levels[np.uint32(heads[edge])], levels[np.uint32(tails[edge])]
+        if head != tail:
+            changes[min(head, tail) + 1] += 2.0 * weights[edge]
+            changes[max(head, tail) + 1] -= 2.0 * weights[edge]

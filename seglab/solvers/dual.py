@@ -1,0 +1,105 @@
+"""The smoothed dual (Merkurjev, Algorithm 2), by accelerated projected gradient.
+
+The dual's minimum over classes becomes a softmax of temperature s. Here s falls like 1/k, so
+that the iteration converges to the model itself and the duality gap can close.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from seglab.core.arrays import Array
+from seglab.core.jit import kernel
+from seglab.core.lanes import LANES, lane_min, lane_sum, larger, load, smaller, spread, store
+from seglab.core.options import option
+from seglab.solvers.convex import ConvexParameters, class_sizes, minimise, stepped_prices, total_costs
+from seglab.solvers.problem import Iterate, Problem
+from seglab.solvers.reduction import Reduced
+
+
+@dataclass(frozen=True)
+class DualParameters(ConvexParameters):
+    smoothing: float = option(
+        1.0,
+        "Smoothing",
+        "The paper's s at the start, relative to a node's edge weights.",
+        low=1e-3,
+        high=1000,
+    )
+
+
+def dual(problem: Problem, parameters: DualParameters) -> Iterator[Iterate]:
+    return minimise(problem, parameters, partial(_Ascent, smoothing=parameters.smoothing))
+
+
+class _Ascent:
+    def __init__(self, reduced: Reduced, smoothing: float) -> None:
+        self._reduced, self._smoothing, self._scales = reduced, smoothing, reduced.node_scales()
+        self.memberships = np.zeros_like(reduced.costs)
+        self.flows = np.zeros((len(reduced.graph.weights), reduced.costs.shape[1]), np.float32)
+        self.prices = np.zeros(reduced.costs.shape[1], np.float32)
+        # Nesterov's look-ahead points, at which the gradient is taken.
+        self._next_flows, self._next_prices = self.flows.copy(), self.prices.copy()
+        self._price_step = 2 / float((np.square(reduced.mass, dtype=np.float64) / self._scales).sum() + 1e-30)
+        self._iteration = 0
+
+    def advance(self, steps: int) -> None:
+        reduced, graph = self._reduced, self._reduced.graph
+        for count in range(self._iteration, self._iteration + steps):
+            smoothing, momentum = self._smoothing / (1 + count / 4), count / (count + 3)
+            chances = total_costs(reduced, self._next_flows, self._next_prices)
+            _softmin(chances, self._scales, smoothing, self.memberships, 3 / (count + 3))
+            # Flows and prices share the step that the softmax's curvature allows.
+            step = smoothing / 2 if reduced.sizes else smoothing
+            _step_flows(
+                graph.heads, graph.tails, graph.weights, chances, self.flows, self._next_flows, step, momentum
+            )
+            if reduced.sizes:
+                held = class_sizes(chances, reduced.mass)
+                prices = stepped_prices(self._next_prices, held, reduced.sizes, step * self._price_step)
+                self._next_prices, self.prices = prices + momentum * (prices - self.prices), prices
+        self._iteration += steps
+
+
+@kernel
+def _softmin(totals: Array, scales: Array, smoothing: float, average: Array, newest: float) -> None:
+    """Turn each row of totals into chances, and mix those into their running average."""
+    width = totals.shape[1]
+    for node in range(len(totals)):
+        least, total = spread(np.inf), spread(0.0)
+        for at in range(node * width, (node + 1) * width, LANES):
+            least = smaller(least, load(totals, at))
+        lowest, sharpness = lane_min(least), np.float32(1 / (smoothing * scales[node]))
+        for label in range(width):
+            exponent = (lowest - totals[node, label]) * sharpness
+            totals[node, label] = np.exp(exponent) if exponent > -17 else 0
+        for at in range(node * width, (node + 1) * width, LANES):
+            total = total + load(totals, at)
+        for at in range(node * width, (node + 1) * width, LANES):
+            chances = load(totals, at) / spread(lane_sum(total))
+            store(totals, at, chances)
+            store(average, at, load(average, at) + spread(newest) * (chances - load(average, at)))
+
+
+@kernel
+def _step_flows(
+    heads: Array,
+    tails: Array,
+    weights: Array,
+    chances: Array,
+    flows: Array,
+    ahead: Array,
+    step: float,
+    momentum: float,
+) -> None:
+    width = chances.shape[1]
+    for edge in range(len(heads)):
+        most = spread(weights[edge])
+        for lane in range(0, width, LANES):
+            at = edge * width + lane
+            slope = load(chances, heads[edge] * width + lane) - load(chances, tails[edge] * width + lane)
+            new = larger(smaller(load(ahead, at) + spread(step) * most * slope, most), spread(0.0) - most)
+            store(ahead, at, new + spread(momentum) * (new - load(flows, at)))
+            store(flows, at, new)

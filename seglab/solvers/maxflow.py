@@ -1,0 +1,185 @@
+"""Augmented Lagrangian max-flow (Bae and Merkurjev, section 4), with class sizes.
+
+Each iteration maximises the Lagrangian over the edge flows by one Gauss-Seidel sweep, then
+over the size prices, then over the source and sink flows jointly. That last step and the
+multiplier update together are a projection onto the simplex, so neither flow is stored.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from seglab.core.arrays import Array, as_float32
+from seglab.core.jit import inline, kernel
+from seglab.core.lanes import LANES, larger, load, smaller, spread, store
+from seglab.core.options import option
+from seglab.core.threads import together
+from seglab.solvers.convex import ConvexParameters, class_sizes, minimise, stepped_prices
+from seglab.solvers.problem import Iterate, Problem
+from seglab.solvers.reduction import Reduced
+from seglab.solvers.simplex import NEVER, water_level
+
+# With fewer flows than this, waking a second thread costs more than it saves.
+_TWO_THREADS_FROM = 300_000
+_STREAMS = 4
+# A sweep that takes each edge's full step can oscillate for ever.
+_RELAXATION = 0.5
+
+
+@dataclass(frozen=True)
+class MaxflowParameters(ConvexParameters):
+    augmentation: float = option(
+        6.0, "Augmentation", "The papers' c at the start, relative to a node's edge weights. It changes the speed, not the answer.",
+        low=0.01, high=1000,
+    )  # fmt: skip
+
+
+def maxflow(problem: Problem, parameters: MaxflowParameters) -> Iterator[Iterate]:
+    return minimise(problem, parameters, partial(Flow, augmentation=parameters.augmentation))
+
+
+class Flow:
+    """The iteration's state.
+
+    `pressure` is the Lagrangian's gradient in the flows: flow runs from a node with more of
+    it to a node with less. `heights` are the memberships before their projection.
+    """
+
+    def __init__(self, reduced: Reduced, augmentation: float) -> None:
+        self.reduced, graph = reduced, reduced.graph
+        self.rates = as_float32(augmentation / reduced.node_scales())
+        self.edge_steps = as_float32(_RELAXATION / (self.rates[graph.heads] + self.rates[graph.tails]))
+        self.flows = np.zeros((len(graph.weights), reduced.costs.shape[1]), np.float32)
+        self.prices = np.zeros(reduced.costs.shape[1], np.float32)
+        self.memberships = np.zeros_like(reduced.costs)
+        self.pressure = np.zeros_like(reduced.costs)
+        self.heights = np.zeros_like(reduced.costs)
+        # The padding's height must stay far from overflow when the rates change.
+        self.heights[:, reduced.classes :] = -NEVER / 1e10
+        self.heights[:, : reduced.classes] = -reduced.costs[:, : reduced.classes] * self.rates[:, None]
+        # Steps any further dual variable, as `potts` has.
+        self.after_sweep: Callable[[], None] | None = None
+        self._price_change = np.zeros_like(self.prices)
+        self._iterations, self._review_at, self._speed_up = 0, 30, 1.0
+        self._reviewed: tuple[Array, Array, float] | None = None
+
+    def advance(self, steps: int) -> None:
+        if self._iterations >= self._review_at:
+            self._review_steps()
+        self._iterations += steps
+        graph, (first, second, last) = self.reduced.graph, self.reduced.runs
+        half, price_rates = graph.size // 2, self.rates * self.reduced.mass
+        run = partial(
+            _iterate, graph.heads, graph.tails, graph.weights, self.edge_steps, self.flows, self.rates,
+            price_rates, self._price_change, self.heights, self.memberships, self.pressure,
+        )  # fmt: skip
+        threaded = self.flows.size >= _TWO_THREADS_FROM
+        if not (threaded or self.reduced.sizes or self.after_sweep):
+            run(steps, 0, graph.size, 0, last)
+            return
+        price_step = _RELAXATION / max(float((price_rates * self.reduced.mass).sum()), 1e-30)
+        for _ in range(steps):
+            if threaded:
+                together(
+                    [partial(run, 1, 0, half, 0, first), partial(run, 1, half, graph.size, first, second)]
+                )
+                run(1, 0, 0, second, last)
+            else:
+                run(1, 0, graph.size, 0, last)
+            self._step_prices(price_step)
+            if self.after_sweep:
+                self.after_sweep()
+
+    def _review_steps(self) -> None:
+        """Rebalance c by how far memberships and flows have moved, and damp any oscillation."""
+        self._review_at = self._iterations * 3 // 2
+        restlessness = float(np.abs(self.pressure - self.memberships).mean())
+        if self._reviewed:
+            memberships, flows, earlier = self._reviewed
+            moved = float((np.square(self.memberships - memberships) / self.rates[:, None]).sum())
+            flowed = float((np.square(self.flows - flows) / self.edge_steps[:, None]).sum())
+            factor = float(np.clip((16 * moved / (flowed + 1e-30)) ** 0.25, 0.5, 2))
+            factor = float(np.clip(factor, 0.05 / self._speed_up, 500 / self._speed_up))
+            self._speed_up *= factor
+            self.heights += self.pressure - 2 * self.memberships
+            self.heights *= factor
+            self.heights += self.memberships
+            self.pressure[:] = self.memberships
+            self.rates *= factor
+            self.edge_steps /= factor * (
+                2 if self._iterations > 200 and restlessness > max(earlier, 0.01) else 1
+            )
+        self._reviewed = self.memberships.copy(), self.flows.copy(), restlessness
+
+    def _step_prices(self, step: float) -> None:
+        if self.reduced.sizes:
+            held = class_sizes(self.pressure, self.reduced.mass)
+            prices = stepped_prices(self.prices, held, self.reduced.sizes, step)
+            self._price_change[:], self.prices = prices - self.prices, prices
+
+
+@inline
+def _push(
+    edge: int, width: int, heads: Array, tails: Array, capacities: Array, edge_steps: Array, flows: Array,
+    rates: Array, pressure: Array,
+) -> None:  # fmt: skip
+    slot = np.uint64(edge)
+    head, tail = np.uint32(heads[slot]), np.uint32(tails[slot])
+    most, step = spread(capacities[slot]), spread(edge_steps[slot])
+    head_rate, tail_rate = spread(rates[head]), spread(rates[tail])
+    for lane in range(0, width, LANES):
+        at_head, at_tail = load(pressure, head * width + lane), load(pressure, tail * width + lane)
+        old = load(flows, edge * width + lane)
+        new = larger(smaller(old + step * (at_head - at_tail), most), spread(0.0) - most)
+        store(flows, edge * width + lane, new)
+        store(pressure, head * width + lane, at_head - head_rate * (new - old))
+        store(pressure, tail * width + lane, at_tail + tail_rate * (new - old))
+
+
+@inline
+def _step(
+    width: int, heads: Array, tails: Array, capacities: Array, edge_steps: Array, flows: Array, rates: Array,
+    price_rates: Array, price_change: Array, heights: Array, memberships: Array, pressure: Array,
+    first_node: int, last_node: int, first_edge: int, last_edge: int,
+) -> None:  # fmt: skip
+    for node in range(first_node, last_node):
+        row, price_rate = node * width, spread(price_rates[np.uint64(node)])
+        for lane in range(0, width, LANES):
+            change = (
+                load(pressure, row + lane)
+                - load(memberships, row + lane)
+                - price_rate * load(price_change, lane)
+            )
+            store(heights, row + lane, load(heights, row + lane) + change)
+        level = water_level(heights, row, width)
+        for at in range(row, row + width, LANES):
+            new = larger(load(heights, at) - level, spread(0.0))
+            store(pressure, at, new + new - load(memberships, at))
+            store(memberships, at, new)
+    # Consecutive edges share a node and would wait for each other, so take them from far apart.
+    length = -((first_edge - last_edge) // _STREAMS)
+    for offset in range(first_edge, first_edge + length):
+        for stream in range(_STREAMS):
+            edge = offset + stream * length
+            if edge < last_edge:
+                _push(edge, width, heads, tails, capacities, edge_steps, flows, rates, pressure)
+
+
+@kernel
+def _iterate(
+    heads: Array, tails: Array, capacities: Array, edge_steps: Array, flows: Array, rates: Array,
+    price_rates: Array, price_change: Array, heights: Array, memberships: Array, pressure: Array,
+    steps: int, first_node: int, last_node: int, first_edge: int, last_edge: int,
+) -> None:  # fmt: skip
+    state = (
+        heads, tails, capacities, edge_steps, flows, rates, price_rates, price_change, heights, memberships,
+        pressure, first_node, last_node, first_edge, last_edge,
+    )  # fmt: skip
+    width = heights.shape[1]
+    for _ in range(steps):
+        if width == LANES:  # Up to four classes: the compiler drops the inner loops.
+            _step(np.int64(LANES), *state)
+        else:
+            _step(width, *state)

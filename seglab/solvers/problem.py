@@ -1,0 +1,117 @@
+"""What a solver is given and what it yields."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from seglab.core.arrays import Array, as_int32, one_hot
+from seglab.core.jit import kernel
+from seglab.core.progress import Progress, silent
+from seglab.graphs.graph import Graph
+
+
+@dataclass(frozen=True, eq=False)
+class Sizes:
+    """Each class's lowest and highest mass. A finite `penalty` is the price of each unit missed."""
+
+    low: Array
+    high: Array
+    penalty: float = math.inf
+
+    @property
+    def hard(self) -> bool:
+        return math.isinf(self.penalty)
+
+    def missed(self, sizes: Array) -> float:
+        return float((np.maximum(self.low - sizes, 0) + np.maximum(sizes - self.high, 0)).sum())
+
+    def less(self, taken: Array) -> "Sizes":
+        """The bounds on what remains once `taken` is settled."""
+        return Sizes(self.low - taken, self.high - taken, self.penalty)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise E(u) = sum of costs * u + sum over classes and edges of w |u(x) - u(y)|.
+
+    Classes are numbered from 0 here, and a node whose seed is -1 is free.
+    """
+
+    graph: Graph
+    costs: Array
+    seeds: Array
+    mass: Array
+    sizes: Sizes | None = None
+    # Memberships from which the non-convex solvers set out.
+    start: Array | None = None
+    # For `potts`: how many of the classes to use.
+    regions: int | None = None
+    progress: Progress = silent
+
+    @property
+    def classes(self) -> int:
+        return int(self.costs.shape[1])
+
+    def with_seeds_kept(self, memberships: Array) -> Array:
+        seeded = np.flatnonzero(self.seeds >= 0)
+        memberships[seeded] = one_hot(self.seeds[seeded], self.classes)
+        return memberships
+
+    def label_energy(self, labels: Array) -> float:
+        """E of a labelling, with the penalty of any soft size bounds."""
+        graph = self.graph
+        energy = _label_energy(graph.heads, graph.tails, graph.weights, self.costs, as_int32(labels))
+        if self.sizes and not self.sizes.hard:
+            energy += self.sizes.penalty * self.sizes.missed(np.bincount(labels, self.mass, self.classes))
+        return energy
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A solver's state. `energy` is its own; `bound`, if any, is a lower bound on that."""
+
+    iteration: int
+    memberships: Array
+    energy: float
+    bound: float | None = None
+    gap: float | None = None
+    converged: bool = False
+
+    @cached_property
+    def _rounded(self) -> tuple[Array, float]:
+        labels = np.empty(len(self.memberships), np.int32)
+        return labels, _round(np.ascontiguousarray(self.memberships), labels)
+
+    @property
+    def labels(self) -> Array:
+        return self._rounded[0]
+
+    @property
+    def binary_difference(self) -> float:
+        """The mean distance of the memberships from their rounding: (63) of Bae and Merkurjev."""
+        return self._rounded[1] / max(self.memberships.size, 1)
+
+
+@kernel
+def _round(memberships: Array, labels: Array) -> float:
+    lost = 0.0
+    for node in range(len(labels)):
+        best = 0
+        for label in range(1, memberships.shape[1]):
+            if memberships[node, label] > memberships[node, best]:
+                best = label
+        labels[node] = best
+        lost += 1 - memberships[node, best]
+    return lost
+
+
+@kernel
+def _label_energy(heads: Array, tails: Array, weights: Array, costs: Array, labels: Array) -> float:
+    energy = 0.0
+    for node in range(len(labels)):
+        energy += costs[node, labels[node]]
+    for edge in range(len(heads)):
+        energy += 2.0 * weights[edge] * (labels[np.uint32(heads[edge])] != labels[np.uint32(tails[edge])])
+    return energy

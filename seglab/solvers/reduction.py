@@ -1,0 +1,139 @@
+"""Shrinks a problem to its undecided nodes, without changing its minimum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seglab.core.arrays import Array, as_float32, one_hot
+from seglab.core.jit import kernel
+from seglab.core.lanes import padded
+from seglab.graphs.graph import Graph
+from seglab.solvers.problem import Problem, Sizes
+from seglab.solvers.simplex import NEVER
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """The free part of a problem: E of the whole is `constant` plus E of this.
+
+    The cost rows are padded to whole vectors and their least entry is zero. The edges come in
+    three runs that end at `runs`: within the first half of the nodes, within the second, and
+    between the halves. Two threads can therefore each work on a half.
+    """
+
+    graph: Graph
+    runs: tuple[int, int, int]
+    costs: Array
+    classes: int
+    mass: Array
+    sizes: Sizes | None
+    constant: float
+    free: Array
+    settled: Array
+
+    def expanded(self, memberships: Array) -> Array:
+        whole = one_hot(self.settled, self.classes)
+        whole[self.free] = memberships[:, : self.classes]
+        return whole
+
+    def node_scales(self) -> Array:
+        """The size of the forces at each node, by which solvers scale their steps."""
+        degrees = self.graph.degrees
+        typical = degrees.mean() if degrees.any() else self.costs[:, : self.classes].mean() or 1.0
+        return as_float32(degrees + 0.02 * typical)
+
+
+def reduce(problem: Problem, *, settle: bool = True) -> Reduced:
+    """Fold the seeds into their neighbours' costs, and with them every node that is certain.
+
+    A node is certain when its best class is cheaper than the next by more than all its edges
+    to free nodes could repay. Size bounds couple the nodes, so then only seeds are folded.
+    """
+    graph = problem.graph
+    costs, settled = padded(problem.costs, NEVER), problem.seeds.copy()
+    constant = _settle(
+        *graph.adjacency, graph.degrees.copy(), costs, settled, settle and problem.sizes is None,
+        np.empty(graph.size, np.int32), np.zeros(graph.size, np.uint8),
+    )  # fmt: skip
+    free = np.flatnonzero(settled < 0)
+    number = np.full(graph.size, -1, np.int32)
+    number[free] = np.arange(len(free))
+    ends = np.zeros(4, np.int64)
+    heads, tails, weights = (np.empty_like(part) for part in (graph.heads, graph.tails, graph.weights))
+    _free_edges(graph.heads, graph.tails, graph.weights, number, len(free) // 2, ends, heads, tails, weights)
+    first, second, count = (int(end) for end in ends[:3])
+    sizes = problem.sizes
+    if sizes:
+        sizes = sizes.less(np.bincount(settled + 1, problem.mass, problem.classes + 1)[1:])
+    return Reduced(
+        Graph(len(free), heads[:count], tails[:count], weights[:count]), (first, second, count),
+        costs.take(free, axis=0), problem.classes, problem.mass[free], sizes, constant, free, settled,
+    )  # fmt: skip
+
+
+@kernel
+def _settle(
+    starts: Array, neighbours: Array, weights: Array, open_weight: Array, costs: Array, settled: Array,
+    by_margin: bool, stack: Array, state: Array,
+) -> float:  # fmt: skip
+    idle, waiting, folded = 0, 1, 2
+    count, constant, width = len(settled), 0.0, costs.shape[1]
+    for node in range(count):
+        stack[count - 1 - node], state[node] = node, waiting
+    while count:
+        count -= 1
+        node = stack[count]
+        state[node] = idle
+        if settled[node] < 0 and by_margin:
+            best, second = 0, np.float32(np.inf)
+            for label in range(1, width):
+                second = min(second, max(costs[node, label], costs[node, best]))
+                if costs[node, label] < costs[node, best]:
+                    best = label
+            if second - costs[node, best] >= 2 * open_weight[node]:
+                settled[node] = best
+        own = settled[node]
+        if own < 0:
+            continue
+        state[node] = folded
+        constant += costs[node, own]
+        for edge in range(starts[node], starts[node + 1]):
+            other = neighbours[edge]
+            if state[other] == folded:
+                continue
+            for label in range(width):
+                costs[other, label] += np.float32(2) * weights[edge] * np.float32(label != own)
+            open_weight[other] -= weights[edge]
+            if state[other] == idle and by_margin:
+                stack[count], state[other] = other, waiting
+                count += 1
+    for node in range(len(settled)):
+        if settled[node] < 0:
+            least = costs[node, 0]
+            for label in range(width):
+                least = min(least, costs[node, label])
+            for label in range(width):
+                costs[node, label] -= least
+            constant += least
+    return constant
+
+
+@kernel
+def _free_edges(
+    heads: Array, tails: Array, weights: Array, number: Array, half: int, ends: Array,
+    new_heads: Array, new_tails: Array, new_weights: Array,
+) -> None:  # fmt: skip
+    for placing in range(2):
+        for edge in range(len(heads)):
+            head, tail = number[np.uint32(heads[edge])], number[np.uint32(tails[edge])]
+            if head < 0 or tail < 0 or weights[edge] <= 0:
+                continue
+            run = 2 if (head < half) != (tail < half) else int(head >= half)
+            if placing:
+                slot = ends[run]
+                new_heads[slot], new_tails[slot], new_weights[slot] = head, tail, weights[edge]
+                ends[run] += 1
+            else:
+                ends[run + 1] += 1
+        if not placing:
+            ends[2] += ends[1]
