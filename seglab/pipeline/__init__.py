@@ -1,0 +1,1 @@
+"""Scene, seeds and settings in; a stream of labellings out."""

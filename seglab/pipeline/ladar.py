@@ -1,0 +1,81 @@
+"""Ground, vegetation and buildings from geometry alone, after section 5.2 of Bae and Merkurjev."""
+
+import numpy as np
+
+from seglab.core.arrays import Array, as_float32, softmax
+from seglab.graphs.graph import Graph
+from seglab.pipeline.settings import ModelOptions
+from seglab.scenes.cloud_cells import CloudCells
+
+GROUND, VEGETATION, BUILDING, SECOND_VEGETATION, SMOKE = 1, 2, 3, 4, 5
+
+_GROUND_LIMIT = 0.42
+_LOW_LIMIT = 0.3
+_CONVEXITY = 0.5
+_ECHO = 0.25
+
+
+def ladar_ids(options: ModelOptions) -> list[int]:
+    return [
+        GROUND,
+        VEGETATION,
+        BUILDING,
+        *[SECOND_VEGETATION] * options.second_vegetation,
+        *[SMOKE] * options.smoke,
+    ]
+
+
+def ladar_evidence(cells: CloudCells, options: ModelOptions) -> Array:
+    """Log-odds of each of `ladar_ids`: the region terms (69) to (71), negated.
+
+    Each class has an expected roughness, the paper's lambda, estimated from the scan. Ground is
+    also low and faces up.
+    """
+    off_ground, tilt = cells.feature("off ground"), cells.feature("tilt")
+    roughness = (cells.feature("misfit") + cells.feature("medium misfit")) / 2
+    if "passed through" in cells.sites.names:
+        roughness += _ECHO * cells.feature("medium passed through")
+    smooth, rough = _expected_roughness(roughness, cells.mass, off_ground > _GROUND_LIMIT)
+    expected = {
+        GROUND: smooth, VEGETATION: rough, BUILDING: smooth,
+        SECOND_VEGETATION: rough + 0.25 * (rough - smooth), SMOKE: smooth + 0.6 * (rough - smooth),
+    }  # fmt: skip
+    levels = as_float32([expected[label] for label in ladar_ids(options)])
+    clipped = np.clip(roughness, smooth, levels.max())
+    evidence = np.log(softmax(-3 * np.square((clipped[:, None] - levels) / (rough - smooth))) + 0.01)
+    # Nothing as low as a hedge or a car is a building, unless it is the foot of a wall.
+    evidence[:, BUILDING - 1] -= 30 * np.maximum(_LOW_LIMIT + 0.1 - cells.feature("top"), 0)
+    evidence[:, GROUND - 1] = evidence[:, 1:].max(axis=1) + 16 * (_GROUND_LIMIT - off_ground) - 1.5 * tilt
+    return as_float32(np.log(softmax(evidence) + 0.01))
+
+
+def convexity_weighted(cells: CloudCells) -> Graph:
+    """The weights (68): cheaper to cut where the ground turns up into a wall, dearer at an eave.
+
+    The paper looks along one axis. Here the direction of view is that in which the edge rises,
+    so that airborne scans are served too.
+    """
+    graph = cells.graph
+    upness = 1 - cells.feature("tilt")
+    steps = cells.positions[graph.tails] - cells.positions[graph.heads]
+    rise = steps[:, 2] / (np.linalg.norm(steps, axis=1) + 1e-6)
+    return graph.reweighted(
+        graph.weights * np.exp(_CONVEXITY * (upness[graph.tails] - upness[graph.heads]) * np.sign(rise))
+    )
+
+
+def _expected_roughness(roughness: Array, mass: Array, raised: Array) -> tuple[float, float]:
+    """Of smooth surfaces and of vegetation, as in Chan-Vese.
+
+    Both are drawn towards what sensors usually give, so that a scan with no building, or no
+    tree, does not have its one class cut in two.
+    """
+    usual = np.array([0.27, 0.58])
+    levels, values, weights = usual, roughness[raised], mass[raised]
+    pull = 0.15 * weights.sum() + 1
+    for _ in range(8):
+        group = (values > levels.mean()).astype(np.int64)
+        levels = (np.bincount(group, values * weights, 2) + pull * usual) / (
+            np.bincount(group, weights, 2) + pull
+        )
+    return float(levels[0]), float(max(levels[1], levels[0] + 0.1))

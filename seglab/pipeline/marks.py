@@ -1,0 +1,44 @@
+"""What the user has said about single elements."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seglab.core.arrays import Array
+from seglab.scenes.scene import Scene
+
+
+@dataclass(frozen=True, eq=False)
+class Painted:
+    """The elements that carry a class, by flat index in order, and their class ids."""
+
+    elements: Array
+    ids: Array
+
+    @classmethod
+    def of(cls, layer: Array | None, scene: Scene) -> "Painted":
+        """From a flat array of ids. Paint on an element that cannot be labelled is left out."""
+        if layer is None:
+            return cls(np.empty(0, np.int64), np.empty(0, np.uint16))
+        elements = np.flatnonzero(layer > 0)
+        if scene.valid is not None:
+            elements = elements[scene.valid[elements]]
+        return cls(elements, layer[elements])
+
+    def where(self, kept: Array) -> "Painted":
+        return Painted(self.elements[kept], self.ids[kept])
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """Flat uint16 layers over the elements, each None if empty."""
+
+    # Keep their class, and spread it.
+    seeds: Array | None = None
+    # Keep their class, and affect nothing else.
+    touch_ups: Array | None = None
+    # The frozen extent of the `locked` classes, which take no part in the solve.
+    frozen: Array | None = None
+    locked: frozenset[int] = frozenset()
+    # A labelling to correct: it stands wherever no stroke reaches.
+    start: Array | None = None

@@ -1,0 +1,204 @@
+"""Builds the problem that a solver is given, from a scene, the user's marks and the settings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from seglab.core.arrays import Array, as_float32, distinct, one_hot, row_min, softmax
+from seglab.core.errors import InputError
+from seglab.core.progress import Progress
+from seglab.graphs.graph import Graph
+from seglab.pipeline.cloud_term import cloud_evidence
+from seglab.pipeline.correction import stroke_influence
+from seglab.pipeline.image_term import appearance_evidence, image_evidence
+from seglab.pipeline.ladar import convexity_weighted, ladar_evidence, ladar_ids
+from seglab.pipeline.lesson import Lesson, check_match, combined, examples_of, lesson_evidence
+from seglab.pipeline.marks import Marks, Painted
+from seglab.pipeline.node_term import node_evidence
+from seglab.pipeline.refinement import Refining
+from seglab.pipeline.seeding import Placed, class_numbers, ids_by_appearance, place
+from seglab.pipeline.settings import MAX_CLASSES, Settings
+from seglab.scenes.cells import Cells
+from seglab.scenes.cloud_cells import CloudCells
+from seglab.scenes.scene import Scene
+from seglab.solvers.problem import Problem, Sizes
+
+# The log-odds of a class that a proposal knows nothing of.
+_UNPROPOSED = -8.0
+_TRUST_IN_START = 6.0
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What differs between the kinds of scene."""
+
+    evidence: Callable[..., Array]
+    # What one unit of log-odds costs at each cell, against the weights of its edges.
+    stakes: Callable[[Cells], Array]
+    refining: Refining | None
+
+
+def _node_stakes(cells: Cells) -> Array:
+    return as_float32(0.1 * (cells.graph.degrees + 1e-3 * cells.graph.degrees.mean() + 1e-12))
+
+
+_NODES = Recipe(node_evidence, _node_stakes, None)
+RECIPES = {
+    "image": Recipe(
+        image_evidence, lambda cells: 0.1 * cells.mass / cells.mass.mean(),
+        Refining(smoothness=1.0, contrast=2.0, distance=1.0, loyalty=1.0, mutual=True),
+    ),
+    "cloud": Recipe(
+        cloud_evidence, lambda cells: 0.008 * cells.mass**0.8,
+        Refining(smoothness=0.5, contrast=4.0, distance=0.1, loyalty=3.0, mutual=False),
+    ),
+    "table": _NODES,
+    "network": _NODES,
+}  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Classes are numbered by their place in `ids`."""
+
+    scene: Scene
+    settings: Settings
+    marks: Marks
+    ids: Array
+    seeds: Painted
+    # Touch-ups and locked elements, in the order in which they are laid over the result.
+    overrides: tuple[Painted, ...]
+    placed: Placed
+    graph: Graph
+    # Each cell's count of sites that are not locked.
+    mass: Array
+    # (cells, classes) log-odds.
+    evidence: Array
+    # When correcting a proposal: the cells that a stroke reaches, and for which class.
+    influence: Array | None
+    notes: tuple[str, ...]
+
+    @property
+    def cells(self) -> Cells:
+        return self.placed.cells
+
+    @property
+    def recipe(self) -> Recipe:
+        return RECIPES[self.scene.kind]
+
+    def problem(
+        self, evidence: Array, sizes: Sizes | None, progress: Progress, regions: int | None = None
+    ) -> Problem:
+        stakes = self.recipe.stakes(self.cells) / np.float32(self.settings.model.smoothness)
+        costs = -evidence
+        costs = as_float32((costs - row_min(costs)) * stakes[:, None])
+        return Problem(
+            self.graph, costs, self.placed.seeds, self.mass, sizes, softmax(evidence), regions, progress
+        )
+
+
+def build_model(
+    scene: Scene, marks: Marks, settings: Settings, lesson: Lesson | None, progress: Progress
+) -> Model:
+    _check(scene, settings, lesson)
+    seeds = Painted.of(marks.seeds, scene)
+    frozen = Painted.of(marks.frozen, scene)
+    if marks.locked:
+        free = True if marks.frozen is None else marks.frozen[seeds.elements] == 0
+        seeds = seeds.where(~np.isin(seeds.ids, list(marks.locked)) & free)
+    start = Painted.of(marks.start, scene)
+    proposed = ladar_ids(settings.model) if settings.preset else lesson.classes if lesson else []
+    offered = np.concatenate(
+        [seeds.ids, np.array(proposed, np.uint16), distinct(ids_by_appearance(start.ids))]
+    )
+    ids = ids_by_appearance(offered[~np.isin(offered, list(marks.locked))] if marks.locked else offered)
+    if not len(ids) and not settings.regions:
+        raise InputError(_NO_SEEDS[scene.kind == "cloud"])
+    if len(ids) > MAX_CLASSES:
+        raise InputError(f"the seeds hold {len(ids):,} classes, more than the limit of {MAX_CLASSES:,}")
+
+    cells = scene.prepare(settings.graph, progress)
+    if cells.count * len(ids) > 100_000_000:
+        raise InputError(
+            f"{len(ids):,} classes on {cells.count:,} cells is too many; use fewer classes or a smaller scene"
+        )
+    progress("Weighing the evidence", 1)
+    placed = place(cells, seeds.elements, class_numbers(ids)[seeds.ids], len(ids))
+    cells, notes, influence = placed.cells, [], None
+    graph = convexity_weighted(cells) if isinstance(cells, CloudCells) and settings.preset else cells.graph
+    if proposed or len(start.ids):
+        evidence, notes = _proposal(scene, placed, ids, settings, lesson, start)
+        influence = stroke_influence(cells, placed.seeds, evidence.argmax(axis=1), len(ids))
+        evidence += influence
+    elif len(ids) < 2:
+        evidence = np.zeros((cells.count, len(ids)), np.float32)
+    elif settings.model.everywhere:
+        examples = [cells.looks[placed.seeds == label] for label in range(len(ids))]
+        evidence = appearance_evidence(cells.looks, examples)
+    else:
+        evidence = RECIPES[scene.kind].evidence(cells, placed.seeds, len(ids))
+    mass = cells.mass
+    if len(frozen.elements):
+        # A locked cell is cut off, so that it neither pulls its neighbours nor counts towards a size.
+        share = _cell_counts(cells, frozen.elements) / (cells.mass * (scene.size / len(cells.cell_of)))
+        gone = (share > 0.5) & (placed.seeds < 0)
+        graph, mass = graph.without(gone), as_float32(np.where(gone, 1e-3, mass))
+    overrides = (Painted.of(marks.touch_ups, scene), frozen)
+    return Model(
+        scene, settings, marks, ids, seeds, overrides, placed, graph, mass, evidence, influence, tuple(notes)
+    )
+
+
+_NO_SEEDS = (
+    "there are no seeds: paint at least two classes, or let the potts solver find a number of regions",
+    "there are no seeds: paint at least two classes, or use the ladar preset",
+)
+
+
+def _check(scene: Scene, settings: Settings, lesson: Lesson | None) -> None:
+    settings.check()
+    if settings.preset and scene.kind != "cloud":
+        raise InputError(f"the {settings.preset} preset labels point clouds, and {scene.name} is not one")
+    if settings.model.everywhere and scene.kind != "image":
+        raise InputError(
+            f"the setting 'everywhere' does not apply to {scene.kind}s, whose look-alikes are always found"
+        )
+    if lesson is not None:
+        check_match(lesson, scene)
+        if settings.preset:
+            raise InputError("give a preset or a lesson, not both")
+
+
+def _cell_counts(cells: Cells, elements: Array, numbers: Array | int = 0, classes: int = 1) -> Array:
+    """How many of the elements lie in each cell; flat, with a count for each class."""
+    return np.bincount(
+        cells.cell_of[cells.sites.locate(elements)].astype(np.int64) * classes + numbers,
+        minlength=cells.count * classes,
+    )
+
+
+def _proposal(
+    scene: Scene, placed: Placed, ids: Array, settings: Settings, lesson: Lesson | None, start: Painted
+) -> tuple[Array, list[str]]:
+    """The log-odds of each class before this scene's strokes have their local say."""
+    cells, numbers, notes = placed.cells, class_numbers(ids), []
+    # The extra column takes the classes that are locked.
+    evidence = np.full(
+        (cells.count, len(ids) + 1), _UNPROPOSED if settings.preset or lesson else 0, np.float32
+    )
+    if settings.preset:
+        assert isinstance(cells, CloudCells)
+        evidence[:, numbers[ladar_ids(settings.model)]] = ladar_evidence(cells, settings.model)
+    elif lesson:
+        own = examples_of(scene, cells, ids, [placed.seeds])
+        taught = combined([lesson, own]) if set(own.classes) - set(lesson.classes) else lesson
+        evidence[:, numbers[taught.classes]], notes = lesson_evidence(taught, scene, cells, taught.classes)
+    if len(start.ids):
+        columns = len(ids) + 1
+        counts = _cell_counts(cells, start.elements, numbers[start.ids] % columns, columns).reshape(
+            -1, columns
+        )
+        covered = counts.any(axis=1)
+        evidence[covered] = _TRUST_IN_START * (one_hot(counts[covered].argmax(axis=1), columns) - 1)
+    return as_float32(evidence[:, :-1]), notes

@@ -1,0 +1,25 @@
+"""The region term of a table or network, without which the best cut just rings the seeds."""
+
+import numpy as np
+
+from seglab.core.arrays import Array, as_float32, one_hot
+from seglab.graphs.diffusion import diffuse, neighbour_sums
+from seglab.scenes.cells import Cells
+
+_LEAK = 0.01
+_GAIN = 4.0
+_SEED_BOOST = 3.0
+
+
+def node_evidence(cells: Cells, seeds: Array, classes: int) -> Array:
+    """Poisson learning (Calder et al. 2020), plus stronger edges at the seeds.
+
+    Seeds are sources of heat rather than fixed values, so their reach does not shrink as the
+    graph grows. A stronger edge to a seed is the same as a cost at the edge's other end.
+    """
+    graph, painted = cells.graph, one_hot(seeds, classes)
+    degrees = graph.degrees + 1e-3 * graph.degrees.mean() + 1e-12
+    warmth = np.maximum(diffuse(graph, painted, _LEAK * degrees, tolerance=1e-3), 0)
+    warmth += 1e-4 * warmth.mean() + 1e-30
+    shares = warmth / (warmth @ np.ones((classes, 1), np.float32))
+    return as_float32(_GAIN * shares + _SEED_BOOST * neighbour_sums(graph, painted) / degrees[:, None])

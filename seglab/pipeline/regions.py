@@ -1,0 +1,70 @@
+"""Candidate region parameters for `potts`, and what each costs at each cell."""
+
+import numpy as np
+
+from seglab.core.arrays import Array, as_float32, thinned
+from seglab.core.errors import InputError
+from seglab.graphs.clusters import k_means, squared_distances
+from seglab.graphs.spectrum import eigenbasis
+from seglab.scenes.cells import Cells
+from seglab.scenes.cloud_cells import CloudCells
+from seglab.scenes.image import Image
+from seglab.scenes.image_cells import ImageCells
+from seglab.scenes.scene import Scene
+from seglab.scenes.table import Table
+
+_EXTRA_CANDIDATES = 5
+
+
+def described(cells: Cells, regions: int) -> Array:
+    """What a region's parameter is a mean of: colour, features, or a network's eigenvectors."""
+    if cells.count < regions:
+        raise InputError(f"{regions} regions were asked for, but the scene has room for only {cells.count}")
+    if isinstance(cells, ImageCells):
+        return as_float32(cells.options.compared(cells.features[:, : cells.sites.sharp]))
+    if cells.looks.shape[1]:
+        return cells.looks
+    vectors = eigenbasis(cells.graph, regions)[1]
+    return as_float32(vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-12))
+
+
+def class_means(values: Array, mass: Array, labels: Array, classes: int) -> Array:
+    counts = np.maximum(np.bincount(labels + 1, mass, classes + 1)[1:], 1e-9)
+    sums = [np.bincount(labels + 1, mass * column, classes + 1)[1:] for column in values.T]
+    return as_float32(np.transpose(sums).reshape(classes, -1) / counts[:, None])
+
+
+def candidates(values: Array, mass: Array, regions: int) -> Array:
+    """k-means centres at two granularities; at least `regions` of them, if need be by repeats."""
+    elements = np.cumsum(mass, dtype=np.float64)
+    sample = values[
+        np.searchsorted(elements, np.linspace(0, elements[-1], min(len(values), 4000), endpoint=False))
+    ]
+    centres = np.vstack([k_means(sample, regions, 20), k_means(sample, regions + _EXTRA_CANDIDATES)])
+    centres = centres[np.sort(np.unique(centres, axis=0, return_index=True)[1])]
+    return np.resize(centres, (max(len(centres), regions), values.shape[1]))
+
+
+def parameter_evidence(values: Array, parameters: Array, regions: int) -> Array:
+    """Minus the squared distance to each parameter, in units that shrink as regions multiply."""
+    centre = values.mean(axis=0)
+    unit = float(values.var(axis=0).sum()) / (1.5 * regions) + 1e-12
+    return as_float32(squared_distances(values - centre, parameters - centre) / -unit)
+
+
+def region_parameters(scene: Scene, cells: Cells, labels: Array, ids: Array) -> dict[int, Array]:
+    """Each region's mean: of the pixel values, of a table's columns, or of a cloud's features."""
+    parameters = {}
+    for label in sorted(ids):
+        elements = thinned(np.flatnonzero(labels == label), 50_000)
+        if isinstance(scene, Image):
+            rows = scene.bands(np.divmod(elements, scene.shape[1]))
+        elif isinstance(scene, Table):
+            rows = scene.features[elements]
+        else:
+            rows = cells.sites.features[cells.sites.locate(elements)]
+        if isinstance(cells, CloudCells):
+            rows = rows / [cells.sites.weight(name) for name in cells.sites.names]
+        if len(rows):
+            parameters[int(label)] = rows.mean(axis=0, dtype=np.float64)
+    return parameters

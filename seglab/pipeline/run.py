@@ -1,0 +1,135 @@
+"""The one pipeline behind the window, the command line and the library."""
+
+from collections.abc import Generator, Iterator
+from functools import partial
+
+import numpy as np
+
+from seglab.core.arrays import MAX_CLASS_ID, Array, as_float32, row_min
+from seglab.core.errors import InputError
+from seglab.core.progress import Progress, silent
+from seglab.pipeline import finishing, regions
+from seglab.pipeline.lesson import Lesson, examples_of
+from seglab.pipeline.marks import Marks
+from seglab.pipeline.model import Model, build_model
+from seglab.pipeline.result import History, Origin, Result
+from seglab.pipeline.settings import Settings
+from seglab.scenes.scene import Scene
+
+
+def run(
+    scene: Scene, marks: Marks, settings: Settings, lesson: Lesson | None = None, progress: Progress = silent
+) -> Iterator[Result]:
+    """A preview for each iterate that the solver reports, then the finished result."""
+    history = History()
+    yield from solve_model(build_model(scene, marks, settings, lesson, progress), history, progress)
+
+
+def solve_model(model: Model, history: History, progress: Progress = silent) -> Iterator[Result]:
+    settings, ids, evidence = model.settings, model.ids, model.evidence
+    if settings.regions:
+        ids, evidence = yield from _find_regions(model, settings.regions, history, progress)
+    quota = finishing.Quota(model, ids) if settings.sizes else None
+    problem = model.problem(evidence, quota.on_cells if quota else None, progress, settings.regions)
+    for step in settings.method.run(problem, settings.parameters):
+        history.add(problem, step)
+        yield _preview(model, ids, evidence, step.labels, history)
+        history.resume()
+    progress("Refining", 1)
+    cell_labels = finishing.rounded(problem, step)
+    labels, refined = finishing.finish(model, ids, problem, step, cell_labels, quota)
+    history.add(problem, step, cell_labels)
+    labels = labels.reshape(model.scene.shape)
+    parameters = (
+        regions.region_parameters(model.scene, model.cells, labels.ravel(), ids) if settings.regions else {}
+    )
+    confidence = partial(finishing.confidence, model, evidence, cell_labels, refined)
+    yield Result(
+        lambda: labels,
+        confidence,
+        history.records,
+        True,
+        step.converged,
+        parameters,
+        model.notes,
+        _origin(model),
+    )
+
+
+def teach(
+    scene: Scene, marks: Marks, settings: Settings, progress: Progress = silent, *, whole: bool = True
+) -> Lesson:
+    """What one scene's strokes say about its classes.
+
+    If they label the `whole` scene, and do not just correct a proposal, the cells that surely
+    follow them are examples too.
+    """
+    standard = Settings(
+        options={**settings.graph.changes(), **({"everywhere": True} if settings.model.everywhere else {})}
+    )
+    model = build_model(scene, Marks(marks.seeds), standard, None, progress)
+    taught = [model.placed.seeds]
+    if whole and len(model.ids) > 1:
+        problem = model.problem(model.evidence, None, progress)
+        *_, last = standard.method.run(problem, standard.parameters)
+        taught.append(np.where(model.evidence.argmax(axis=1) == last.labels, last.labels, -1))
+    return examples_of(scene, model.cells, model.ids, taught)
+
+
+def _preview(model: Model, ids: Array, evidence: Array, cell_labels: Array, history: History) -> Result:
+    cell_labels = cell_labels.astype(np.int16)
+    confidence = partial(finishing.confidence, model, evidence, cell_labels, None)
+    return Result(
+        partial(finishing.preview, model, ids, cell_labels),
+        confidence,
+        history.records,
+        False,
+        False,
+        {},
+        (),
+        _origin(model),
+    )
+
+
+def _origin(model: Model) -> Origin:
+    return Origin(model.settings, model.seeds)
+
+
+def _find_regions(
+    model: Model, count: int, history: History, progress: Progress
+) -> Generator[Result, None, tuple[Array, Array]]:
+    """Let `potts` choose among candidate parameters. Returns the regions' ids and log-odds.
+
+    Seeded classes come first and keep their ids. New regions take the lowest free ids, largest first.
+    """
+    cells, known = model.cells, len(model.ids)
+    if count < known:
+        raise InputError(f"{count} regions were asked for, but {known} classes are already in use")
+    if count == known:
+        return model.ids, model.evidence
+    taken = np.concatenate([model.ids, np.array(list(model.marks.locked), np.uint16)])
+    ids = np.concatenate(
+        [model.ids, np.setdiff1d(np.arange(1, MAX_CLASS_ID + 1, dtype=np.uint16), taken)[: count - known]]
+    )
+    values = regions.described(cells, count)
+    tied = regions.class_means(values, cells.mass, model.placed.seeds, known)
+
+    def evidence_for(parameters: Array) -> Array:
+        evidence = regions.parameter_evidence(values, np.vstack([tied, parameters]), count)
+        if known:
+            evidence[:, :known] += 0.3 * (model.evidence + row_min(-model.evidence))
+        return as_float32(evidence)
+
+    evidence = evidence_for(regions.candidates(values, cells.mass, count))
+    problem = model.problem(evidence, None, progress, count)
+    for step in model.settings.method.run(problem, model.settings.parameters):
+        held = np.bincount(step.labels, model.mass, problem.classes)
+        chosen = np.concatenate(
+            [np.arange(known), known + np.argsort(-held[known:], kind="stable")[: count - known]]
+        )
+        labels = step.memberships[:, chosen].argmax(axis=1)
+        history.add(problem, step)
+        yield _preview(model, ids, evidence[:, chosen], labels, history)
+        history.resume()
+    history.start_another_solve()
+    return ids, evidence_for(regions.class_means(values, cells.mass, labels, count)[known:])

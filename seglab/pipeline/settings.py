@@ -1,0 +1,135 @@
+"""Everything besides the scene and the user's marks that decides a result."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from seglab.core.arrays import MAX_CLASS_ID
+from seglab.core.errors import InputError
+from seglab.core.options import Options, option
+from seglab.graphs.weights import GraphOptions
+from seglab.solvers.registry import Solver, solver_named
+
+MAX_CLASSES = 1000
+MAX_REGIONS = 32
+PRESETS = ("ladar",)
+
+
+@dataclass(frozen=True)
+class ModelOptions(Options):
+    smoothness: float = option(
+        1.0,
+        "Smoothness",
+        "Higher gives shorter boundaries and fewer specks; lower keeps more detail.",
+        low=0.01,
+        high=100,
+    )
+    everywhere: bool = option(
+        False, "Find look-alikes everywhere",
+        "On an image, label by appearance alone: paint one cell or coin to get them all. Off, a stroke claims "
+        "the object it lies on.",
+    )  # fmt: skip
+    size_penalty: float = option(
+        0.0, "Size penalty",
+        "The energy charged for each element by which a class misses its size range. At 0 the ranges are strict.",
+    )  # fmt: skip
+    second_vegetation: bool = option(
+        False,
+        "Two vegetations",
+        "With the LaDAR preset, the roughest vegetation, such as bare trees, is class 4.",
+    )
+    smoke: bool = option(
+        False, "Smoke", "With the LaDAR preset, what is between walls and vegetation in roughness is class 5."
+    )
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`options` holds graph, model and solver settings by name, where they differ from the default."""
+
+    solver: str = "maxflow"
+    sizes: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    regions: int | None = None
+    preset: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def _among(self, group: type[Options]) -> dict[str, Any]:
+        return {name: value for name, value in self.options.items() if name in group.descriptions()}
+
+    @property
+    def method(self) -> Solver:
+        return solver_named(self.solver)
+
+    @property
+    def graph(self) -> GraphOptions:
+        return GraphOptions(**self._among(GraphOptions))
+
+    @property
+    def model(self) -> ModelOptions:
+        return ModelOptions(**self._among(ModelOptions))
+
+    @property
+    def parameters(self) -> Options:
+        return self.method.parameters(**self._among(self.method.parameters))
+
+    @property
+    def penalty(self) -> float:
+        return self.model.size_penalty or math.inf
+
+    def option_names(self) -> list[str]:
+        return [
+            name
+            for group in (GraphOptions, ModelOptions, self.method.parameters)
+            for name in group.descriptions()
+        ]
+
+    def check(self) -> None:
+        """Refuse what is wrong whatever the scene."""
+        known = self.option_names()
+        for name in self.options:
+            if name not in known:
+                raise InputError(
+                    f"the solver {self.solver} has no setting '{name}'; there are {', '.join(known)}"
+                )
+        _ = self.graph, self.parameters
+        self.method.check(sizes=bool(self.sizes), regions=self.regions is not None)
+        if self.regions is not None and not (
+            isinstance(self.regions, numbers.Integral) and 1 <= self.regions <= MAX_REGIONS
+        ):
+            raise InputError(f"regions must be a whole number from 1 to {MAX_REGIONS}, not {self.regions!r}")
+        if self.preset is not None and self.preset not in PRESETS:
+            raise InputError(f"there is no preset {self.preset!r}; choose from {', '.join(PRESETS)}")
+        if self.preset and self.regions:
+            raise InputError("a preset brings its own classes, so it cannot be given a number of regions")
+        if (self.model.smoke or self.model.second_vegetation) and not self.preset:
+            raise InputError(
+                "smoke and second_vegetation are classes of the ladar preset, which is not chosen"
+            )
+
+
+def checked_sizes(sizes: Any) -> dict[int, tuple[float, float]]:
+    """A user's size ranges as plain numbers. One number is an exact share."""
+    if not isinstance(sizes or {}, Mapping):
+        raise InputError("sizes must map each class id to its (lowest, highest) share")
+    checked = {}
+    for label, shares in (sizes or {}).items():
+        if not (isinstance(label, numbers.Integral) and 1 <= int(label) <= MAX_CLASS_ID):
+            raise InputError(f"sizes are keyed by class ids from 1 to {MAX_CLASS_ID}, not {label!r}")
+        try:
+            low, high = (
+                float(share) for share in ((shares, shares) if isinstance(shares, numbers.Real) else shares)
+            )
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"the size of class {label} must be (lowest, highest) shares, not {shares!r}"
+            ) from error
+        if low > high:
+            raise InputError(f"the lowest size of class {label}, {low:g}, is above its highest, {high:g}")
+        if not (0 <= low <= 1 and high >= 0):
+            raise InputError(
+                f"the size of class {label} must be shares between 0 and 1, not {low:g} to {high:g}"
+            )
+        checked[int(label)] = (low, min(high, 1.0))
+    return checked

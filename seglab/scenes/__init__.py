@@ -1,0 +1,1 @@
+"""What the user opens: images, clouds, tables and networks, with their features and cells."""

@@ -1,0 +1,141 @@
+"""A scene at two resolutions: sites, and the cells that group them.
+
+Sites are the finest level that has a graph: the finite points of a cloud in spatial order, the
+pixels of an image (blocks of them, in a large one), or a table's rows. Solvers work on cells.
+"""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from seglab.core.arrays import Array, as_float32, as_int32, distinct
+from seglab.graphs.contraction import group_means
+from seglab.graphs.graph import Graph, merged_edges
+from seglab.graphs.weights import GraphOptions
+
+
+class Sites(ABC):
+    # (sites, F), scaled so that Euclidean distance means something.
+    features: Array
+    # How many of the leading features are sharp enough to place a boundary by.
+    sharp: int
+
+    @abstractmethod
+    def locate(self, elements: Array) -> Array:
+        """The site of each element, by flat index."""
+
+    @abstractmethod
+    def to_elements(self, values: Array) -> Array:
+        """A value per site as a value per element, flat; zero where nothing can be labelled."""
+
+
+class SpatialSites(Sites):
+    """Sites with a place, which can be grouped into cells and refined afterwards."""
+
+    @abstractmethod
+    def positions(self, sites: Array) -> Array:
+        """In units of the spacing between sites."""
+
+    @abstractmethod
+    def neighbours(self, sites: Array) -> Array:
+        """A row of adjacent sites for each, padded with -1."""
+
+    @abstractmethod
+    def near_boundaries(self, labels: Array) -> Array:
+        """Marks the sites that lie close to one with another label."""
+
+
+class ListedSites(Sites):
+    """Sites that are the elements in another order, less any that cannot be labelled."""
+
+    def __init__(self, order: Array, elements: int) -> None:
+        # An element without a site points past the last, where `to_elements` puts a zero.
+        self._site_of = np.full(elements, len(order), np.int32)
+        self._site_of[order] = np.arange(len(order), dtype=np.int32)
+
+    def locate(self, elements: Array) -> Array:
+        return self._site_of.take(elements)
+
+    def to_elements(self, values: Array) -> Array:
+        return np.concatenate([values, np.zeros(1, values.dtype)])[self._site_of]
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    sites: Sites
+    # Each site's cell, or -1 if it has no data.
+    cell_of: Array
+    mass: Array
+    features: Array
+    positions: Array
+    # Which cells touch, weighted by the length of their shared boundary.
+    contacts: Graph
+    options: GraphOptions
+
+    @property
+    def count(self) -> int:
+        return len(self.mass)
+
+    @cached_property
+    def graph(self) -> Graph:
+        """What the solvers cut. Each kind of scene weighs its contacts in its own way."""
+        return self.contacts
+
+    @cached_property
+    def scatter(self) -> float:
+        """The mean squared distance from a site's sharp features to its cell's."""
+        sample = np.arange(0, len(self.cell_of), 1 + len(self.cell_of) // 5000)
+        sample, sharp = sample[self.cell_of[sample] >= 0], self.sites.sharp
+        offsets = self.sites.features[sample, :sharp] - self.features[self.cell_of[sample], :sharp]
+        return float(np.square(offsets).sum()) / max(len(sample), 1) + 1e-6
+
+    @cached_property
+    def looks(self) -> Array:
+        """The features by which cells are compared."""
+        return self.features
+
+    def members(self, chosen: Array) -> Array:
+        """The sites of the cells marked in a boolean array."""
+        return as_int32(np.flatnonzero(np.append(chosen, False)[self.cell_of]))
+
+    def regrouped(self, sites: Array, cell_of_sites: Array) -> Self:
+        """Redraw some cells. `sites` holds all their members; new cells take the next numbers."""
+        assert isinstance(self.sites, SpatialSites)
+        cell_of = self.cell_of.copy()
+        cell_of[sites] = cell_of_sites
+        redrawn = distinct(cell_of_sites)
+        count, piece_of = max(self.count, int(redrawn[-1]) + 1), np.searchsorted(redrawn, cell_of_sites)
+        features, mass = group_means(self.sites.features[sites], piece_of, len(redrawn))
+        positions, _ = group_means(self.sites.positions(sites), piece_of, len(redrawn))
+
+        def updated(old: Array, new: Array) -> Array:
+            values = np.concatenate([old, np.zeros((count - self.count, *old.shape[1:]), old.dtype)])
+            values[redrawn] = new
+            return values
+
+        changed = updated(np.zeros(self.count, bool), np.ones(len(redrawn), bool))
+        kept, adjacent = self.contacts.without(changed), self.sites.neighbours(sites)
+        others = np.where(adjacent >= 0, cell_of[adjacent], -1).ravel()
+        # A link between two redrawn cells is met from both of its ends.
+        lengths = as_float32(np.where(changed[others], 0.5, 1) * self.link_length(adjacent.shape[1]))
+        added = merged_edges(count, np.repeat(cell_of_sites, adjacent.shape[1]), others, lengths)
+        contacts = Graph(
+            count,
+            *(
+                np.concatenate([getattr(kept, part), getattr(added, part)])
+                for part in ("heads", "tails", "weights")
+            ),
+        )
+        return dataclasses.replace(
+            self, cell_of=cell_of, mass=updated(self.mass, mass), features=updated(self.features, features),
+            positions=updated(self.positions, positions), contacts=contacts,
+        )  # fmt: skip
+
+    @staticmethod
+    def link_length(neighbours: int) -> float:
+        """The boundary length that one link between sites stands for; a third of eight cross a line."""
+        return 8 / 3 / max(neighbours, 1)

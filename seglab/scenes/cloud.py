@@ -1,0 +1,181 @@
+"""Point clouds."""
+
+import re
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from seglab.core.arrays import Array, as_float32, as_int32, thinned
+from seglab.core.errors import InputError
+from seglab.core.progress import Progress
+from seglab.graphs.weights import GraphOptions
+from seglab.scenes.cells import Cells
+from seglab.scenes.cloud_cells import group_points
+from seglab.scenes.point_sites import CloudScale, PointSites
+from seglab.scenes.scene import Scene, mask_or_none, real_array
+from seglab.scenes.shape import curve_keys
+
+MAX_POINTS = 100_000_000
+MAX_POINTS_WITHOUT_CELLS = 3_000_000
+# For each up axis, the rotation that takes a row of coordinates to one whose z is up.
+UPRIGHT = {
+    "z": as_float32(np.eye(3)),
+    "y": as_float32([[1, 0, 0], [0, 0, 1], [0, -1, 0]]),
+    "x": as_float32([[0, 0, 1], [1, 0, 0], [0, 1, 0]]),
+    "-z": as_float32([[1, 0, 0], [0, -1, 0], [0, 0, -1]]),
+    "-y": as_float32([[1, 0, 0], [0, 0, -1], [0, 1, 0]]),
+    "-x": as_float32([[0, 0, -1], [1, 0, 0], [0, -1, 0]]),
+}
+_SPELLINGS = {
+    "intensity": ("intensity", "reflectance", "reflectivity", "remission", "i"),
+    "return_number": ("returnnumber", "returnindex"),
+    "number_of_returns": ("numberofreturns", "returncount", "numberreturns"),
+    "red": ("red", "r", "diffusered", "colorred"),
+    "green": ("green", "g", "diffusegreen", "colorgreen"),
+    "blue": ("blue", "b", "diffuseblue", "colorblue"),
+}
+
+
+class Cloud(Scene):
+    """Points of shape (N, 3). Rows that are not finite are kept, and get label 0.
+
+    `fields` holds further values, N of each. Intensity, return_number, number_of_returns, red,
+    green and blue become features, in any usual spelling; all others are only carried along.
+    """
+
+    kind = "cloud"
+    element_name = "point"
+    foreign_options = ("patch",)
+
+    def __init__(self, xyz: Any, fields: Mapping[str, Any] | None = None) -> None:
+        self.xyz = real_array(xyz, "a cloud's coordinates").astype(np.float64, copy=False)
+        if self.xyz.ndim != 2 or self.xyz.shape[1] != 3:
+            raise InputError(f"a cloud's coordinates have shape (points, 3), not {self.xyz.shape}")
+        check_point_count(len(self.xyz))
+        super().__init__((len(self.xyz),))
+        self.fields = {
+            name: real_array(values, f"the field '{name}'") for name, values in (fields or {}).items()
+        }
+        for name, values in self.fields.items():
+            if values.shape != self.shape:
+                raise InputError(
+                    f"the field '{name}' has shape {values.shape}, but there are {self.size} points"
+                )
+        # Beyond this a squared distance overflows float32; scanners write such values for "no return".
+        self.valid = mask_or_none(np.logical_and.reduce([np.abs(column) < 1e17 for column in self.xyz.T]))
+        # Set on a tile, so that it is measured like the rest of its file.
+        self.scale: CloudScale | None = None
+
+    @classmethod
+    def from_open3d(cls, geometry: Any) -> "Cloud":
+        """From an Open3D point cloud, or a mesh's vertices; legacy or tensor."""
+        legacy = geometry.to_legacy() if hasattr(geometry, "to_legacy") else geometry
+        prefix = "vertex_" if hasattr(legacy, "vertices") else ""
+        if not (prefix or hasattr(legacy, "points")):
+            raise InputError(f"expected an Open3D point cloud or mesh, not a {type(geometry).__name__}")
+        colours, normals = (np.asarray(getattr(legacy, prefix + name)) for name in ("colors", "normals"))
+        fields = (
+            dict(zip(("red", "green", "blue"), np.rint(255 * colours.T).astype(np.uint8)))
+            if len(colours)
+            else {}
+        )
+        fields.update(zip(("nx", "ny", "nz"), normals.T.copy()) if len(normals) else ())
+        for name, tensor in getattr(geometry, "point", {}).items():
+            if name != "positions" and tensor.numpy().size == len(legacy.points):
+                fields[name] = tensor.numpy().ravel().copy()
+        return cls(np.array(legacy.vertices if prefix else legacy.points), fields)
+
+    def field(self, role: str) -> Array | None:
+        """The field that plays a role such as "intensity", however the file spells it."""
+        plain = {plain_name(name): values for name, values in reversed(self.fields.items())}
+        return next((plain[spelling] for spelling in _SPELLINGS[role] if spelling in plain), None)
+
+    def colours(self) -> Array | None:
+        """The points' own colours as (N, 3) uint8, if they have any."""
+        bands = [band for role in ("red", "green", "blue") if (band := self.field(role)) is not None]
+        if len(bands) < 3 or not any(band.any() for band in bands):
+            return None
+        brightest = max(float(np.nan_to_num(band).max()) for band in bands)
+        scale = 255 if brightest <= 1 and bands[0].dtype.kind == "f" else 1 if brightest <= 255 else 1 / 257
+        return np.column_stack(
+            [
+                np.clip(np.nan_to_num(band) * np.float32(scale) + 0.5, 0, 255).astype(np.uint8)
+                for band in bands
+            ]
+        )
+
+    @cached_property
+    def layout(self) -> tuple[Array, Array, Array]:
+        """The finite points along a space-filling curve: their rows, their offsets, and the origin.
+
+        Offsets are float32. At survey coordinates that type has steps of half a metre, so the
+        origin is subtracted first; it is a median, which a stray point cannot drag away.
+        """
+        rows = None if self.valid is None else np.flatnonzero(self.valid)
+        finite = self.xyz if rows is None else self.xyz[rows]
+        if not len(finite):
+            raise InputError(f"{self.name} has no point with finite coordinates")
+        sample = thinned(finite, 10_001)
+        origin = np.median(sample, axis=0)
+        offsets = np.subtract(finite, origin, out=np.empty(finite.shape, np.float32), casting="unsafe")
+        extent = float(np.percentile(np.abs(sample - origin), 99)) or 1.0
+        order = np.argsort(curve_keys(offsets, extent / 2**16))
+        return as_int32(order if rows is None else rows[order]), offsets.take(order, axis=0), origin
+
+    def _make_cells(self, options: GraphOptions, progress: Progress) -> Cells:
+        if not options.cells and self.size > MAX_POINTS_WITHOUT_CELLS:
+            raise InputError(
+                f"{self.name} has {self.size:,} points; a graph without cells can have {MAX_POINTS_WITHOUT_CELLS:,}"
+            )
+        progress("Sorting points", 0)
+        order, offsets, _ = self.layout
+        upright = offsets if options.up == "z" else offsets @ UPRIGHT[options.up]
+        sites = PointSites(
+            upright, order, self.size, self._signals(order), options.neighbours, self.scale, progress
+        )
+        return group_points(sites, options, progress)
+
+    def _signals(self, order: Array) -> dict[str, Array]:
+        """What the sensor measured, on a scale of 0..1. A constant field counts as absent."""
+        signals = {}
+        if (intensity := self.field("intensity")) is not None:
+            signals["intensity"] = _ranks(intensity[order])
+        number, returns = self.field("return_number"), self.field("number_of_returns")
+        if returns is not None:
+            signals["passed through"] = as_float32(
+                (returns > 1 if number is None else number < returns)[order]
+            )
+        if (colours := self.colours()) is not None:
+            signals.update(zip(("red", "green", "blue"), as_float32(colours[order].T) / 255))
+        return {name: values for name, values in signals.items() if values.min() < values.max()}
+
+
+def plain_name(name: str) -> str:
+    """A field's name without case, punctuation or CloudCompare's prefix."""
+    return re.sub(r"[\W_]", "", name.lower()).removeprefix("scalar")
+
+
+def check_point_count(count: int) -> None:
+    if count > MAX_POINTS:
+        raise InputError(
+            f"{count:,} points is more than the limit of {MAX_POINTS:,}; `seglab batch` tiles larger LAS files"
+        )
+    if not count:
+        raise InputError("the cloud has no points")
+
+
+def _ranks(values: Array) -> Array:
+    """The share of values below each. Sensors' scales differ fiftyfold, but their ranks agree."""
+    sample = thinned(values, 50_000)
+    sample = np.sort(sample[np.isfinite(sample)]).astype(np.float64)
+    if not len(sample):
+        return np.zeros(len(values), np.float32)
+    knots = np.unique(thinned(sample, 33))
+    shares = (np.searchsorted(sample, knots, "left") + np.searchsorted(sample, knots, "right")) / (
+        2 * len(sample)
+    )
+    if values.dtype in (np.uint8, np.uint16):
+        return as_float32(np.interp(np.arange(65536), knots, shares)).take(values)
+    return as_float32(np.nan_to_num(np.interp(values, knots, shares), nan=0.5))

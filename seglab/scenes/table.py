@@ -1,0 +1,147 @@
+"""Tables and networks: scenes whose elements have no place, and are each a node of the graph."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from seglab.core.arrays import Array, as_float32, as_int32, thinned
+from seglab.core.errors import InputError
+from seglab.core.progress import Progress, silent
+from seglab.graphs.clusters import principal_axes
+from seglab.graphs.contraction import contracted
+from seglab.graphs.graph import Graph
+from seglab.graphs.layout import layout
+from seglab.graphs.weights import GraphOptions, full_graph, neighbour_graph
+from seglab.scenes.cells import Cells, ListedSites
+from seglab.scenes.scene import Scene, mask_or_none, real_array
+
+_DIMENSIONS = 50
+_NEIGHBOURS = 10
+_SHARPNESS = 4.0
+
+
+class NodeScene(Scene):
+    def __init__(self, count: int) -> None:
+        super().__init__((count,))
+        # Columns that were read with the scene but are no features: names, ids, existing labels.
+        self.fields: dict[str, Array] = {}
+        self._embeddings: dict[int, Array] = {}
+
+    def embedding(self, dimensions: int = 2, progress: Progress = silent) -> Array:
+        """(N, 3) positions at which to draw the elements; NaN for those that cannot be labelled."""
+        if dimensions not in self._embeddings:
+            cells = self.prepare(progress=progress)
+            start = None
+            if cells.features.shape[1] >= dimensions:
+                mean, axes = principal_axes(cells.features, dimensions)
+                start = (cells.features - mean) @ axes
+            points = layout(cells.graph, dimensions, start, progress)
+            points = np.column_stack([cells.sites.to_elements(axis) for axis in points.T])
+            self._embeddings[dimensions] = (
+                points if self.valid is None else np.where(self.valid[:, None], points, np.nan)
+            )
+        return self._embeddings[dimensions]
+
+    @abstractmethod
+    def _nodes(self, options: GraphOptions, progress: Progress) -> tuple[Array, Graph]:
+        """The features and the graph of the elements that can be labelled."""
+
+    def _make_cells(self, options: GraphOptions, progress: Progress) -> Cells:
+        features, graph = self._nodes(options, progress)
+        # With neighbours close in memory the solvers stay in the cache, and split well in two.
+        order = reverse_cuthill_mckee(graph.matrix(), symmetric_mode=True)
+        graph = contracted(graph, as_int32(np.argsort(order)), graph.size)
+        sites = ListedSites(order if self.valid is None else np.flatnonzero(self.valid)[order], self.size)
+        sites.features, sites.sharp = features[order], features.shape[1]
+        numbers, ones = np.arange(graph.size, dtype=np.int32), np.ones(graph.size, np.float32)
+        return Cells(
+            sites, numbers, ones, sites.features, np.empty((graph.size, 0), np.float32), graph, options
+        )
+
+
+class Table(NodeScene):
+    """Rows of features, shape (N, F). A row with a NaN gets label 0.
+
+    Columns on different scales are standardised, and more than 64 are reduced to their 50
+    principal components.
+    """
+
+    kind = "table"
+    element_name = "row"
+    foreign_options = ("patch", "up")
+
+    def __init__(self, features: Any, columns: Sequence[str] | None = None) -> None:
+        self.features = real_array(features, "a table's features")
+        if self.features.ndim == 1:
+            self.features = self.features[:, None]
+        if self.features.ndim != 2 or not self.features.size:
+            raise InputError(f"a table has shape (rows, features), not {self.features.shape}")
+        super().__init__(len(self.features))
+        width = self.features.shape[1]
+        self.columns = (
+            list(columns) if columns is not None else [f"column {number + 1}" for number in range(width)]
+        )
+        if len(self.columns) != width:
+            raise InputError(f"the table has {width} columns but {len(self.columns)} names")
+        if self.features.dtype.kind == "f":
+            self.valid = mask_or_none(np.isfinite(self.features).all(axis=1))
+
+    def _nodes(self, options: GraphOptions, progress: Progress) -> tuple[Array, Graph]:
+        progress("Scaling features", 0)
+        features = _comparable(self.features if self.valid is None else self.features[self.valid], options)
+        if options.full:
+            return features, full_graph(features, total=len(features))
+        local = options.weights != "gaussian"
+        return features, neighbour_graph(
+            features, options.neighbours or _NEIGHBOURS, _SHARPNESS, local=local, progress=progress
+        )
+
+
+class Network(NodeScene):
+    """A symmetric matrix of weights, sparse or dense. `names` are what the nodes were called in a file."""
+
+    kind = "network"
+    element_name = "node"
+    foreign_options = ("weights", "distance", "neighbours", "patch", "full", "up")
+
+    def __init__(self, weights: Any, names: Sequence[str] | None = None) -> None:
+        self._graph = Graph.from_matrix(weights)
+        super().__init__(self._graph.size)
+        self.weights = self._graph.matrix()
+        self.names = None if names is None else list(names)
+        if self.names is not None and len(self.names) != self.size:
+            raise InputError(f"the network has {self.size} nodes but {len(self.names)} names")
+
+    def _nodes(self, options: GraphOptions, progress: Progress) -> tuple[Array, Graph]:
+        return np.empty((self.size, 0), np.float32), self._graph
+
+
+def _comparable(rows: Array, options: GraphOptions) -> Array:
+    sample = thinned(rows, 5000).astype(np.float64)
+    ranges = rows.max(axis=0).astype(np.float64) - rows.min(axis=0)
+    varied = ranges[ranges > 0] if ranges.any() else np.ones(1)
+    # Columns in one unit, such as pixels, differ in spread for a reason, and that is kept.
+    one_unit = varied.max() < 4 * np.median(varied) and (len(varied) > 20 or varied.max() < 4 * varied.min())
+    scales = (
+        np.full(len(ranges), varied.max())
+        if one_unit
+        else np.where(sample.std(axis=0) > 0, sample.std(axis=0), ranges + 1)
+    )
+    centre = sample.mean(axis=0) * (options.distance == "euclidean")
+    exact = np.result_type(rows.dtype, np.float32)
+
+    def scaled(block: Array) -> Array:
+        values = as_float32((block - centre.astype(exact)) / scales.astype(exact))
+        return (
+            values
+            if options.distance == "euclidean"
+            else values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-20)
+        )
+
+    if rows.shape[1] <= 64:
+        return scaled(rows)
+    axes = principal_axes(scaled(thinned(rows, 10_000)), _DIMENSIONS)[1]
+    return np.vstack([scaled(rows[start : start + 2000]) @ axes for start in range(0, len(rows), 2000)])
