@@ -1,0 +1,67 @@
+"""The class table as CSV: id, name, colour and export code."""
+
+import csv
+import io
+from collections.abc import Iterable
+from pathlib import Path
+from typing import BinaryIO
+
+from seglab.core.classes import LabelClass
+from seglab.core.errors import InputError
+from seglab.formats.delimited import from_text, open_text, write_rows
+from seglab.formats.files import reading
+from seglab.scenes.cloud import plain_name
+
+_SPELLINGS = {"color": "colour", "exportcode": "code", "classid": "id", "classname": "name"}
+
+
+def write_class_table(stream: BinaryIO, classes: Iterable[LabelClass]) -> None:
+    rows = [(label.id, label.name, label.colour, label.export_code) for label in classes]
+    write_rows(stream, [("id", "name", "colour", "code"), *rows])
+
+
+def read_class_table(path: Path) -> tuple[LabelClass, ...]:
+    with reading(path, "a class table"), open_text(path, "strict") as stream:
+        text = stream.read()
+        for separator in ",;\t|":
+            rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+            for row in rows:
+                names = [_SPELLINGS.get(plain_name(cell), plain_name(cell)) for cell in row]
+                if {"id", "name"} <= set(names):
+                    entries = [
+                        (rows.line_num, dict(zip(names, map(str.strip, cells))))
+                        for cells in rows
+                        if _is_entry(cells, row)
+                    ]
+                    return _classes(entries)
+        raise InputError(
+            "a class table needs a header with the columns id and name, and may have colour and code"
+        )
+
+
+def _is_entry(cells: list[str], header: list[str]) -> bool:
+    return any(map(str.strip, cells)) and not cells[0].startswith("# ") and cells != header
+
+
+def _classes(entries: list[tuple[int, dict[str, str]]]) -> tuple[LabelClass, ...]:
+    classes: dict[int, LabelClass] = {}
+    for line, entry in entries:
+        try:
+            label, code = _whole(entry.get("id", "")), _whole(entry["code"]) if entry.get("code") else None
+            if label in classes:
+                raise InputError(f"class {label} is listed twice")
+            classes[label] = LabelClass(
+                label, from_text(entry.get("name", "")), entry.get("colour", ""), code
+            )
+        except InputError as error:
+            raise InputError(f"line {line}: {error}") from error
+    if not classes:
+        raise InputError("it lists no classes")
+    return tuple(classes.values())
+
+
+def _whole(text: str) -> int:
+    digits, _, decimals = text.lstrip("'+").replace(",", ".").partition(".")
+    if not digits.isdecimal() or decimals not in ("", "0", "00"):
+        raise InputError(f"{text!r} is not a whole number")
+    return int(digits)

@@ -1,0 +1,313 @@
+"""Rows and columns of text, as people, spreadsheets and scanners really save them."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO, TextIO
+
+import numpy as np
+
+from seglab.core.arrays import Array
+from seglab.core.errors import InputError
+from seglab.formats.columns import axis_names, unique_names
+
+# None splits at any white space.
+_SEPARATORS = ("\t", ";", ",", "|", None)
+_COMMENTS = ("#", "//", "%")
+_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "?", "-", "nan"}
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_SAMPLE_LINES, _BLOCK_LINES = 300, 10_000
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{other}]\d*)?") for mark, other in (",.", ".,")
+}
+_SPACES_AND_SIGNS = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\xa0": None, "\u202f": None, "\u2019": None, "'": None, "\u200b": None}
+)
+
+
+@dataclass
+class Grid:
+    """A file's columns: float64 where they hold numbers, otherwise strings."""
+
+    columns: dict[str, Array]
+    named: bool
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def numeric(self) -> dict[str, Array]:
+        return {name: values for name, values in self.columns.items() if values.dtype.kind == "f"}
+
+
+def open_text(path: Path, errors: str = "replace") -> TextIO:
+    """In the encoding that the file marks or shows. Failing UTF-8, Western Windows is assumed."""
+    with path.open("rb") as stream:
+        start = stream.read(1 << 16)
+    marks = (
+        (codecs.BOM_UTF32_LE, "utf-32"),
+        (codecs.BOM_UTF32_BE, "utf-32"),
+        (codecs.BOM_UTF16_LE, "utf-16"),
+        (codecs.BOM_UTF16_BE, "utf-16"),
+    )
+    encoding = next((name for mark, name in marks if start.startswith(mark)), None)
+    if encoding is None and b"\0" in start.rstrip(b"\0"):
+        even, odd = start[::2].count(0), start[1::2].count(0)
+        if max(even, odd) < 0.4 * len(start) or min(even, odd) > 0.05 * len(start):
+            raise InputError("this is not a text file")
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    if encoding is None:
+        try:
+            codecs.getincrementaldecoder("utf-8")().decode(start)
+            encoding = "utf-8-sig"
+        except UnicodeDecodeError as error:
+            if errors == "strict":
+                raise InputError(
+                    "its text is not Unicode, so names cannot be read safely; save it as UTF-8"
+                ) from error
+            encoding = "cp1252"
+    return path.open(encoding=encoding, errors=errors)
+
+
+def split(line: str, separator: str | None) -> list[str]:
+    if '"' in line:
+        spaced = line if separator else line.strip().replace("\t", " ")
+        return [
+            cell.strip()
+            for cell in next(csv.reader([spaced], delimiter=separator or " ", skipinitialspace=True), [])
+        ]
+    return [cell.strip() for cell in line.split(separator)] if separator else re.findall(r"[^ \t\n]+", line)
+
+
+def _number(cell: str, comma: bool) -> float | None:
+    """With `comma`, that is the decimal mark and a dot groups thousands; otherwise the reverse."""
+    text = cell.translate(_SPACES_AND_SIGNS)
+    if re.fullmatch(r"[+-]?\d{1,3}( \d{3})+([.,]\d*)?", text):
+        text = text.replace(" ", "")
+    grouping = "." if comma else ","
+    if grouping in text:
+        if not _GROUPED[grouping].fullmatch(text):
+            return None
+        text = text.replace(grouping, "")
+    try:
+        return None if "_" in text else float(text.replace(",", "."))
+    except ValueError:
+        return None
+
+
+def _is_number(cell: str) -> bool:
+    return _number(cell, False) is not None or _number(cell, True) is not None
+
+
+def _content(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """Without blank rows, which spreadsheets fill with separators, and without comments."""
+    for number, line in lines:
+        if (text := line.strip(' \t\n,;|"\x1a\0\xa0\ufeff')) and (
+            not text.startswith(_COMMENTS) or text.startswith("#N/A")
+        ):
+            yield number, line
+
+
+def _without_remark(line: str) -> str:
+    return line if '"' in line else re.sub(r"\s+(#(?!N/A)|//).*", "", line)
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells = cells[:-1]
+    return cells
+
+
+@dataclass(frozen=True)
+class _Layout:
+    separator: str | None
+    comma: bool
+    # Which columns hold numbers.
+    numeric: list[bool]
+    names: list[str] | None
+    first_line: int
+    # The number of rows that a count line promises.
+    promised: int | None
+
+
+def read_grid(path: Path, *, words: bool = False) -> Grid:
+    """With `words`, a row need hold no number and the first is taken for data."""
+    with open_text(path) as stream:
+        numbered = enumerate(stream, 1)
+        head: list[tuple[int, str]] = []
+        while sum(1 for _ in _content(head)) < _SAMPLE_LINES and (
+            more := list(itertools.islice(numbered, _SAMPLE_LINES + len(head)))
+        ):
+            head += more
+        layout = _sniff(head, words)
+        lines = itertools.chain((entry for entry in head if entry[0] >= layout.first_line), numbered)
+        blocks, counts = [], [] if layout.promised is None else [layout.promised]
+        while block := list(itertools.islice(lines, _BLOCK_LINES)):
+            blocks.append(_parse_quickly(block, layout) or _parse(block, layout, counts))
+    columns = [np.concatenate(parts) for parts in zip(*blocks)]
+    if counts and sum(counts) != len(columns[0]):
+        raise InputError(f"its count line promises {sum(counts):,} rows, but it holds {len(columns[0]):,}")
+    names = unique_names(layout.names or [""] * len(columns))
+    return Grid(dict(zip(names, columns)), layout.names is not None)
+
+
+def _sniff(head: list[tuple[int, str]], words: bool) -> _Layout:
+    head = [(number, line) for number, line in head if not re.match(r'\W?sep=."?\s*$', line, re.IGNORECASE)]
+    content = [(number, _without_remark(line)) for number, line in _content(head)]
+    if not content:
+        raise InputError("it holds no rows of data")
+    tail = [line for _, line in content[len(content) // 2 :]][:40]
+    separator = max(
+        _SEPARATORS, key=lambda separator: _fitness([_trimmed(split(line, separator)) for line in tail])
+    )
+    rows = [(number, _trimmed(split(line, separator))) for number, line in content]
+    body = [cells for _, cells in rows[len(rows) // 2 :]]
+    widths = sorted(map(len, body))
+    width = max(set(widths), key=lambda width: (widths.count(width), width))
+
+    def holds_numbers(column: int) -> bool:
+        filled = [
+            cells[column] for cells in body if len(cells) > column and cells[column].lower() not in _MISSING
+        ]
+        return 2 * sum(map(_is_number, filled)) >= len(filled)
+
+    numeric = [holds_numbers(column) for column in range(max(widths) + 1)]
+    if not (words or any(numeric[:width])):
+        raise InputError("it holds no columns of numbers")
+
+    def is_data(cells: list[str]) -> bool:
+        expected = [
+            cell for cell, wanted in zip(cells, numeric) if wanted and cell.lower() not in _MISSING - {"nan"}
+        ]
+        if len(cells) < min(width, 2) or not expected:
+            return words and len(cells) == width
+        # A slip in the first row must be reported, not taken for a header.
+        return (
+            sum(map(_is_number, expected))
+            > (len(expected) - 1) / 2 + (len(cells) != width) * len(expected) / 4
+        )
+
+    first = next((place for place, (_, cells) in enumerate(rows) if is_data(cells)), None)
+    if first is None:
+        raise InputError("it holds no rows of numbers")
+    # pandas heads an unnamed table with an empty cell, then 0, 1, 2 and so on.
+    first += len(rows) > first + 1 and width > 2 and rows[first][1] == ["", *map(str, range(width - 1))]
+    above = [cells for _, cells in rows[:first]]
+    promised = next((int(cells[0]) for cells in above if len(cells) == 1 and cells[0].isdecimal()), None)
+    remarks = [
+        _trimmed(split(line.lstrip('#/% "\ufeff'), separator))
+        for number, line in head
+        if number < rows[first][0]
+    ]
+    names = _header(remarks, above, width, max(widths))
+    width = len(names) if names else width
+    numeric = (numeric + [True] * width)[:width]
+    cells = [cell for _, row in rows[first:] for cell, wanted in zip(row, numeric) if wanted]
+    return _Layout(separator, _has_decimal_commas(cells, separator), numeric, names, rows[first][0], promised)
+
+
+def _fitness(rows: list[list[str]]) -> tuple[float, int]:
+    """How well a separator does: its share of cells that are numbers, then its number of columns."""
+    cells = [cell for row in rows for cell in row if cell]
+    width = int(np.median([len(row) for row in rows]))
+    numbers = sum(map(_is_number, cells)) / max(len(cells), 1)
+    steady = sum(len(row) == width for row in rows) / len(rows)
+    return round((numbers + 0.2) * (0.5 + steady) * (1 if width > 1 else 0.1), 2), -width if width > 1 else 0
+
+
+def _header(remarks: list[list[str]], above: list[list[str]], width: int, widest: int) -> list[str] | None:
+    """Any line above the data that names x, y and z, or else the last that has a name for each column."""
+    for cells in reversed(remarks):
+        if axis_names(cells) and len(cells) >= width:
+            return cells
+    for cells in reversed(above):
+        if axis_names(cells):
+            return cells + [""] * (width - len(cells))
+    fitting = [
+        cells
+        for cells in above
+        if width <= len(cells) <= max(widest, width + 1) and (len(cells) == width or cells is above[-1])
+    ]
+    return next(
+        (cells for cells in reversed(fitting) if not (len(cells) == 1 and _is_number(cells[0]))), None
+    )
+
+
+def _has_decimal_commas(cells: list[str], separator: str | None) -> bool:
+    for_comma = [cell for cell in cells if _number(cell, False) is None and _number(cell, True) is not None]
+    for_dot = [cell for cell in cells if _number(cell, True) is None and _number(cell, False) is not None]
+    if for_comma or for_dot:
+        return len(for_comma) > len(for_dot)
+    doubtful = next((cell for cell in cells if "," in cell and _is_number(cell)), None)
+    if doubtful and (
+        separator == ","
+        or any("." in cell or cell.lstrip("+-").isdecimal() for cell in cells)
+        and separator != ";"
+    ):
+        raise InputError(
+            f"'{doubtful}' could have a decimal comma or a thousands separator; save the numbers without grouping"
+        )
+    return doubtful is not None
+
+
+def _parse_quickly(block: list[tuple[int, str]], layout: _Layout) -> list[Array] | None:
+    """The usual case, in which every line is nothing but numbers."""
+    if not all(layout.numeric) or not block[0][1].strip() or (layout.comma and layout.separator == ","):
+        return None
+    lines = (
+        [line.replace(".", "?").replace(",", ".") for _, line in block]
+        if layout.comma
+        else [line for _, line in block]
+    )
+    try:
+        rows = np.loadtxt(lines, delimiter=layout.separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return list(rows.T) if rows.shape[1] == len(layout.numeric) else None
+
+
+def _parse(block: list[tuple[int, str]], layout: _Layout, counts: list[int]) -> list[Array]:
+    width = len(layout.numeric)
+    columns: list[list[Any]] = [[] for _ in range(width)]
+    for number, line in _content(block):
+        cells = split(_without_remark(line).replace("\ufeff", ""), layout.separator)
+        if counts and width > 1 and len(_trimmed(cells)) == 1 and cells[0].isdecimal():
+            counts.append(int(cells[0]))  # A PTS file has a count line for each scan.
+            continue
+        if _trimmed(cells) == layout.names:
+            continue  # Files joined end to end repeat their header.
+        if len(cells) < width or any(cells[width:]):
+            raise InputError(
+                f"line {number} has {len(_trimmed(cells))} values, but the others have {width}: {line.strip()[:60]!r}"
+            )
+        for cell, wanted, column in zip(cells, layout.numeric, columns):
+            value = (
+                cell if not wanted else np.nan if cell.lower() in _MISSING else _number(cell, layout.comma)
+            )
+            if value is None:
+                mark = "a decimal comma" if layout.comma else "a decimal point"
+                raise InputError(f"line {number} has {cell[:40]!r} where a number with {mark} should be")
+            column.append(value)
+    return [np.array(column, float if wanted else str) for column, wanted in zip(columns, layout.numeric)]
+
+
+def as_text(value: Any) -> Any:
+    """Keeps a spreadsheet from running a name such as =1+1 as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip("'").startswith(_FORMULA_STARTS) else value
+
+
+def from_text(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS) else cell
+
+
+def write_rows(stream: BinaryIO, rows: Iterable[Sequence[Any]], separator: str = ",") -> None:
+    """As UTF-8. Excel needs a byte-order mark to see that, so text beyond ASCII gets one."""
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator, lineterminator="\n").writerows(
+        [as_text(cell) for cell in row] for row in rows
+    )
+    content = text.getvalue()
+    stream.write(content.encode("utf-8" if content.isascii() or stream.tell() else "utf-8-sig"))

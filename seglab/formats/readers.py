@@ -1,0 +1,149 @@
+"""The table from suffix to reader, and the way in for scenes and for existing labels."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seglab.core.arrays import Array
+from seglab.core.classes import LabelClass
+from seglab.core.errors import InputError
+from seglab.formats.columns import label_name
+from seglab.formats.files import PathLike, reading
+from seglab.formats.request import KINDS, Request
+from seglab.pipeline.seeding import checked_labels
+from seglab.scenes.scene import Scene
+
+
+def function_in(name: str) -> Any:
+    """The function "module.name" of this package. A format's library is imported only when needed."""
+    module, function = name.split(".")
+    return getattr(import_module(f"seglab.formats.{module}"), function)
+
+
+class Reader(NamedTuple):
+    suffixes: str
+    what: str
+    kinds: tuple[str, ...]
+    function: str
+
+
+_READERS = (
+    Reader(".png .jpg .jpeg .bmp .webp .gif", "an image", ("image",), "raster.read_picture"),
+    Reader(".tif .tiff", "a TIFF image", ("image",), "tiff.read_tiff"),
+    Reader(".las .laz", "a LAS or LAZ file", ("cloud",), "las.read_las"),
+    Reader(".ply", "a PLY file", ("cloud",), "ply.read_ply"),
+    Reader(".pcd", "a PCD file", ("cloud",), "pcd.read_pcd"),
+    Reader(".e57", "an E57 file", ("cloud",), "e57.read_e57"),
+    Reader(".bin", "a KITTI scan", ("cloud",), "kitti.read_kitti"),
+    Reader(".obj .stl .gltf .glb", "a mesh", ("cloud",), "meshes.read_mesh"),
+    Reader(
+        ".csv .tsv .txt .asc .xyz .pts", "delimited text", ("cloud", "table", "network"), "text.read_text"
+    ),
+    Reader(".npy", "a NumPy array", KINDS, "arrays.read_npy"),
+    Reader(".npz", "a NumPy archive", KINDS, "arrays.read_npz"),
+    Reader(".edges .edgelist", "an edge list", ("network",), "networks.read_edge_list"),
+    Reader(".mtx", "a Matrix Market file", ("network",), "networks.read_matrix_market"),
+)
+READERS = {suffix: reader for reader in _READERS for suffix in reader.suffixes.split()}
+_LABEL_READERS = {
+    ".png": "raster.read_mask", ".bmp": "raster.read_mask", ".gif": "raster.read_mask", ".jpg": "raster.read_mask",
+    ".jpeg": "raster.read_mask", ".tif": "tiff.read_tiff_mask", ".tiff": "tiff.read_tiff_mask",
+    ".npy": "arrays.read_npy_array", ".label": "kitti.read_kitti_labels",
+}  # fmt: skip
+_LIST_SUFFIXES = (".txt", ".csv", ".tsv", ".labels", ".asc", ".xyz")
+LABEL_SUFFIXES = (*_LABEL_READERS, *_LIST_SUFFIXES, ".las", ".laz", ".ply", ".pcd", ".npz")
+
+
+def load(path: PathLike, kind: str | None = None, *, page: int = 0) -> Scene:
+    """Open an image, cloud, table or network, by the file's suffix.
+
+    kind: "image", "cloud", "table" or "network", where the file does not show which.
+    page: of a multi-page image, counted from 0.
+    """
+    path = Path(path)
+    if kind is not None and kind not in KINDS:
+        raise InputError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
+    reader = READERS.get(path.suffix.lower())
+    with reading(path, reader.what if reader else ""):
+        if reader is None:
+            raise InputError(
+                f"files ending in '{path.suffix}' cannot be opened; these can: {' '.join(READERS)}"
+            )
+        if kind is not None and kind not in reader.kinds:
+            raise InputError(f"{reader.what} cannot be opened with kind '{kind}'")
+        scene: Scene = function_in(reader.function)(path, Request(kind, page))
+        Request(kind, page).check_page(scene.pages)
+    scene.path = path.absolute()
+    return scene
+
+
+def load_labels(path: PathLike, scene: Scene, field: str | None = None) -> Array:
+    """Class ids for a scene's elements, to use as seeds, as truth or as a labelling to correct.
+
+    The file is a PNG or TIFF mask; a `.npy`, `.label` or text list of integers; or a cloud or
+    table, whose `field` is read (by default its classification).
+    """
+    path = Path(path)
+    suffix = path.suffix.lower()
+    with reading(path, "a file of labels"):
+        if suffix in _LABEL_READERS:
+            values = function_in(_LABEL_READERS[suffix])(path)
+        elif suffix in _LIST_SUFFIXES:
+            values = function_in("text.read_label_list")(path, field)
+        elif suffix == ".npz":
+            values = _field_of(function_in("arrays.read_npz_arrays")(path), field)
+        elif suffix in READERS:
+            values = _field_of(getattr(load(path), "fields", {}), field)
+        else:
+            raise InputError(
+                f"labels cannot be read from '{suffix}' files, only from {' '.join(LABEL_SUFFIXES)}"
+            )
+        if values.ndim == 3 and values.shape[:2] == scene.shape:
+            values = _from_colours(values)
+        if values.size == scene.size and values.squeeze().ndim <= 1:
+            values = values.reshape(scene.shape)
+        return checked_labels(values, scene.shape, "labels").reshape(scene.shape)
+
+
+def field_labels(scene: Scene, field: str) -> Array:
+    return checked_labels(_field_of(getattr(scene, "fields", {}), field), scene.shape, f"values of '{field}'")
+
+
+def _field_of(fields: dict[str, Array], field: str | None) -> Array:
+    name = field or label_name(fields)
+    if name is None or name not in fields:
+        wanted = f"field '{field}'" if field else "classification"
+        raise InputError(f"it has no {wanted}; its fields are {', '.join(fields) or 'none'}")
+    return fields[name]
+
+
+def _from_colours(mask: Array) -> Array:
+    """A mask painted in colours. Black and transparent are unpainted, and equal bands are the id itself.
+
+    Otherwise the colours of the default palette give their ids, and others are numbered in order.
+    """
+    if mask.shape[2] in (2, 4):
+        mask = mask[..., :-1] * (mask[..., -1:] > 0)
+    if (mask == mask[..., :1]).all():
+        return mask[..., 0]
+    if mask.dtype != np.uint8 or mask.shape[2] != 3:
+        raise InputError(
+            f"a mask has one band of class ids or 8-bit colours, not {mask.shape[2]} bands of {mask.dtype}"
+        )
+    colours, ranks = np.unique(
+        mask.astype(np.int32) @ np.array([65536, 256, 1], np.int32), return_inverse=True
+    )
+    if len(colours) > 64:
+        raise InputError(
+            f"it has {len(colours):,} colours, so it is a picture or has soft edges; a mask has one for each class"
+        )
+    palette = {0: 0} | {int(LabelClass(label).colour[1:], 16): label for label in range(1, 65)}
+    known = all(colour in palette for colour in colours)
+    ids = (
+        np.array([palette[colour] for colour in colours])
+        if known
+        else np.arange(len(colours)) + (colours[0] > 0)
+    )
+    return np.asarray(ids[ranks].reshape(mask.shape[:2]))

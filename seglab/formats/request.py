@@ -1,0 +1,71 @@
+"""What a reader is asked for, and what a writer is given."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from seglab.core.arrays import MAX_CLASS_ID, Array
+from seglab.core.classes import LabelClass
+from seglab.core.errors import InputError
+from seglab.scenes.display import Display
+from seglab.scenes.scene import Scene
+
+KINDS = ("image", "cloud", "table", "network")
+
+
+class AmbiguousKind(InputError):
+    """The file could hold more than one kind of scene."""
+
+
+@dataclass(frozen=True)
+class Request:
+    kind: str | None = None
+    page: int = 0
+
+    def check_page(self, pages: int) -> None:
+        if not 0 <= self.page < pages:
+            raise InputError(f"there is no page {self.page}; the file has {pages}, counted from 0")
+
+
+@dataclass(frozen=True, eq=False)
+class Export:
+    scene: Scene
+    # Class ids, in the scene's shape.
+    labels: Array
+    # Every class that occurs is here, and perhaps others.
+    classes: tuple[LabelClass, ...]
+    confidence: Array | None = None
+    suffix: str = ""
+    # The image's path as seen from the file being written.
+    image_path: str = ""
+    display: Display | None = None
+    # Of a cloud, only these points.
+    rows: Array | None = None
+
+    @cached_property
+    def present(self) -> list[LabelClass]:
+        counts = count_labels(self.labels)
+        return [label for label in self.classes if counts[label.id]]
+
+    def selected(self, values: Array) -> Array:
+        return values if self.rows is None else values[self.rows]
+
+    def codes(self) -> Array:
+        return code_table(self.classes)[self.selected(self.labels)]
+
+
+def code_table(classes: tuple[LabelClass, ...]) -> Array:
+    table = np.arange(MAX_CLASS_ID + 1, dtype=np.uint16)
+    for label in classes:
+        table[label.id] = label.export_code
+    return table
+
+
+def count_labels(labels: Array) -> Array:
+    """How many elements have each id. In pieces, as `bincount` widens its input eightfold."""
+    flat, counts = labels.ravel(), np.zeros(MAX_CLASS_ID + 1, np.int64)
+    for start in range(0, len(flat), 1 << 18):
+        part = np.bincount(flat[start : start + (1 << 18)])
+        counts[: len(part)] += part
+    return counts
