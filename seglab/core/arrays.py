@@ -52,3 +52,12 @@ def distinct(values: Array) -> Array:
     first = np.ones(len(ordered), bool)
     first[1:] = ordered[1:] != ordered[:-1]
     return ordered[first]
+
+
+def count_labels(labels: Array) -> Array:
+    """How many elements have each id. In pieces, as `bincount` widens its input eightfold."""
+    flat, counts = labels.ravel(), np.zeros(MAX_CLASS_ID + 1, np.int64)
+    for start in range(0, len(flat), 1 << 18):
+        part = np.bincount(flat[start : start + (1 << 18)])
+        counts[: len(part)] += part
+    return counts

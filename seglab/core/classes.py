@@ -29,9 +29,7 @@ class LabelClass:
     def __post_init__(self) -> None:
         if not (isinstance(self.id, int | np.integer) and 1 <= self.id <= MAX_CLASS_ID):
             raise InputError(f"class ids run from 1 to {MAX_CLASS_ID}, not {self.id!r}")
-        if self.code is not None and not (
-            isinstance(self.code, int | np.integer) and 0 <= self.code <= MAX_CLASS_ID
-        ):
+        if self.code is not None and not (isinstance(self.code, int | np.integer) and 0 <= self.code <= MAX_CLASS_ID):
             raise InputError(f"export codes run from 0 to {MAX_CLASS_ID}, not {self.code!r}")
         if not isinstance(self.colour, str) or not re.fullmatch("(#[0-9a-fA-F]{6})?", self.colour):
             raise InputError(f"the colour of class {self.id} must look like #1a2b3c, not {self.colour!r}")

@@ -72,9 +72,7 @@ def _spread(_: Any, value: Any) -> Any:
 
 def _lanewise(combine: Callable[[Any, Any, Any], Any]) -> Any:
     def declare(_: Any, left: Any, right: Any) -> Any:
-        return _vector(_vector, _vector), lambda context, builder, signature, values: combine(
-            builder, *values
-        )
+        return _vector(_vector, _vector), lambda context, builder, signature, values: combine(builder, *values)
 
     return intrinsic(declare)
 

@@ -7,6 +7,7 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -23,18 +24,10 @@ class Description:
 
 
 def option(
-    default: Any,
-    label: str,
-    help: str,
-    *,
-    low: float = 0,
-    high: float = math.inf,
-    choices: tuple[str, ...] = (),
+    default: Any, label: str, help: str, *, low: float = 0, high: float = math.inf, choices: tuple[str, ...] = ()
 ) -> Any:
     """A dataclass field. Its type is that of `default`: bool, int, float, or one of `choices`."""
-    return dataclasses.field(
-        default=default, metadata={"about": Description(label, help, low, high, choices)}
-    )
+    return dataclasses.field(default=default, metadata={"about": Description(label, help, low, high, choices)})
 
 
 @dataclass(frozen=True)
@@ -58,9 +51,7 @@ class Options:
 
     def changes(self) -> dict[str, Any]:
         """The settings that differ from their defaults."""
-        values = {
-            field.name: (getattr(self, field.name), field.default) for field in dataclasses.fields(self)
-        }
+        values = {field.name: (getattr(self, field.name), field.default) for field in dataclasses.fields(self)}
         return {name: value for name, (value, default) in values.items() if value != default}
 
 
@@ -79,3 +70,12 @@ def _checked(name: str, value: Any, default: Any, about: Description) -> Any:
     if not about.low <= float(value) <= about.high:
         raise InputError(f"{name} must lie between {about.low:g} and {about.high:g}, not {value}")
     return type(default)(value)
+
+
+def value_from_text(text: str) -> Any:
+    """A typed setting as a bool, int or float if it reads as one."""
+    text = text.strip()
+    for parse in (int, float):
+        with suppress(ValueError):
+            return parse(text)
+    return {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}.get(text.lower(), text)

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
-# Takes what is being done and the share that is finished. To cancel, it raises `Cancelled`.
+# Takes what is being done and the share that is finished, or -1 if that is unknown.
+# To cancel, it raises `Cancelled`.
 Progress: TypeAlias = Callable[[str, float], None]
 
 

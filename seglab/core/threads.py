@@ -37,9 +37,7 @@ def together(tasks: Sequence[Callable[[], Value]]) -> list[Value]:
     return results
 
 
-def in_chunks(
-    function: Callable[..., Value], count: int, *arguments: Any, grain: int = 20_000
-) -> list[Value]:
+def in_chunks(function: Callable[..., Value], count: int, *arguments: Any, grain: int = 20_000) -> list[Value]:
     """Call `function(start, stop, *arguments)` over `range(count)`, in chunks of at least `grain`.
 
     The chunks do not depend on the machine, so neither does a result.

@@ -48,7 +48,7 @@ def write_coco(stream: BinaryIO, export: Export) -> None:
 
 def write_labelme(stream: BinaryIO, export: Export) -> None:
     """One lossless `mask` shape for each class."""
-    shapes = []
+    shapes: list[dict[str, Any]] = []
     for label, top, left, inside in _cropped(export):
         png = io.BytesIO()
         Pillow.fromarray(inside.astype(np.uint8)).save(png, "PNG")
@@ -84,7 +84,7 @@ def write_yolo(stream: BinaryIO, export: Export) -> None:
             outline = max(measure.find_contours(filled, 0.5), key=len)
             simpler = measure.approximate_polygon(outline, 0.4)
             ring = (simpler if len(simpler) > 3 else outline)[:-1, ::-1]
-            corners = (ring + (left + columns.start - 0.5, top + rows.start - 0.5)) / size
+            corners = (ring + np.array([left + columns.start, top + rows.start]) - 0.5) / size
             stream.write(f"{label.id - 1} {' '.join(f'{value:.6f}' for value in corners.ravel())}\n".encode())
 
 
@@ -93,12 +93,7 @@ def _cropped(export: Export) -> Iterator[tuple[LabelClass, int, int, Array]]:
     for label in export.present:
         inside = export.labels == label.id
         rows, columns = np.flatnonzero(inside.any(axis=1)), np.flatnonzero(inside.any(axis=0))
-        yield (
-            label,
-            int(rows[0]),
-            int(columns[0]),
-            inside[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1],
-        )
+        yield (label, int(rows[0]), int(columns[0]), inside[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1])
 
 
 def _write_json(stream: BinaryIO, content: dict[str, Any]) -> None:

@@ -23,15 +23,11 @@ from seglab.scenes.table import Table
 def read_array(stream: IO[bytes], size: int) -> Array:
     """An NPY array from a stream of `size` bytes."""
     version = np.lib.format.read_magic(stream)
-    read_header = (
-        np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-    )
+    read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
     shape, _, dtype = read_header(stream)
     if dtype.hasobject:
         raise InputError("it holds Python objects, which are not safe to load; save an array of numbers")
-    require_bytes(
-        math.prod(shape) * dtype.itemsize, size - stream.tell(), f"its {' x '.join(map(str, shape))} values"
-    )
+    require_bytes(math.prod(shape) * dtype.itemsize, size - stream.tell(), f"its {' x '.join(map(str, shape))} values")
     if math.prod(shape) > 8 * MAX_PIXELS:
         raise InputError(f"an array of {math.prod(shape):,} values is beyond the limits")
     stream.seek(0)
@@ -93,8 +89,7 @@ def read_npz(path: Path, request: Request) -> Scene:
         )
     array = arrays[name or grids[0]]
     scene = _scene(
-        array,
-        request.kind or ("cloud" if name in ("xyz", "points") else "table" if array.ndim == 2 else "image"),
+        array, request.kind or ("cloud" if name in ("xyz", "points") else "table" if array.ndim == 2 else "image")
     )
     if isinstance(scene, Cloud | Table):
         scene.fields.update(
@@ -113,9 +108,7 @@ def write_npy(stream: BinaryIO, export: Export) -> None:
 
 def _scene(array: Array, kind: str) -> Scene:
     if kind == "cloud" and array.ndim == 2 and array.shape[1] > 3:
-        return Cloud(
-            array[:, :3], {f"column {number}": values for number, values in enumerate(array.T[3:], 4)}
-        )
+        return Cloud(array[:, :3], {f"column {number}": values for number, values in enumerate(array.T[3:], 4)})
     if kind == "network":
         return network_from(array)
     return Image(array) if kind == "image" else Cloud(array) if kind == "cloud" else Table(array)

@@ -34,9 +34,7 @@ def read_class_table(path: Path) -> tuple[LabelClass, ...]:
                         if _is_entry(cells, row)
                     ]
                     return _classes(entries)
-        raise InputError(
-            "a class table needs a header with the columns id and name, and may have colour and code"
-        )
+        raise InputError("a class table needs a header with the columns id and name, and may have colour and code")
 
 
 def _is_entry(cells: list[str], header: list[str]) -> bool:
@@ -50,9 +48,7 @@ def _classes(entries: list[tuple[int, dict[str, str]]]) -> tuple[LabelClass, ...
             label, code = _whole(entry.get("id", "")), _whole(entry["code"]) if entry.get("code") else None
             if label in classes:
                 raise InputError(f"class {label} is listed twice")
-            classes[label] = LabelClass(
-                label, from_text(entry.get("name", "")), entry.get("colour", ""), code
-            )
+            classes[label] = LabelClass(label, from_text(entry.get("name", "")), entry.get("colour", ""), code)
         except InputError as error:
             raise InputError(f"line {line}: {error}") from error
     if not classes:

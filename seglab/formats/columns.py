@@ -12,11 +12,7 @@ from seglab.scenes.cloud import Cloud, plain_name
 
 CONFIDENCE = "confidence"
 LABEL_NAMES = ("classification", "label", "class", "labels", "target", "truth", "seed", "seeds")
-_SURVEY_NAMES = (
-    ("easting", "east", "e"),
-    ("northing", "north", "n"),
-    ("elevation", "height", "altitude", "h", "z"),
-)
+_SURVEY_NAMES = (("easting", "east", "e"), ("northing", "north", "n"), ("elevation", "height", "altitude", "h", "z"))
 
 
 def axis_names(names: Iterable[str]) -> list[str] | None:
@@ -76,9 +72,7 @@ def exported_columns(export: Export) -> dict[str, Array]:
 def packed(columns: Mapping[str, Array]) -> Array:
     """As little-endian records whose field names are single ASCII words."""
     names = unique_names(re.sub(r"[^A-Za-z0-9_]", "_", name) for name in columns)
-    types = [
-        values.dtype.newbyteorder("<") if values.dtype != np.float16 else "<f4" for values in columns.values()
-    ]
+    types = [values.dtype.newbyteorder("<") if values.dtype != np.float16 else "<f4" for values in columns.values()]
     return np.rec.fromarrays(list(columns.values()), dtype=list(zip(names, types))).view(np.ndarray)
 
 

@@ -22,9 +22,7 @@ _COMMENTS = ("#", "//", "%")
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "?", "-", "nan"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SAMPLE_LINES, _BLOCK_LINES = 300, 10_000
-_GROUPED = {
-    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{other}]\d*)?") for mark, other in (",.", ".,")
-}
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{other}]\d*)?") for mark, other in (",.", ".,")}
 _SPACES_AND_SIGNS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": None, "\u202f": None, "\u2019": None, "'": None, "\u200b": None}
 )
@@ -65,9 +63,7 @@ def open_text(path: Path, errors: str = "replace") -> TextIO:
             encoding = "utf-8-sig"
         except UnicodeDecodeError as error:
             if errors == "strict":
-                raise InputError(
-                    "its text is not Unicode, so names cannot be read safely; save it as UTF-8"
-                ) from error
+                raise InputError("its text is not Unicode, so names cannot be read safely; save it as UTF-8") from error
             encoding = "cp1252"
     return path.open(encoding=encoding, errors=errors)
 
@@ -76,8 +72,7 @@ def split(line: str, separator: str | None) -> list[str]:
     if '"' in line:
         spaced = line if separator else line.strip().replace("\t", " ")
         return [
-            cell.strip()
-            for cell in next(csv.reader([spaced], delimiter=separator or " ", skipinitialspace=True), [])
+            cell.strip() for cell in next(csv.reader([spaced], delimiter=separator or " ", skipinitialspace=True), [])
         ]
     return [cell.strip() for cell in line.split(separator)] if separator else re.findall(r"[^ \t\n]+", line)
 
@@ -160,18 +155,14 @@ def _sniff(head: list[tuple[int, str]], words: bool) -> _Layout:
     if not content:
         raise InputError("it holds no rows of data")
     tail = [line for _, line in content[len(content) // 2 :]][:40]
-    separator = max(
-        _SEPARATORS, key=lambda separator: _fitness([_trimmed(split(line, separator)) for line in tail])
-    )
+    separator = max(_SEPARATORS, key=lambda separator: _fitness([_trimmed(split(line, separator)) for line in tail]))
     rows = [(number, _trimmed(split(line, separator))) for number, line in content]
     body = [cells for _, cells in rows[len(rows) // 2 :]]
     widths = sorted(map(len, body))
     width = max(set(widths), key=lambda width: (widths.count(width), width))
 
     def holds_numbers(column: int) -> bool:
-        filled = [
-            cells[column] for cells in body if len(cells) > column and cells[column].lower() not in _MISSING
-        ]
+        filled = [cells[column] for cells in body if len(cells) > column and cells[column].lower() not in _MISSING]
         return 2 * sum(map(_is_number, filled)) >= len(filled)
 
     numeric = [holds_numbers(column) for column in range(max(widths) + 1)]
@@ -179,16 +170,11 @@ def _sniff(head: list[tuple[int, str]], words: bool) -> _Layout:
         raise InputError("it holds no columns of numbers")
 
     def is_data(cells: list[str]) -> bool:
-        expected = [
-            cell for cell, wanted in zip(cells, numeric) if wanted and cell.lower() not in _MISSING - {"nan"}
-        ]
+        expected = [cell for cell, wanted in zip(cells, numeric) if wanted and cell.lower() not in _MISSING - {"nan"}]
         if len(cells) < min(width, 2) or not expected:
             return words and len(cells) == width
         # A slip in the first row must be reported, not taken for a header.
-        return (
-            sum(map(_is_number, expected))
-            > (len(expected) - 1) / 2 + (len(cells) != width) * len(expected) / 4
-        )
+        return sum(map(_is_number, expected)) > (len(expected) - 1) / 2 + (len(cells) != width) * len(expected) / 4
 
     first = next((place for place, (_, cells) in enumerate(rows) if is_data(cells)), None)
     if first is None:
@@ -198,9 +184,7 @@ def _sniff(head: list[tuple[int, str]], words: bool) -> _Layout:
     above = [cells for _, cells in rows[:first]]
     promised = next((int(cells[0]) for cells in above if len(cells) == 1 and cells[0].isdecimal()), None)
     remarks = [
-        _trimmed(split(line.lstrip('#/% "\ufeff'), separator))
-        for number, line in head
-        if number < rows[first][0]
+        _trimmed(split(line.lstrip('#/% "\ufeff'), separator)) for number, line in head if number < rows[first][0]
     ]
     names = _header(remarks, above, width, max(widths))
     width = len(names) if names else width
@@ -231,9 +215,7 @@ def _header(remarks: list[list[str]], above: list[list[str]], width: int, widest
         for cells in above
         if width <= len(cells) <= max(widest, width + 1) and (len(cells) == width or cells is above[-1])
     ]
-    return next(
-        (cells for cells in reversed(fitting) if not (len(cells) == 1 and _is_number(cells[0]))), None
-    )
+    return next((cells for cells in reversed(fitting) if not (len(cells) == 1 and _is_number(cells[0]))), None)
 
 
 def _has_decimal_commas(cells: list[str], separator: str | None) -> bool:
@@ -243,9 +225,7 @@ def _has_decimal_commas(cells: list[str], separator: str | None) -> bool:
         return len(for_comma) > len(for_dot)
     doubtful = next((cell for cell in cells if "," in cell and _is_number(cell)), None)
     if doubtful and (
-        separator == ","
-        or any("." in cell or cell.lstrip("+-").isdecimal() for cell in cells)
-        and separator != ";"
+        separator == "," or (any("." in cell or cell.lstrip("+-").isdecimal() for cell in cells) and separator != ";")
     ):
         raise InputError(
             f"'{doubtful}' could have a decimal comma or a thousands separator; save the numbers without grouping"
@@ -258,9 +238,7 @@ def _parse_quickly(block: list[tuple[int, str]], layout: _Layout) -> list[Array]
     if not all(layout.numeric) or not block[0][1].strip() or (layout.comma and layout.separator == ","):
         return None
     lines = (
-        [line.replace(".", "?").replace(",", ".") for _, line in block]
-        if layout.comma
-        else [line for _, line in block]
+        [line.replace(".", "?").replace(",", ".") for _, line in block] if layout.comma else [line for _, line in block]
     )
     try:
         rows = np.loadtxt(lines, delimiter=layout.separator, comments=None, ndmin=2)
@@ -284,9 +262,7 @@ def _parse(block: list[tuple[int, str]], layout: _Layout, counts: list[int]) -> 
                 f"line {number} has {len(_trimmed(cells))} values, but the others have {width}: {line.strip()[:60]!r}"
             )
         for cell, wanted, column in zip(cells, layout.numeric, columns):
-            value = (
-                cell if not wanted else np.nan if cell.lower() in _MISSING else _number(cell, layout.comma)
-            )
+            value = cell if not wanted else np.nan if cell.lower() in _MISSING else _number(cell, layout.comma)
             if value is None:
                 mark = "a decimal comma" if layout.comma else "a decimal point"
                 raise InputError(f"line {number} has {cell[:40]!r} where a number with {mark} should be")

@@ -33,9 +33,7 @@ def read_e57(path: Path, request: Request) -> Cloud:
         count = sum(header.point_count for header in headers)
         require_bytes(count // 8, size, f"its {count:,} points")
         check_point_count(count)
-        scans = [
-            _read_scan(file, header, number) for number, header in enumerate(headers) if header.point_count
-        ]
+        scans = [_read_scan(file, header, number) for number, header in enumerate(headers) if header.point_count]
     shared = [name for name in scans[0] if all(name in scan for scan in scans)]
     return cloud_from({name: np.concatenate([scan[name] for scan in scans]) for name in shared})
 

@@ -44,9 +44,7 @@ def reading(path: Path, what: str) -> Iterator[None]:
 def require_bytes(promised: int, held: int, what: str) -> None:
     """Check a header's word before allocating on it."""
     if not 0 <= promised <= held:
-        raise InputError(
-            f"the file is truncated: {what} need {promised:,} bytes, but it holds {max(held, 0):,}"
-        )
+        raise InputError(f"the file is truncated: {what} need {promised:,} bytes, but it holds {max(held, 0):,}")
 
 
 @contextmanager
@@ -57,7 +55,7 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
         raise InputError(f"{path}: the folder {path.parent} does not exist")
     if target.is_dir():
         raise InputError(f"{path}: this is a folder, not a file")
-    draft = target.with_name(f".{target.name[:60]}.{secrets.token_hex(4)}.part")
+    draft = draft_of(target)
     try:
         with draft.open("x+b") as stream:
             yield stream
@@ -71,6 +69,22 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def draft_of(path: Path) -> Path:
+    """A fresh hidden name beside a file, for what is on its way to becoming that file."""
+    return path.with_name(f"{_draft_prefix(path)}{secrets.token_hex(4)}.part")
+
+
+def discard_drafts(path: Path) -> None:
+    """Clear up after a writer that was killed."""
+    for draft in path.parent.glob(f"{_draft_prefix(path)}*.part"):
+        shutil.rmtree(draft, ignore_errors=True) if draft.is_dir() else draft.unlink(missing_ok=True)
+
+
+def _draft_prefix(path: Path) -> str:
+    # A hash, as the name itself may already be as long as names can be.
+    return f".{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]}."
 
 
 def same_file(first: Path, second: Path | None) -> bool:

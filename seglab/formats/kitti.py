@@ -22,13 +22,9 @@ def read_kitti(path: Path, request: Request) -> Cloud:
     with np.errstate(invalid="ignore"):
         sample = thinned(rows, 10_000).astype(np.float64)
         # Other bytes read as floats have absurd exponents, and five values a point put coordinates last.
-        absurd = ((np.abs(sample) > 1e8) | ((sample != 0) & (np.abs(sample) < 1e-20))).any(axis=1) | (
-            sample[:, 3] < 0
-        )
+        absurd = ((np.abs(sample) > 1e8) | ((sample != 0) & (np.abs(sample) < 1e-20))).any(axis=1) | (sample[:, 3] < 0)
         if absurd.mean() > 0.05:
-            raise InputError(
-                "this is not a KITTI scan: its bytes are not float32 rows of x, y, z and intensity"
-            )
+            raise InputError("this is not a KITTI scan: its bytes are not float32 rows of x, y, z and intensity")
         return Cloud(rows[:, :3], {"intensity": rows[:, 3].copy()})
 
 

@@ -34,9 +34,7 @@ def read_las(path: Path, request: Request) -> Cloud:
         records = np.empty(header.point_count, header.point_format.dtype())
         filled = 0
         for chunk in reader.chunk_iterator(CHUNK):
-            records.view(np.uint8)[filled * records.itemsize :][: chunk.array.nbytes] = chunk.array.view(
-                np.uint8
-            )
+            records.view(np.uint8)[filled * records.itemsize :][: chunk.array.nbytes] = chunk.array.view(np.uint8)
             filled += len(chunk)
     if filled != len(records):
         raise InputError(f"the header promises {len(records):,} points, but the file holds {filled:,}")
@@ -51,13 +49,11 @@ def cloud_of(points: Any) -> Cloud:
     for axis, name in enumerate("XYZ"):
         np.multiply(points.array[name], points.scales[axis], out=xyz[:, axis])
     xyz += points.offsets
-    fields = {}
+    fields: dict[str, Array] = {}
     for name in list(points.point_format.dimension_names)[3:]:
         values = np.asarray(points[name])
         fields.update(
-            {name: values}
-            if values.ndim == 1
-            else {f"{name}_{k}": column for k, column in enumerate(values.T)}
+            {name: values} if values.ndim == 1 else {f"{name}_{k}": column for k, column in enumerate(values.T)}
         )
     return Cloud(xyz, fields)
 
@@ -86,9 +82,7 @@ def write_las(stream: BinaryIO, export: Export) -> None:
             export.scene.xyz[export.rows], export.scene.fields["return_number"][export.rows]
         )
     parts = [slice(start, start + CHUNK) for start in range(0, len(records), CHUNK)]
-    chunks = (
-        (records[part], codes[part], None if confidence is None else confidence[part]) for part in parts
-    )
+    chunks = ((records[part], codes[part], None if confidence is None else confidence[part]) for part in parts)
     rewrite(
         stream,
         container,
@@ -120,9 +114,7 @@ def rewrite(
                 points.array[CONFIDENCE] = confidence
             yield raw
 
-    (container.with_float_field(CONFIDENCE) if widened else container).write(
-        stream, relabelled(), compress=compress
-    )
+    (container.with_float_field(CONFIDENCE) if widened else container).write(stream, relabelled(), compress=compress)
 
 
 def _write_new(stream: BinaryIO, export: Export) -> None:
@@ -152,9 +144,7 @@ def _write_new(stream: BinaryIO, export: Export) -> None:
             ),
             name,
         )
-        if role in header.point_format.dimension_names and _fits(
-            values, header.point_format.dimension_by_name(role)
-        ):
+        if role in header.point_format.dimension_names and _fits(values, header.point_format.dimension_by_name(role)):
             standard[role] = values
         else:
             clash = name.lower() in {dimension.lower() for dimension in header.point_format.dimension_names}

@@ -56,9 +56,7 @@ class Container:
                 "<HIIBHI", start, 94
             )
             require_bytes(max(points_at, header_size + _VLR_HEAD * vlr_count), size, "its header and VLRs")
-            waveforms_at = (
-                struct.unpack_from("<Q", start, 227)[0] if start[25] >= 3 and header_size >= 235 else 0
-            )
+            waveforms_at = struct.unpack_from("<Q", start, 227)[0] if start[25] >= 3 and header_size >= 235 else 0
             evlrs_at, evlr_count = waveforms_at, int(0 < waveforms_at < size)
             if start[25] >= 4:
                 evlrs_at, evlr_count, long_count = struct.unpack_from("<QIQ", start, 235)
@@ -87,16 +85,11 @@ class Container:
         """Four more bytes on each point, described in the extra-bytes VLR."""
         described = b"".join(record[_VLR_HEAD:] for record in self.vlrs if _owner(record) == _EXTRA_BYTES)
         kinds = [described[at + 2 : at + 4] for at in range(0, len(described), _DESCRIPTOR)]
-        sizes = [
-            _EXTRA_SIZES[(kind - 1) % 10] * ((kind + 9) // 10) if kind else options for kind, options in kinds
-        ]
+        sizes = [_EXTRA_SIZES[(kind - 1) % 10] * ((kind + 9) // 10) if kind else options for kind, options in kinds]
         unnamed = self.record_size - _RECORD_SIZES[self.point_format] - sum(sizes)
         for kind, options, label in [(0, unnamed, "unnamed")] * (unnamed > 0) + [(_FLOAT, 0, name)]:
             described += struct.pack("<2xBB32s156x", kind, options, label.encode())
-        vlrs = (
-            *(record for record in self.vlrs if _owner(record) != _EXTRA_BYTES),
-            _vlr(*_EXTRA_BYTES, described),
-        )
+        vlrs = (*(record for record in self.vlrs if _owner(record) != _EXTRA_BYTES), _vlr(*_EXTRA_BYTES, described))
         return replace(self, vlrs=vlrs, record_size=self.record_size + 4)
 
     def for_subset(self, xyz: Array, return_numbers: Array) -> "Container":
@@ -124,9 +117,7 @@ class Container:
         stream.write(b"".join([header, *vlrs, self.padding]))
         compressor = lazrs.ParLasZipCompressor(stream, scheme) if compress else None
         for chunk in chunks:
-            (compressor.compress_many if compressor else stream.write)(
-                np.ascontiguousarray(chunk).reshape(-1).data
-            )
+            (compressor.compress_many if compressor else stream.write)(np.ascontiguousarray(chunk).reshape(-1).data)
         if compressor:
             compressor.done()
         end = stream.seek(0, 2)
@@ -165,6 +156,4 @@ def _check_chunks(stream: BinaryIO, vlrs: list[bytes], count: int, size: int) ->
     chunks = struct.unpack("<II", stream.read(8))[1]
     require_bytes(20 * chunks, size, f"its {chunks:,} chunks")
     if chunks * chunk_size < count:
-        raise InputError(
-            f"the header promises {count:,} points, but the file holds {chunks * chunk_size:,} at most"
-        )
+        raise InputError(f"the header promises {count:,} points, but the file holds {chunks * chunk_size:,} at most")

@@ -44,9 +44,7 @@ def as_open3d(export: Export) -> Any:
     """A tensor point cloud with every field, coloured by class."""
     open3d = import_open3d()
     columns = exported_columns(export)
-    cloud = open3d.t.geometry.PointCloud(
-        open3d.core.Tensor(np.column_stack([columns.pop(axis) for axis in "xyz"]))
-    )
+    cloud = open3d.t.geometry.PointCloud(open3d.core.Tensor(np.column_stack([columns.pop(axis) for axis in "xyz"])))
     columns["labels"] = export.labels.astype(np.int32)
     for name, values in columns.items():
         cloud.point[name] = open3d.core.Tensor(np.ascontiguousarray(values)[:, None])
@@ -61,9 +59,7 @@ def _read_obj(path: Path) -> Cloud:
     if not lines:
         raise InputError("the mesh has no vertices")
     rows = np.loadtxt(lines, ndmin=2)
-    return Cloud(
-        rows[:, :3], dict(zip(("red", "green", "blue"), rows[:, 3:].T)) if rows.shape[1] >= 6 else {}
-    )
+    return Cloud(rows[:, :3], dict(zip(("red", "green", "blue"), rows[:, 3:].T)) if rows.shape[1] >= 6 else {})
 
 
 def _check_stl(path: Path) -> None:

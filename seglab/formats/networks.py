@@ -53,9 +53,7 @@ def read_edge_list(path: Path, request: Request) -> Network:
 
 def _numbered(heads: Array, tails: Array) -> tuple[Array, list[str], str]:
     if "U" in (heads.dtype.kind, tails.dtype.kind):
-        words = np.column_stack(
-            [end if end.dtype.kind == "U" else np.char.mod("%.15g", end) for end in (heads, tails)]
-        )
+        words = np.column_stack([end if end.dtype.kind == "U" else np.char.mod("%.15g", end) for end in (heads, tails)])
         numbers = {word: number for number, word in enumerate(dict.fromkeys(words.ravel().tolist()))}
         ends = np.array([numbers[word] for word in words.ravel().tolist()]).reshape(-1, 2)
         return ends, list(numbers), "Nodes are in the order in which they first appear."
@@ -66,8 +64,4 @@ def _numbered(heads: Array, tails: Array) -> tuple[Array, list[str], str]:
     if ids[0] < 0 or ids[-1] > 2 * len(ids) + 10:
         return ranks.reshape(-1, 2), list(map(str, ids)), "Nodes are in the order of their numbers."
     base = int(ids[0] > 0)
-    return (
-        ends.astype(np.int64) - base,
-        list(map(str, range(base, ids[-1] + 1))),
-        f"Nodes are numbered from {base}.",
-    )
+    return (ends.astype(np.int64) - base, list(map(str, range(base, ids[-1] + 1))), f"Nodes are numbered from {base}.")

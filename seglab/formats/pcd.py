@@ -39,15 +39,10 @@ def read_pcd(path: Path, request: Request) -> Cloud:
     for name in [name for name in columns if name.lower() in ("rgb", "rgba") and layout[name].itemsize == 4]:
         values = columns.pop(name)
         # Some writers print a packed float's bits as an integer.
-        as_bits = layout[name].kind == "f" and not (
-            values.dtype == np.float64 and (values == np.rint(values)).all()
-        )
+        as_bits = layout[name].kind == "f" and not (values.dtype == np.float64 and (values == np.rint(values)).all())
         bits = values.astype(np.float32).view(np.uint32) if as_bits else values.astype(np.uint32)
         columns.update(
-            {
-                colour: (bits >> shift).astype(np.uint8)
-                for colour, shift in (("red", 16), ("green", 8), ("blue", 0))
-            }
+            {colour: (bits >> shift).astype(np.uint8) for colour, shift in (("red", 16), ("green", 8), ("blue", 0))}
         )
     return cloud_from({name: values for name, values in columns.items() if not name.startswith(_PADDING)})
 

@@ -24,9 +24,7 @@ _NAMES = {
     "f4": "float",
     "f8": "double",
 }
-_TYPES = {name: code for code, name in _NAMES.items()} | {
-    np.dtype(code).name: code for code in (*_NAMES, "i8", "u8")
-}
+_TYPES = {name: code for code, name in _NAMES.items()} | {np.dtype(code).name: code for code in (*_NAMES, "i8", "u8")}
 _BYTE_ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
 _NOT_SCALARS = ("x", "y", "z", "red", "green", "blue", "alpha", "nx", "ny", "nz")
 
@@ -58,17 +56,8 @@ def write_ply(stream: BinaryIO, export: Export) -> None:
             name = "scalar_Classification" if name == "classification" else f"scalar_{name}"
         columns[name] = values if values.dtype.str[1:] in _NAMES else values.astype(np.float64)
     records = packed(columns)
-    properties = [
-        f"property {_NAMES[records.dtype[name].str[1:]]} {name}" for name in records.dtype.names or ()
-    ]
-    header = [
-        "ply",
-        "format binary_little_endian 1.0",
-        f"element vertex {len(records)}",
-        *properties,
-        "end_header",
-        "",
-    ]
+    properties = [f"property {_NAMES[records.dtype[name].str[1:]]} {name}" for name in records.dtype.names or ()]
+    header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(records)}", *properties, "end_header", ""]
     stream.write("\n".join(header).encode())
     stream.write(records.view(np.uint8).data)
 
@@ -132,10 +121,10 @@ def ascii_columns(stream: BinaryIO, count: int, names: list[str], kinds: list[st
     rows = np.vstack(blocks) if blocks else np.empty((0, len(names)))
     if rows.shape != (count, len(names)):
         raise InputError(
-            f"the header promises {count:,} points of {len(names)} values, but there are {len(rows):,} of {rows.shape[1]}"
+            f"the header promises {count:,} points of {len(names)} values, "
+            f"but there are {len(rows):,} of {rows.shape[1]}"
         )
     with np.errstate(invalid="ignore"):
         return {
-            name: column if kind[0] == "f" else column.astype(kind)
-            for name, kind, column in zip(names, kinds, rows.T)
+            name: column if kind[0] == "f" else column.astype(kind) for name, kind, column in zip(names, kinds, rows.T)
         }

@@ -44,9 +44,7 @@ def _opened(path: Path) -> Iterator[ImageFile.ImageFile]:
             warnings.simplefilter("ignore", Pillow.DecompressionBombWarning)
             picture = Pillow.open(path, formats=["PNG", "JPEG", "BMP", "WEBP", "GIF", "TIFF"])
     except UnidentifiedImageError as error:
-        raise InputError(
-            "this is not an image: its contents are not PNG, JPEG, BMP, WebP, GIF or TIFF"
-        ) from error
+        raise InputError("this is not an image: its contents are not PNG, JPEG, BMP, WebP, GIF or TIFF") from error
     except Pillow.DecompressionBombError as error:
         raise InputError(f"the image is larger than the limit of {MAX_PIXELS // 10**6} megapixels") from error
     with picture:
@@ -58,9 +56,7 @@ def _opened(path: Path) -> Iterator[ImageFile.ImageFile]:
                 * (1 if picture.mode in ("1", "L", "P") else 8 * len(picture.mode[:3]) // 2)
             )
             require_bytes(
-                bits // 8 // _DEFLATE_RATIO,
-                path.stat().st_size,
-                f"{picture.width:,} x {picture.height:,} pixels",
+                bits // 8 // _DEFLATE_RATIO, path.stat().st_size, f"{picture.width:,} x {picture.height:,} pixels"
             )
         yield picture
 
@@ -72,9 +68,7 @@ def read_picture(path: Path, request: Request) -> Image:
         request.check_page(pages)
         picture.seek(request.page)
         orientation = 1 if picture.format == "TIFF" else picture.getexif().get(_ORIENTATION, 1)
-        pixels, alpha = (
-            _deep_colour(path) if picture.format == "PNG" and _is_deep_colour(path) else _colours(picture)
-        )
+        pixels, alpha = _deep_colour(path) if picture.format == "PNG" and _is_deep_colour(path) else _colours(picture)
     image = Image(upright(pixels, orientation), alpha=alpha)
     image.pages, image.page = pages, request.page
     return image
@@ -135,8 +129,6 @@ def write_overlay(stream: BinaryIO, export: Export) -> None:
     assert isinstance(export.scene, Image)
     picture = display_colours(export.scene, export.display)
     tinted = np.where(
-        export.labels[..., None] > 0,
-        picture // 2 + (colour_table(export.classes) // 2)[export.labels],
-        picture,
+        export.labels[..., None] > 0, picture // 2 + (colour_table(export.classes) // 2)[export.labels], picture
     )
     Pillow.fromarray(tinted).save(stream, "PNG" if export.suffix == ".png" else "JPEG", quality=92)

@@ -38,9 +38,7 @@ _READERS = (
     Reader(".e57", "an E57 file", ("cloud",), "e57.read_e57"),
     Reader(".bin", "a KITTI scan", ("cloud",), "kitti.read_kitti"),
     Reader(".obj .stl .gltf .glb", "a mesh", ("cloud",), "meshes.read_mesh"),
-    Reader(
-        ".csv .tsv .txt .asc .xyz .pts", "delimited text", ("cloud", "table", "network"), "text.read_text"
-    ),
+    Reader(".csv .tsv .txt .asc .xyz .pts", "delimited text", ("cloud", "table", "network"), "text.read_text"),
     Reader(".npy", "a NumPy array", KINDS, "arrays.read_npy"),
     Reader(".npz", "a NumPy archive", KINDS, "arrays.read_npz"),
     Reader(".edges .edgelist", "an edge list", ("network",), "networks.read_edge_list"),
@@ -68,9 +66,7 @@ def load(path: PathLike, kind: str | None = None, *, page: int = 0) -> Scene:
     reader = READERS.get(path.suffix.lower())
     with reading(path, reader.what if reader else ""):
         if reader is None:
-            raise InputError(
-                f"files ending in '{path.suffix}' cannot be opened; these can: {' '.join(READERS)}"
-            )
+            raise InputError(f"files ending in '{path.suffix}' cannot be opened; these can: {' '.join(READERS)}")
         if kind is not None and kind not in reader.kinds:
             raise InputError(f"{reader.what} cannot be opened with kind '{kind}'")
         scene: Scene = function_in(reader.function)(path, Request(kind, page))
@@ -97,9 +93,7 @@ def load_labels(path: PathLike, scene: Scene, field: str | None = None) -> Array
         elif suffix in READERS:
             values = _field_of(getattr(load(path), "fields", {}), field)
         else:
-            raise InputError(
-                f"labels cannot be read from '{suffix}' files, only from {' '.join(LABEL_SUFFIXES)}"
-            )
+            raise InputError(f"labels cannot be read from '{suffix}' files, only from {' '.join(LABEL_SUFFIXES)}")
         if values.ndim == 3 and values.shape[:2] == scene.shape:
             values = _from_colours(values)
         if values.size == scene.size and values.squeeze().ndim <= 1:
@@ -132,18 +126,12 @@ def _from_colours(mask: Array) -> Array:
         raise InputError(
             f"a mask has one band of class ids or 8-bit colours, not {mask.shape[2]} bands of {mask.dtype}"
         )
-    colours, ranks = np.unique(
-        mask.astype(np.int32) @ np.array([65536, 256, 1], np.int32), return_inverse=True
-    )
+    colours, ranks = np.unique(mask.astype(np.int32) @ np.array([65536, 256, 1], np.int32), return_inverse=True)
     if len(colours) > 64:
         raise InputError(
             f"it has {len(colours):,} colours, so it is a picture or has soft edges; a mask has one for each class"
         )
     palette = {0: 0} | {int(LabelClass(label).colour[1:], 16): label for label in range(1, 65)}
     known = all(colour in palette for colour in colours)
-    ids = (
-        np.array([palette[colour] for colour in colours])
-        if known
-        else np.arange(len(colours)) + (colours[0] > 0)
-    )
+    ids = np.array([palette[colour] for colour in colours]) if known else np.arange(len(colours)) + (colours[0] > 0)
     return np.asarray(ids[ranks].reshape(mask.shape[:2]))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from seglab.core.arrays import MAX_CLASS_ID, Array
+from seglab.core.arrays import MAX_CLASS_ID, Array, count_labels
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.scenes.display import Display
@@ -60,12 +60,3 @@ def code_table(classes: tuple[LabelClass, ...]) -> Array:
     for label in classes:
         table[label.id] = label.export_code
     return table
-
-
-def count_labels(labels: Array) -> Array:
-    """How many elements have each id. In pieces, as `bincount` widens its input eightfold."""
-    flat, counts = labels.ravel(), np.zeros(MAX_CLASS_ID + 1, np.int64)
-    for start in range(0, len(flat), 1 << 18):
-        part = np.bincount(flat[start : start + (1 << 18)])
-        counts[: len(part)] += part
-    return counts

@@ -36,12 +36,10 @@ def read_text(path: Path, request: Request) -> Scene:
         return _table(grid, path.suffix.lower() in (".xyz", ".pts", ".asc") and request.kind is None)
     columns = grid.numeric
     if wordy := [axis for axis in axes or () if axis not in columns]:
-        raise InputError(
-            f"its column {wordy[0]} holds text such as '{grid.columns[wordy[0]][-1][:40]}', not numbers"
-        )
+        raise InputError(f"its column {wordy[0]} holds text such as '{grid.columns[wordy[0]][-1][:40]}', not numbers")
     if len(columns) < 3:
         raise InputError(
-            f"a cloud needs x, y and z, but there {'is 1 column' if len(columns) == 1 else 'are 2 columns'} of numbers; "
+            f"a cloud needs three columns of numbers, x, y and z, but it has {len(columns)}; "
             "for a table or an edge list, say so with kind= or --kind"
         )
     cloud = (
@@ -74,9 +72,7 @@ def write_text(stream: BinaryIO, export: Export) -> None:
     else:
         assert isinstance(scene, Table | Network)
         names = {label.id: label.name for label in export.classes}
-        columns = (
-            {**scene.fields, **dict(zip(scene.columns, scene.features.T))} if isinstance(scene, Table) else {}
-        )
+        columns = {**scene.fields, **dict(zip(scene.columns, scene.features.T))} if isinstance(scene, Table) else {}
         if isinstance(scene, Network):
             columns["node"] = np.array(scene.names) if scene.names else np.arange(scene.size)
         columns["classification"] = export.labels
@@ -97,8 +93,7 @@ def _write_columns(stream: BinaryIO, columns: Mapping[str, Array], separator: st
         # Python prints the shortest digits that read back as the same number.
         parts = [values[start : start + block] for values in columns.values()]
         cells = [
-            part.astype(str).astype(float).tolist() if part.dtype == np.float32 else part.tolist()
-            for part in parts
+            part.astype(str).astype(float).tolist() if part.dtype == np.float32 else part.tolist() for part in parts
         ]
         if plain:
             write_rows(stream, header if not start else [], separator)
@@ -139,12 +134,7 @@ def _guess_names(columns: Mapping[str, Array]) -> dict[str, Array]:
     colours_at = 4 if len(names) in (7, 10) else 3
     for first in (colours_at, 7 - colours_at):
         triple = samples[first : first + 3]
-        if (
-            len(triple) == 3
-            and all(whole[first : first + 3])
-            and np.min(triple) >= 0
-            and 31 < np.max(triple) < 65536
-        ):
+        if len(triple) == 3 and all(whole[first : first + 3]) and np.min(triple) >= 0 and 31 < np.max(triple) < 65536:
             names[first : first + 3] = "red", "green", "blue"
             break
     for first in range(3, len(names) - 2):

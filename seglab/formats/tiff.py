@@ -72,13 +72,8 @@ def _pages(tiff: Any) -> list[list[Any]]:
     series = tiff.series[0]
     outer = series.axes[: -len(series.keyframe.axes)]
     if "C" in outer and len(series.pages) == math.prod(series.shape[: len(outer)]):
-        numbers = np.moveaxis(
-            np.arange(len(series.pages)).reshape(series.shape[: len(outer)]), outer.index("C"), -1
-        )
-        return [
-            [series.pages[int(plane)] for plane in planes]
-            for planes in numbers.reshape(-1, numbers.shape[-1])
-        ]
+        numbers = np.moveaxis(np.arange(len(series.pages)).reshape(series.shape[: len(outer)]), outer.index("C"), -1)
+        return [[series.pages[int(plane)] for plane in planes] for planes in numbers.reshape(-1, numbers.shape[-1])]
     pages = [page.aspage() for page in tiff.pages]
     return [[page] for page in pages if not (page.is_reduced or page.is_mask)] or [pages[:1]]
 
@@ -108,14 +103,12 @@ def _as_seen(page: Any, pixels: Array) -> Array:
         seen: Array = colours.astype(np.uint8)[pixels.astype(np.uint16)]
         return seen
     if pixels.dtype == bool:
-        return (pixels != (page.photometric == _WHITE_IS_ZERO)).astype(np.uint8) * np.uint8(255)
+        return np.where(pixels != (page.photometric == _WHITE_IS_ZERO), np.uint8(255), np.uint8(0))
     if pixels.dtype.kind == "u" and page.photometric in (_WHITE_IS_ZERO, _CMYK):
         white = pixels.dtype.type(2**page.bitspersample - 1)
         if page.photometric == _WHITE_IS_ZERO:
             return np.asarray(white - pixels)
-        return np.asarray(
-            (white - pixels[..., :3]) * (1 - pixels[..., 3:4] / np.float32(white)) + 0.5, pixels.dtype
-        )
+        return np.asarray((white - pixels[..., :3]) * (1 - pixels[..., 3:4] / np.float32(white)) + 0.5, pixels.dtype)
     return pixels
 
 

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from seglab.core.arrays import Array
+from seglab.core.arrays import Array, count_labels
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.formats.files import atomic, same_file
 from seglab.formats.readers import function_in
-from seglab.formats.request import KINDS, Export, count_labels
+from seglab.formats.request import KINDS, Export
 from seglab.scenes.display import Display
 from seglab.scenes.scene import Scene
 
@@ -39,49 +39,19 @@ class Format:
 # Where formats share a suffix, the first is what that suffix means.
 _FORMATS = (
     Format("png", "Indexed PNG mask", (".png",), _IMAGE, "raster.write_mask", "Each value is a class id."),
-    Format(
-        "tiff", "TIFF mask", (".tif", ".tiff"), _IMAGE, "tiff.write_tiff_mask", "Keeps any georeferencing."
-    ),
+    Format("tiff", "TIFF mask", (".tif", ".tiff"), _IMAGE, "tiff.write_tiff_mask", "Keeps any georeferencing."),
     Format("laz", "LAZ", (".laz",), _CLOUD, "las.write_las", "Only the classification changes.", True),
     Format("las", "LAS", (".las",), _CLOUD, "las.write_las", "Only the classification changes.", True),
-    Format(
-        "ply",
-        "PLY",
-        (".ply",),
-        _CLOUD,
-        "ply.write_ply",
-        "CloudCompare shows the labels as a scalar field.",
-        True,
-    ),
+    Format("ply", "PLY", (".ply",), _CLOUD, "ply.write_ply", "CloudCompare shows the labels as a scalar field.", True),
     Format("pcd", "PCD", (".pcd",), _CLOUD, "pcd.write_pcd", "The labels are in the field 'label'.", True),
-    Format(
-        "csv", "CSV or text", (".csv", ".tsv", ".txt", ".xyz", ".asc"), KINDS[1:], "text.write_text", "", True
-    ),
+    Format("csv", "CSV or text", (".csv", ".tsv", ".txt", ".xyz", ".asc"), KINDS[1:], "text.write_text", "", True),
     Format("label", "SemanticKITTI labels", (".label",), KINDS[1:], "kitti.write_kitti_labels"),
     Format("npy", "NumPy array", (".npy",), KINDS, "arrays.write_npy", "Each value is a class id."),
-    Format(
-        "masks", "A binary mask for each class", (".png",), _IMAGE, "raster.write_binary_mask", per_class=True
-    ),
-    Format(
-        "cutout",
-        "A transparent cut-out for each class",
-        (".png",),
-        _IMAGE,
-        "raster.write_cut_out",
-        per_class=True,
-    ),
-    Format(
-        "overlay",
-        "Overlay picture",
-        (".png", ".jpg", ".jpeg"),
-        _IMAGE,
-        "raster.write_overlay",
-        "For looking at.",
-    ),
+    Format("masks", "A binary mask for each class", (".png",), _IMAGE, "raster.write_binary_mask", per_class=True),
+    Format("cutout", "A transparent cut-out for each class", (".png",), _IMAGE, "raster.write_cut_out", per_class=True),
+    Format("overlay", "Overlay picture", (".png", ".jpg", ".jpeg"), _IMAGE, "raster.write_overlay", "For looking at."),
     Format("coco", "COCO JSON", (".json",), _IMAGE, "annotations.write_coco", "Run-length masks; lossless."),
-    Format(
-        "labelme", "labelme JSON", (".json",), _IMAGE, "annotations.write_labelme", "Mask shapes; lossless."
-    ),
+    Format("labelme", "labelme JSON", (".json",), _IMAGE, "annotations.write_labelme", "Mask shapes; lossless."),
     Format(
         "yolo",
         "YOLO polygons",
@@ -90,9 +60,7 @@ _FORMATS = (
         "annotations.write_yolo",
         "Lossy: holes are filled and outlines simplified.",
     ),
-    Format(
-        "split", "A file for each class", (".laz", ".las", ".ply", ".pcd", ".csv"), _CLOUD, "", "", True, True
-    ),
+    Format("split", "A file for each class", (".laz", ".las", ".ply", ".pcd", ".csv"), _CLOUD, "", "", True, True),
 )
 FORMATS = {entry.name: entry for entry in _FORMATS}
 
@@ -101,36 +69,34 @@ def formats_for(kind: str) -> list[Format]:
     return [entry for entry in _FORMATS if kind in entry.kinds]
 
 
+def default_suffix(scene: Scene) -> str:
+    """A PNG mask for an image; for a cloud its own format, or LAZ where that cannot be written."""
+    if scene.kind != "cloud":
+        return ".png" if scene.kind == "image" else ".csv"
+    own = scene.path.suffix.lower() if scene.path else ""
+    return own if any(own in entry.suffixes and entry.holds_confidence for entry in _FORMATS) else ".laz"
+
+
 def choose_format(path: Path, kind: str, name: str | None = None) -> Format:
     suffix, able = path.suffix.lower(), formats_for(kind)
     if name is None:
         # A JPEG would blur the ids, so it is written only when the overlay is asked for by name.
         fitting = [entry for entry in able if suffix in entry.suffixes and entry.name != "overlay"]
         if not fitting:
-            suffixes = dict.fromkeys(
-                end for entry in able if entry.name != "overlay" for end in entry.suffixes
-            )
-            raise InputError(
-                f"{path}: the labels of {kind}s can be saved as {' '.join(suffixes)}, not as '{suffix}'"
-            )
+            suffixes = dict.fromkeys(end for entry in able if entry.name != "overlay" for end in entry.suffixes)
+            raise InputError(f"{path}: the labels of {kind}s can be saved as {' '.join(suffixes)}, not as '{suffix}'")
         return fitting[0]
     if FORMATS.get(name) not in able:
-        raise InputError(
-            f"{path}: the formats for {kind}s are {', '.join(entry.name for entry in able)}, not '{name}'"
-        )
+        raise InputError(f"{path}: the formats for {kind}s are {', '.join(entry.name for entry in able)}, not '{name}'")
     if suffix not in FORMATS[name].suffixes:
-        raise InputError(
-            f"{path}: the {name} format needs a name ending in {' or '.join(FORMATS[name].suffixes)}"
-        )
+        raise InputError(f"{path}: the {name} format needs a name ending in {' or '.join(FORMATS[name].suffixes)}")
     return FORMATS[name]
 
 
 def completed(classes: Iterable[LabelClass], labels: Array) -> tuple[LabelClass, ...]:
     """The classes, with a default one for any other id among the labels."""
     known = {label.id: label for label in classes}
-    extra = [
-        LabelClass(label) for label in np.flatnonzero(count_labels(labels)[1:]) + 1 if label not in known
-    ]
+    extra = [LabelClass(int(label)) for label in np.flatnonzero(count_labels(labels)[1:]) + 1 if label not in known]
     return (*known.values(), *extra)
 
 
@@ -143,13 +109,7 @@ def write_labels(
     if confidence is not None and not chosen.holds_confidence:
         raise InputError(f"{path}: the {chosen.name} format has no place for confidence")
     export = Export(
-        scene,
-        labels,
-        completed(classes, labels),
-        confidence,
-        path.suffix.lower(),
-        _seen_from(path, scene),
-        display,
+        scene, labels, completed(classes, labels), confidence, path.suffix.lower(), _seen_from(path, scene), display
     )
     files = (
         list(_per_class(path, chosen, export))
@@ -158,16 +118,12 @@ def write_labels(
     )
     for target, write in files:
         if same_file(target, scene.path) and not overwrite_input:
-            raise InputError(
-                f"{target}: this is the input itself; choose another name, or ask to overwrite the input"
-            )
+            raise InputError(f"{target}: this is the input itself; choose another name, or ask to overwrite the input")
         try:
             with atomic(target) as stream:
                 write(stream)
         except InputError as error:
-            raise InputError(
-                str(error) if str(error).startswith(str(target)) else f"{target}: {error}"
-            ) from error
+            raise InputError(str(error) if str(error).startswith(str(target)) else f"{target}: {error}") from error
     return [target for target, _ in files]
 
 
@@ -181,9 +137,7 @@ def _per_class(path: Path, chosen: Format, export: Export) -> Iterator[tuple[Pat
         else:
             yield (
                 target,
-                partial(
-                    write, export=dataclasses.replace(export, rows=np.flatnonzero(export.labels == label.id))
-                ),
+                partial(write, export=dataclasses.replace(export, rows=np.flatnonzero(export.labels == label.id))),
             )
 
 

@@ -69,14 +69,7 @@ def log_densities(points: Array, examples: list[Array], floor: float) -> Array:
 
 @kernel
 def _add_densities(
-    start: int,
-    stop: int,
-    points: Array,
-    scale: float,
-    examples: Array,
-    owners: Array,
-    densities: Array,
-    tile: Array,
+    start: int, stop: int, points: Array, scale: float, examples: Array, owners: Array, densities: Array, tile: Array
 ) -> None:
     # Points are transposed a tile at a time, so that the inner loops run along them.
     width = points.shape[1]

@@ -1,5 +1,7 @@
 """Groups similar neighbouring nodes into cells, by Ward's criterion."""
 
+from typing import Any
+
 import numpy as np
 
 from seglab.core.arrays import Array, as_float32, as_int32, thinned
@@ -38,9 +40,7 @@ def agglomerate(graph: Graph, features: Array, fewest: int, dearest: float = np.
         sample = sample[np.isfinite(sample)]
         limit = min(float(sample[int(share * len(sample))]) if len(sample) else np.inf, dearest)
         group_of = np.empty(graph.size, np.int32)
-        groups = _merge(
-            partner, cheapest, means, mass, limit, np.arange(graph.size, dtype=np.int32), group_of
-        )
+        groups = _merge(partner, cheapest, means, mass, limit, np.arange(graph.size, dtype=np.int32), group_of)
         renumberings.append(group_of)
         stalled = groups > 0.93 * graph.size
         graph, means, mass = contracted(graph, group_of, groups), means[:groups], mass[:groups]
@@ -53,7 +53,7 @@ def agglomerate(graph: Graph, features: Array, fewest: int, dearest: float = np.
 
 
 @inline
-def _merge_cost(means: Array, mass: Array, first: int, second: int) -> float:
+def _merge_cost(means: Array, mass: Array, first: Any, second: Any) -> float:
     width, squares = means.shape[1], spread(0.0)
     for lane in range(0, width, LANES):
         difference = load(means, first * width + lane) - load(means, second * width + lane)
@@ -63,9 +63,7 @@ def _merge_cost(means: Array, mass: Array, first: int, second: int) -> float:
 
 
 @kernel
-def _cheapest_merges(
-    heads: Array, tails: Array, means: Array, mass: Array, cheapest: Array, partner: Array
-) -> None:
+def _cheapest_merges(heads: Array, tails: Array, means: Array, mass: Array, cheapest: Array, partner: Array) -> None:
     for edge in range(len(heads)):
         head, tail = heads[edge], tails[edge]
         cost = _merge_cost(means, mass, head, tail)

@@ -1,5 +1,7 @@
 """Linear diffusion on a graph: the harmonic solution, Poisson learning and smoothing."""
 
+from functools import partial
+
 import numpy as np
 
 from seglab.core.arrays import Array, as_float32, one_hot
@@ -27,12 +29,7 @@ def smoothed(graph: Graph, values: Array, rounds: int, own: Array | float = 1.0)
 
 
 def diffuse(
-    graph: Graph,
-    sources: Array,
-    leak: Array,
-    held: Array | None = None,
-    tolerance: float = 1e-3,
-    steps: int = 300,
+    graph: Graph, sources: Array, leak: Array, held: Array | None = None, tolerance: float = 1e-3, steps: int = 300
 ) -> Array:
     """Solve (D - W + diag(leak)) u = sources by conjugate gradients, with u = 0 at `held` nodes."""
     diagonal = as_float32(graph.degrees + leak + 1e-20)
@@ -40,13 +37,11 @@ def diffuse(
 
     def solve(first: int) -> Array:
         residual = padded(sources[:, first : first + LANES])
-        solution, direction, image = np.zeros((3, *residual.shape), np.float32)
-        _conjugate_gradients(
-            *graph.adjacency, diagonal, scale, residual, solution, direction, image, tolerance, steps
-        )
+        solution, direction, image = (np.zeros_like(residual) for _ in range(3))
+        _conjugate_gradients(*graph.adjacency, diagonal, scale, residual, solution, direction, image, tolerance, steps)
         return solution
 
-    blocks = together([lambda first=first: solve(first) for first in range(0, sources.shape[1], LANES)])  # type: ignore[misc]
+    blocks = together([partial(solve, first) for first in range(0, sources.shape[1], LANES)])
     return np.hstack(blocks)[:, : sources.shape[1]]
 
 
@@ -54,9 +49,7 @@ def harmonic(graph: Graph, seeds: Array, classes: int, tolerance: float = 1e-3, 
     """Each node's chance of reaching each class first on a random walk; uniform if it reaches none."""
     seeded = seeds >= 0
     offsets = one_hot(seeds, classes) - np.float32(1 / classes) * seeded[:, None]
-    spread_out = diffuse(
-        graph, neighbour_sums(graph, offsets), 1e-7 * graph.degrees, seeded, tolerance, steps
-    )
+    spread_out = diffuse(graph, neighbour_sums(graph, offsets), 1e-7 * graph.degrees, seeded, tolerance, steps)
     chances = np.maximum(spread_out + offsets + np.float32(1 / classes), 0)
     return as_float32(chances / (chances @ np.ones(classes, np.float32))[:, None])
 

@@ -25,13 +25,7 @@ def class_distances(lengths: Graph, seeds: Array, classes: int, limit: float = 1
 
 @kernel
 def _dijkstra(
-    starts: Array,
-    neighbours: Array,
-    lengths: Array,
-    sources: Array,
-    distance: Array,
-    heap: Array,
-    place: Array,
+    starts: Array, neighbours: Array, lengths: Array, sources: Array, distance: Array, heap: Array, place: Array
 ) -> None:
     count = len(sources)
     for slot in range(count):

@@ -1,5 +1,6 @@
 """The weighted undirected graph that every solver works on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -61,8 +62,11 @@ class Graph:
 
     def joined(self, other: "Graph") -> "Graph":
         """The sum of two graphs over the same nodes."""
-        parts = zip((self.heads, self.tails, self.weights), (other.heads, other.tails, other.weights))
-        return merged_edges(self.size, *(np.concatenate(pair) for pair in parts))
+        return concatenated(self.size, [self, other]).merged()
+
+    def merged(self) -> "Graph":
+        """With repeated edges added together."""
+        return merged_edges(self.size, self.heads, self.tails, self.weights)
 
     def without(self, dropped: Array) -> "Graph":
         """The same nodes, with no edge at those marked."""
@@ -72,9 +76,7 @@ class Graph:
     @cached_property
     def adjacency(self) -> Adjacency:
         count = 2 * len(self.weights)
-        lists = Adjacency(
-            np.zeros(self.size + 2, np.int64), np.empty(count, np.int32), np.empty(count, np.float32)
-        )
+        lists = Adjacency(np.zeros(self.size + 2, np.int64), np.empty(count, np.int32), np.empty(count, np.float32))
         _list_edges(self.heads, self.tails, self.weights, *lists)
         return lists._replace(starts=lists.starts[:-1])
 
@@ -88,6 +90,12 @@ class Graph:
     def matrix(self) -> Any:
         starts, neighbours, weights = self.adjacency
         return sparse.csr_array((weights, neighbours, starts), shape=(self.size, self.size), copy=True)
+
+
+def concatenated(size: int, graphs: Sequence[Graph]) -> Graph:
+    """The edges of several graphs, repeats and all."""
+    heads, tails, weights = (np.concatenate(parts) for parts in zip(*((g.heads, g.tails, g.weights) for g in graphs)))
+    return Graph(size, heads, tails, weights)
 
 
 def merged_edges(size: int, heads: Array, tails: Array, weights: Array, *, add: bool = True) -> Graph:
@@ -110,9 +118,7 @@ def _sum_at_ends(heads: Array, tails: Array, weights: Array, sums: Array) -> Non
 
 
 @kernel
-def _list_edges(
-    heads: Array, tails: Array, weights: Array, starts: Array, others: Array, values: Array
-) -> None:
+def _list_edges(heads: Array, tails: Array, weights: Array, starts: Array, others: Array, values: Array) -> None:
     # A counting sort. Offset by one, `starts` serves as the cursor and ends up in place.
     for edge in range(len(heads)):
         starts[heads[edge] + 2] += 1

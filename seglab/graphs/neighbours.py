@@ -53,9 +53,7 @@ def _nearest_by_clusters(points: Array, count: int, report: "partial[None]") -> 
         candidates, rows = np.ascontiguousarray(points[members].T), max(1, 1_000_000 // len(members))
         for start in range(0, len(queries), rows):
             block = queries[start : start + rows]
-            _keep_nearest(
-                points[block] @ candidates, block, members, halves, halves[members], indices, squares
-            )
+            _keep_nearest(points[block] @ candidates, block, members, halves, halves[members], indices, squares)
 
     everyone = np.arange(size, dtype=np.int32)
     if size < _EXACT_BELOW:
@@ -83,13 +81,7 @@ def _nearest_by_clusters(points: Array, count: int, report: "partial[None]") -> 
 
 @kernel
 def _keep_nearest(
-    products: Array,
-    queries: Array,
-    members: Array,
-    halves: Array,
-    member_halves: Array,
-    indices: Array,
-    squares: Array,
+    products: Array, queries: Array, members: Array, halves: Array, member_halves: Array, indices: Array, squares: Array
 ) -> None:
     last = indices.shape[1] - 1
     for row in range(len(queries)):
@@ -101,10 +93,7 @@ def _keep_nearest(
                 continue
             square, slot = 2 * (score + halves[query]), last
             while slot and squares[query, slot - 1] > square:
-                squares[query, slot], indices[query, slot] = (
-                    squares[query, slot - 1],
-                    indices[query, slot - 1],
-                )
+                squares[query, slot], indices[query, slot] = (squares[query, slot - 1], indices[query, slot - 1])
                 slot -= 1
             squares[query, slot], indices[query, slot] = square, members[column]
             limit = squares[query, last] / np.float32(2) - halves[query]

@@ -37,9 +37,7 @@ class GraphOptions(Options):
         "Auto (0) suits the scene.",
         high=100,
     )  # fmt: skip
-    patch: int = option(
-        5, "Patch size", "Side of the square, in pixels, that texture is measured in.", low=1, high=31
-    )
+    patch: int = option(5, "Patch size", "Side of the square, in pixels, that texture is measured in.", low=1, high=31)
     full: bool = option(
         False, "Fully connected",
         "Join every pair of cells by the Frank-Wolfe paper's colour kernel, so that like colours go together "
@@ -64,9 +62,7 @@ class GraphOptions(Options):
 def edge_squares(graph: Graph, features: Array) -> Array:
     """The squared distance between the features at the ends of each edge."""
     squares = np.empty(len(graph.heads), np.float32)
-    in_chunks(
-        _edge_squares, len(squares), graph.heads, graph.tails, as_float32(features), squares, grain=100_000
-    )
+    in_chunks(_edge_squares, len(squares), graph.heads, graph.tails, as_float32(features), squares, grain=100_000)
     return squares
 
 
@@ -77,9 +73,7 @@ def similarities(graph: Graph, squares: Array, kind: str) -> Array:
         return as_float32(1 / np.square(1 + np.minimum(squares, 1e6)))
     if kind == "zelnik-manor-perona" and len(squares):
         counts = graph.reweighted(np.ones_like(squares)).degrees
-        reach = np.sqrt(
-            graph.reweighted(squares).degrees / np.maximum(counts, 1) + 0.01 * squares.mean() + 1e-20
-        )
+        reach = np.sqrt(graph.reweighted(squares).degrees / np.maximum(counts, 1) + 0.01 * squares.mean() + 1e-20)
         squares = squares * (reach.mean() ** 2 / (reach[graph.heads] * reach[graph.tails]))
     return as_float32(np.exp(-np.minimum(squares, 9)))
 
@@ -95,9 +89,7 @@ def neighbour_graph(
     if not indices.size:
         return Graph.from_edges(len(features), [], [], [])
     reach = np.sqrt(squares[:, -1])
-    reach = (
-        np.maximum(reach, 0.05 * reach.mean() + 1e-15) if local else np.full_like(reach, reach.mean() + 1e-15)
-    )
+    reach = np.maximum(reach, 0.05 * reach.mean() + 1e-15) if local else np.full_like(reach, reach.mean() + 1e-15)
     weights = np.exp(-np.minimum(sharpness * squares / (reach[:, None] * reach[indices]), 20))
     heads = np.repeat(np.arange(len(features), dtype=np.int32), indices.shape[1])
     return merged_edges(len(features), heads, indices.ravel(), weights.ravel(), add=False)

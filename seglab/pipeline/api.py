@@ -14,9 +14,7 @@ from seglab.pipeline.settings import Settings, checked_sizes
 from seglab.scenes.scene import Scene
 
 
-def segment(
-    scene: Scene, seeds: Any = None, solver: str = "maxflow", sizes: Any = None, **settings: Any
-) -> Result:
+def segment(scene: Scene, seeds: Any = None, solver: str = "maxflow", sizes: Any = None, **settings: Any) -> Result:
     """Label every element of a scene.
 
     seeds: class ids from 1 to 65535 in an array of `scene.shape`, with 0 where unpainted.
@@ -51,9 +49,7 @@ def learn(examples: Iterable[tuple[Scene, Any]], **options: Any) -> Lesson:
     """What the seeds of some (scene, seeds) pairs teach, for `segment(other, lesson=...)`."""
     settings = Settings(options=options)
     settings.check()
-    lessons = [
-        teach(_checked(scene), Marks(_layer(scene, seeds, "seeds")), settings) for scene, seeds in examples
-    ]
+    lessons = [teach(_checked(scene), Marks(_layer(scene, seeds, "seeds")), settings) for scene, seeds in examples]
     if not lessons:
         raise InputError("a lesson needs at least one (scene, seeds) pair")
     return combined(lessons)

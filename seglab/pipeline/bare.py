@@ -67,10 +67,7 @@ def solve(
     labels = step.labels.copy()
     if bounds:
         fit_sizes(
-            labels,
-            numbers < 0,
-            rounding_scores(problem, step),
-            rounding_bounds(problem, step, bounds, graph.size),
+            labels, numbers < 0, rounding_scores(problem, step), rounding_bounds(problem, step, bounds, graph.size)
         )
     history.add(problem, step, labels)
     confidence = np.clip(step.memberships[np.arange(graph.size), labels], 0, 1)
@@ -89,7 +86,5 @@ def _classes(seeds: Array, costs: Any) -> tuple[Array, Array]:
     if not (np.abs(table) < 1e15).all():
         raise InputError("the costs must be finite, and smaller than 1e15")
     if seeds.max() > table.shape[1]:
-        raise InputError(
-            f"the seeds hold class {seeds.max()}, but the costs have only {table.shape[1]} columns"
-        )
+        raise InputError(f"the seeds hold class {seeds.max()}, but the costs have only {table.shape[1]} columns")
     return np.arange(1, table.shape[1] + 1, dtype=np.uint16), as_float32(table)

@@ -7,11 +7,11 @@ from seglab.graphs.clusters import log_densities
 from seglab.graphs.diffusion import smoothed
 from seglab.scenes.cells import Cells
 
-_BLUR = 0.05
-_TEMPER = 0.45
+_BLUR = 0.035
+_TEMPER = 0.35
 # No cell is so unlike a class that its neighbours cannot outvote it.
 _DOUBT = 0.02
-_SELF_TRAINING = 0.5
+_SELF_TRAINING = 0.6
 _EXAMPLES = 150
 
 

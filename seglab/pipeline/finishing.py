@@ -23,7 +23,7 @@ class Quota:
         self._numbers = class_numbers(ids)
         self.pinned = _overlaid(model, np.zeros(scene.size, np.uint16))
         counts = np.bincount(self.pinned, minlength=len(self._numbers))
-        outside = [label for label in np.flatnonzero(counts[1:]) + 1 if self._numbers[label] < 0]
+        outside = [int(label) for label in np.flatnonzero(counts[1:]) + 1 if self._numbers[label] < 0]
         shares = {label: share for label, share in settings.sizes.items() if label not in model.marks.locked}
         # Locked and touched-up classes outside the solve are held to the size they have.
         fixed: Mapping[int, tuple[float, float]] = {
@@ -35,14 +35,10 @@ class Quota:
         )
         sizes = sizes or Sizes(np.zeros(len(ids)), np.full(len(ids), float(scene.valid_count)))
         self.total = max(scene.valid_count - int(counts[outside].sum()), 1)
-        self.sizes = Sizes(
-            sizes.low[: len(ids)], np.minimum(sizes.high[: len(ids)], self.total), sizes.penalty
-        )
+        self.sizes = Sizes(sizes.low[: len(ids)], np.minimum(sizes.high[: len(ids)], self.total), sizes.penalty)
         self.on_cells = bounds_on_nodes(self.sizes, self.total, model.mass, model.placed.seeds)
 
-    def enforce(
-        self, model: Model, labels: Array, ids: Array, scores: Array, refined: Refined, bounds: Sizes
-    ) -> None:
+    def enforce(self, model: Model, labels: Array, ids: Array, scores: Array, refined: Refined, bounds: Sizes) -> None:
         """Make the final labels obey the bounds exactly, moving the most doubtful elements."""
         rows = model.cells.cell_of.copy()
         rows[refined.band] = len(scores) + np.arange(len(refined.band))
@@ -63,10 +59,7 @@ def rounded(problem: Problem, step: Iterate) -> Array:
     """The cells' labels, under any size bounds."""
     if problem.sizes is None:
         return step.labels
-    labels, bounds = (
-        step.labels.copy(),
-        rounding_bounds(problem, step, problem.sizes, float(problem.mass.sum())),
-    )
+    labels, bounds = (step.labels.copy(), rounding_bounds(problem, step, problem.sizes, float(problem.mass.sum())))
     fit_sizes(labels, problem.seeds < 0, rounding_scores(problem, step), bounds, mass=problem.mass)
     return labels
 
@@ -121,9 +114,7 @@ def _with_start(model: Model, labels: Array, cell_labels: Array) -> Array:
     if start is None or model.influence is None or model.settings.regions:
         return labels
     reached = model.influence[np.arange(cells.count), cell_labels] > 0
-    changed = reached & (
-        (cell_labels != (model.evidence - model.influence).argmax(axis=1)) | (model.placed.seeds >= 0)
-    )
+    changed = reached & ((cell_labels != (model.evidence - model.influence).argmax(axis=1)) | (model.placed.seeds >= 0))
     stands = (start > 0) & (labels > 0) & ~cells.sites.to_elements(np.append(changed, False)[cells.cell_of])
     if model.marks.locked:
         stands &= ~np.isin(start, list(model.marks.locked))

@@ -29,14 +29,7 @@ def sharpen(grid: PixelGrid, site_labels: Array, labels: Array, scatter: float) 
             with np.errstate(invalid="ignore"):
                 colours = grid.channels(pixels)
             _vote(
-                pixels,
-                colours,
-                width,
-                grid.block,
-                grid.features,
-                site_labels.reshape(grid.shape),
-                1 / scatter,
-                labels,
+                pixels, colours, width, grid.block, grid.features, site_labels.reshape(grid.shape), 1 / scatter, labels
             )
 
     in_chunks(vote, len(blocks), grain=2000)
@@ -60,9 +53,7 @@ def _vote(
             for column in range(max(int(x) - 1, 0), min(int(x) + 2, site_labels.shape[1])):
                 unlike = 0.0
                 for channel in range(colours.shape[1]):
-                    unlike += (
-                        colours[number, channel] - features[row * site_labels.shape[1] + column, channel]
-                    ) ** 2
+                    unlike += (colours[number, channel] - features[row * site_labels.shape[1] + column, channel]) ** 2
                 apart = (y - row - 0.5) ** 2 + (x - column - 0.5) ** 2
                 match = 1 / ((1 + unlike * scale) * (1 + apart)) ** 2
                 if site_labels[row, column] == own:

@@ -69,9 +69,7 @@ def image_cues(cells: ImageCells, seeds: Array, classes: int) -> dict[str, Array
     outer = cells.rim @ chances
     outer /= outer.max() + 1e-12
     places = cells.positions / cells.diagonal
-    spreads = np.square(places).sum(axis=1) @ painted / counts - np.square(places.T @ painted / counts).sum(
-        axis=0
-    )
+    spreads = np.square(places).sum(axis=1) @ painted / counts - np.square(places.T @ painted / counts).sum(axis=0)
     return {
         "walk": np.log(chances + _WALK_FLOOR),
         "heat": _log_shares(warmth, _HEAT_FLOOR),

@@ -16,13 +16,7 @@ _ECHO = 0.25
 
 
 def ladar_ids(options: ModelOptions) -> list[int]:
-    return [
-        GROUND,
-        VEGETATION,
-        BUILDING,
-        *[SECOND_VEGETATION] * options.second_vegetation,
-        *[SMOKE] * options.smoke,
-    ]
+    return [GROUND, VEGETATION, BUILDING, *[SECOND_VEGETATION] * options.second_vegetation, *[SMOKE] * options.smoke]
 
 
 def ladar_evidence(cells: CloudCells, options: ModelOptions) -> Array:
@@ -75,7 +69,5 @@ def _expected_roughness(roughness: Array, mass: Array, raised: Array) -> tuple[f
     pull = 0.15 * weights.sum() + 1
     for _ in range(8):
         group = (values > levels.mean()).astype(np.int64)
-        levels = (np.bincount(group, values * weights, 2) + pull * usual) / (
-            np.bincount(group, weights, 2) + pull
-        )
+        levels = (np.bincount(group, values * weights, 2) + pull * usual) / (np.bincount(group, weights, 2) + pull)
     return float(levels[0]), float(max(levels[1], levels[0] + 0.1))

@@ -1,8 +1,8 @@
 """What the strokes on some scenes teach about others of the same kind."""
 
+import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -32,15 +32,17 @@ class Lesson:
     def classes(self) -> list[int]:
         return sorted(self._examples)
 
+    def _digest(self) -> bytes:
+        examples = [(label, rows.tobytes()) for label, rows in self._examples.items()]
+        return hashlib.sha256(repr((self._kind, self._names, examples)).encode()).digest()
+
 
 def examples_of(scene: Scene, cells: Cells, ids: Array, cell_classes: list[Array]) -> Lesson:
     """`cell_classes` holds arrays of each cell's place in `ids`, or -1. Each gives examples."""
     names, values = _portable(scene, cells)
     share = _EXAMPLES // len(cell_classes)
     examples = {
-        int(label): np.vstack(
-            [values[thinned(np.flatnonzero(classes == number), share)] for classes in cell_classes]
-        )
+        int(label): np.vstack([values[thinned(np.flatnonzero(classes == number), share)] for classes in cell_classes])
         for number, label in enumerate(ids)
     }
     return Lesson(_description(scene), names, {label: rows for label, rows in examples.items() if len(rows)})
@@ -57,22 +59,14 @@ def combined(lessons: Iterable[Lesson]) -> Lesson:
     for lesson in (first, *others):
         for label, rows in lesson._examples.items():
             pools.setdefault(label, []).append(rows[:, [lesson._names.index(name) for name in names]])
-    return Lesson(
-        first._kind, names, {label: thinned(np.vstack(rows), 3 * _EXAMPLES) for label, rows in pools.items()}
-    )
+    return Lesson(first._kind, names, {label: thinned(np.vstack(rows), 3 * _EXAMPLES) for label, rows in pools.items()})
 
 
-def check_match(lesson: Any, scene: Scene) -> None:
-    if not isinstance(lesson, Lesson):
-        raise InputError(f"a lesson comes from seglab.learn; this is a {type(lesson).__name__}")
-    if _description(scene) != lesson._kind:
-        raise InputError(
-            f"{scene.name} is {_description(scene)}, but the strokes were painted on {lesson._kind}"
-        )
-
-
-def matches(lesson: Lesson, scene: Scene) -> bool:
-    return scene.kind != "network" and _description(scene) == lesson._kind
+def mismatch(lesson: Lesson, scene: Scene) -> str:
+    """Why the lesson cannot be applied to the scene; empty if it can."""
+    if _description(scene) == lesson._kind:
+        return ""
+    return f"{scene.name} is {_description(scene)}, but the strokes were painted on {lesson._kind}"
 
 
 def lesson_evidence(lesson: Lesson, scene: Scene, cells: Cells, ids: list[int]) -> tuple[Array, list[str]]:
@@ -81,14 +75,9 @@ def lesson_evidence(lesson: Lesson, scene: Scene, cells: Cells, ids: list[int]) 
     shared = [name for name in lesson._names if name in names]
     lacking = [_FIELD_OF[name] for name in lesson._names if name not in names and name in _FIELD_OF]
     looks = as_float32(values[:, [names.index(name) for name in shared]])
-    examples = [
-        as_float32(lesson._examples[label][:, [lesson._names.index(name) for name in shared]])
-        for label in ids
-    ]
+    examples = [as_float32(lesson._examples[label][:, [lesson._names.index(name) for name in shared]]) for label in ids]
     evidence = (
-        resemblance(cells, looks, examples)
-        if isinstance(cells, CloudCells)
-        else appearance_evidence(looks, examples)
+        resemblance(cells, looks, examples) if isinstance(cells, CloudCells) else appearance_evidence(looks, examples)
     )
     return evidence, [f"{scene.name} has no {field}, so it was labelled without" for field in lacking]
 
@@ -101,16 +90,14 @@ def _description(scene: Scene) -> str:
         return f"an image of {scene.band_count} band{'s' * (scene.band_count > 1)}"
     if isinstance(scene, Table):
         return f"a table of {len(scene.columns)} columns"
-    if scene.kind == "network":
-        raise InputError(
-            "a network's nodes have no features, so strokes cannot be carried from one to another"
-        )
-    return "a point cloud"
+    return "a network" if scene.kind == "network" else "a point cloud"
 
 
 def _portable(scene: Scene, cells: Cells) -> tuple[tuple[str, ...], Array]:
     if isinstance(cells, CloudCells):
         return tuple(cells.sites.names), cells.features
+    if scene.kind == "network":
+        raise InputError("a network's nodes have no features, so strokes cannot be carried from one to another")
     if isinstance(scene, Table):
         rows = np.arange(scene.size) if scene.valid is None else np.flatnonzero(scene.valid)
         values = np.empty((cells.count, len(scene.columns)), np.float32)

@@ -13,7 +13,7 @@ from seglab.pipeline.cloud_term import cloud_evidence
 from seglab.pipeline.correction import stroke_influence
 from seglab.pipeline.image_term import appearance_evidence, image_evidence
 from seglab.pipeline.ladar import convexity_weighted, ladar_evidence, ladar_ids
-from seglab.pipeline.lesson import Lesson, check_match, combined, examples_of, lesson_evidence
+from seglab.pipeline.lesson import Lesson, combined, examples_of, lesson_evidence, mismatch
 from seglab.pipeline.marks import Marks, Painted
 from seglab.pipeline.node_term import node_evidence
 from seglab.pipeline.refinement import Refining
@@ -40,18 +40,18 @@ class Recipe:
 
 
 def _node_stakes(cells: Cells) -> Array:
-    return as_float32(0.1 * (cells.graph.degrees + 1e-3 * cells.graph.degrees.mean() + 1e-12))
+    return as_float32(0.2 * (cells.graph.degrees + 1e-3 * cells.graph.degrees.mean() + 1e-12))
 
 
 _NODES = Recipe(node_evidence, _node_stakes, None)
 RECIPES = {
     "image": Recipe(
-        image_evidence, lambda cells: 0.1 * cells.mass / cells.mass.mean(),
-        Refining(smoothness=1.0, contrast=2.0, distance=1.0, loyalty=1.0, mutual=True),
+        image_evidence, lambda cells: 0.2 * np.sqrt(cells.mass / cells.mass.mean()),
+        Refining(smoothness=3.0, contrast=15.0, distance=0.08, loyalty=0.15, mutual=True),
     ),
     "cloud": Recipe(
-        cloud_evidence, lambda cells: 0.008 * cells.mass**0.8,
-        Refining(smoothness=0.5, contrast=4.0, distance=0.1, loyalty=3.0, mutual=False),
+        cloud_evidence, lambda cells: 0.04 * cells.mass**0.8,
+        Refining(smoothness=0.5, contrast=4.0, distance=0.1, loyalty=1.0, mutual=False),
     ),
     "table": _NODES,
     "network": _NODES,
@@ -87,20 +87,14 @@ class Model:
     def recipe(self) -> Recipe:
         return RECIPES[self.scene.kind]
 
-    def problem(
-        self, evidence: Array, sizes: Sizes | None, progress: Progress, regions: int | None = None
-    ) -> Problem:
+    def problem(self, evidence: Array, sizes: Sizes | None, progress: Progress, regions: int | None = None) -> Problem:
         stakes = self.recipe.stakes(self.cells) / np.float32(self.settings.model.smoothness)
         costs = -evidence
         costs = as_float32((costs - row_min(costs)) * stakes[:, None])
-        return Problem(
-            self.graph, costs, self.placed.seeds, self.mass, sizes, softmax(evidence), regions, progress
-        )
+        return Problem(self.graph, costs, self.placed.seeds, self.mass, sizes, softmax(evidence), regions, progress)
 
 
-def build_model(
-    scene: Scene, marks: Marks, settings: Settings, lesson: Lesson | None, progress: Progress
-) -> Model:
+def build_model(scene: Scene, marks: Marks, settings: Settings, lesson: Lesson | None, progress: Progress) -> Model:
     _check(scene, settings, lesson)
     seeds = Painted.of(marks.seeds, scene)
     frozen = Painted.of(marks.frozen, scene)
@@ -109,9 +103,7 @@ def build_model(
         seeds = seeds.where(~np.isin(seeds.ids, list(marks.locked)) & free)
     start = Painted.of(marks.start, scene)
     proposed = ladar_ids(settings.model) if settings.preset else lesson.classes if lesson else []
-    offered = np.concatenate(
-        [seeds.ids, np.array(proposed, np.uint16), distinct(ids_by_appearance(start.ids))]
-    )
+    offered = np.concatenate([seeds.ids, np.array(proposed, np.uint16), distinct(ids_by_appearance(start.ids))])
     ids = ids_by_appearance(offered[~np.isin(offered, list(marks.locked))] if marks.locked else offered)
     if not len(ids) and not settings.regions:
         raise InputError(_NO_SEEDS[scene.kind == "cloud"])
@@ -125,7 +117,7 @@ def build_model(
         )
     progress("Weighing the evidence", 1)
     placed = place(cells, seeds.elements, class_numbers(ids)[seeds.ids], len(ids))
-    cells, notes, influence = placed.cells, [], None
+    cells, notes, influence = placed.cells, list[str](), None
     graph = convexity_weighted(cells) if isinstance(cells, CloudCells) and settings.preset else cells.graph
     if proposed or len(start.ids):
         evidence, notes = _proposal(scene, placed, ids, settings, lesson, start)
@@ -145,9 +137,7 @@ def build_model(
         gone = (share > 0.5) & (placed.seeds < 0)
         graph, mass = graph.without(gone), as_float32(np.where(gone, 1e-3, mass))
     overrides = (Painted.of(marks.touch_ups, scene), frozen)
-    return Model(
-        scene, settings, marks, ids, seeds, overrides, placed, graph, mass, evidence, influence, tuple(notes)
-    )
+    return Model(scene, settings, marks, ids, seeds, overrides, placed, graph, mass, evidence, influence, tuple(notes))
 
 
 _NO_SEEDS = (
@@ -165,7 +155,10 @@ def _check(scene: Scene, settings: Settings, lesson: Lesson | None) -> None:
             f"the setting 'everywhere' does not apply to {scene.kind}s, whose look-alikes are always found"
         )
     if lesson is not None:
-        check_match(lesson, scene)
+        if not isinstance(lesson, Lesson):
+            raise InputError(f"a lesson comes from seglab.learn; this is a {type(lesson).__name__}")
+        if reason := mismatch(lesson, scene):
+            raise InputError(reason)
         if settings.preset:
             raise InputError("give a preset or a lesson, not both")
 
@@ -182,11 +175,9 @@ def _proposal(
     scene: Scene, placed: Placed, ids: Array, settings: Settings, lesson: Lesson | None, start: Painted
 ) -> tuple[Array, list[str]]:
     """The log-odds of each class before this scene's strokes have their local say."""
-    cells, numbers, notes = placed.cells, class_numbers(ids), []
+    cells, numbers, notes = placed.cells, class_numbers(ids), list[str]()
     # The extra column takes the classes that are locked.
-    evidence = np.full(
-        (cells.count, len(ids) + 1), _UNPROPOSED if settings.preset or lesson else 0, np.float32
-    )
+    evidence = np.full((cells.count, len(ids) + 1), _UNPROPOSED if settings.preset or lesson else 0, np.float32)
     if settings.preset:
         assert isinstance(cells, CloudCells)
         evidence[:, numbers[ladar_ids(settings.model)]] = ladar_evidence(cells, settings.model)
@@ -196,9 +187,7 @@ def _proposal(
         evidence[:, numbers[taught.classes]], notes = lesson_evidence(taught, scene, cells, taught.classes)
     if len(start.ids):
         columns = len(ids) + 1
-        counts = _cell_counts(cells, start.elements, numbers[start.ids] % columns, columns).reshape(
-            -1, columns
-        )
+        counts = _cell_counts(cells, start.elements, numbers[start.ids] % columns, columns).reshape(-1, columns)
         covered = counts.any(axis=1)
         evidence[covered] = _TRUST_IN_START * (one_hot(counts[covered].argmax(axis=1), columns) - 1)
     return as_float32(evidence[:, :-1]), notes

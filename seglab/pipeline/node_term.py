@@ -6,9 +6,9 @@ from seglab.core.arrays import Array, as_float32, one_hot
 from seglab.graphs.diffusion import diffuse, neighbour_sums
 from seglab.scenes.cells import Cells
 
-_LEAK = 0.01
+_LEAK = 0.04
 _GAIN = 4.0
-_SEED_BOOST = 3.0
+_SEED_BOOST = 5.0
 
 
 def node_evidence(cells: Cells, seeds: Array, classes: int) -> Array:

@@ -80,11 +80,7 @@ def refine(
             how.loyalty, costs[start:stop],
         )  # fmt: skip
         table = sites.neighbours(chunk)
-        edges = (
-            np.empty(table.size, np.int32),
-            np.empty(table.size, np.int32),
-            np.empty(table.size, np.float32),
-        )
+        edges = (np.empty(table.size, np.int32), np.empty(table.size, np.int32), np.empty(table.size, np.float32))
         count = _link(
             chunk, table, sites.features, sites.sharp, number, labels, 1 / (how.contrast * cells.scatter),
             how.smoothness * smoothness, how.mutual, costs[start:stop], *edges,
@@ -92,9 +88,7 @@ def refine(
         return edges[0][:count], edges[1][:count], edges[2][:count]
 
     if len(band):
-        heads, tails, weights = (
-            np.concatenate(parts) for parts in zip(*in_chunks(prepare, len(band), grain=3000))
-        )
+        heads, tails, weights = (np.concatenate(parts) for parts in zip(*in_chunks(prepare, len(band), grain=3000)))
         graph = Graph.from_edges(len(band), heads, tails, weights)
         problem = Problem(graph, costs, np.full(len(band), -1, np.int32), np.ones(len(band), np.float32))
         *_, last = maxflow(problem, _PARAMETERS)
@@ -126,9 +120,7 @@ def _match_costs(
             costs[row, cell_labels[cell]] += match
             total += match
         for label in range(costs.shape[1]):
-            costs[row, label] = (
-                min(np.log(total / costs[row, label]), _ABSENT) if costs[row, label] else _ABSENT
-            )
+            costs[row, label] = min(np.log(total / costs[row, label]), _ABSENT) if costs[row, label] else _ABSENT
 
 
 @kernel

@@ -37,9 +37,7 @@ def class_means(values: Array, mass: Array, labels: Array, classes: int) -> Arra
 def candidates(values: Array, mass: Array, regions: int) -> Array:
     """k-means centres at two granularities; at least `regions` of them, if need be by repeats."""
     elements = np.cumsum(mass, dtype=np.float64)
-    sample = values[
-        np.searchsorted(elements, np.linspace(0, elements[-1], min(len(values), 4000), endpoint=False))
-    ]
+    sample = values[np.searchsorted(elements, np.linspace(0, elements[-1], min(len(values), 4000), endpoint=False))]
     centres = np.vstack([k_means(sample, regions, 20), k_means(sample, regions + _EXTRA_CANDIDATES)])
     centres = centres[np.sort(np.unique(centres, axis=0, return_index=True)[1])]
     return np.resize(centres, (max(len(centres), regions), values.shape[1]))

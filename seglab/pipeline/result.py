@@ -55,10 +55,13 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """What a result came from, so that it can be saved as a project."""
+    """What a result came from, so that it can be saved as a project or compared with others."""
 
     settings: Settings
     seeds: Painted
+    # Whether a lesson or a starting labelling had a say.
+    borrowed: bool
+    cell_labels: Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,4 +103,6 @@ class Result:
 
     def __repr__(self) -> str:
         last = self.history[-1]
-        return f"<seglab.Result at iteration {last.iteration}: energy {last.energy:.6g}{'' if self.done else ', running'}>"
+        return (
+            f"<seglab.Result at iteration {last.iteration}: energy {last.energy:.6g}{'' if self.done else ', running'}>"
+        )

@@ -40,9 +40,7 @@ def solve_model(model: Model, history: History, progress: Progress = silent) -> 
     labels, refined = finishing.finish(model, ids, problem, step, cell_labels, quota)
     history.add(problem, step, cell_labels)
     labels = labels.reshape(model.scene.shape)
-    parameters = (
-        regions.region_parameters(model.scene, model.cells, labels.ravel(), ids) if settings.regions else {}
-    )
+    parameters = regions.region_parameters(model.scene, model.cells, labels.ravel(), ids) if settings.regions else {}
     confidence = partial(finishing.confidence, model, evidence, cell_labels, refined)
     yield Result(
         lambda: labels,
@@ -52,13 +50,11 @@ def solve_model(model: Model, history: History, progress: Progress = silent) -> 
         step.converged,
         parameters,
         model.notes,
-        _origin(model),
+        _origin(model, ids[cell_labels]),
     )
 
 
-def teach(
-    scene: Scene, marks: Marks, settings: Settings, progress: Progress = silent, *, whole: bool = True
-) -> Lesson:
+def teach(scene: Scene, marks: Marks, settings: Settings, progress: Progress = silent, *, whole: bool = True) -> Lesson:
     """What one scene's strokes say about its classes.
 
     If they label the `whole` scene, and do not just correct a proposal, the cells that surely
@@ -87,12 +83,12 @@ def _preview(model: Model, ids: Array, evidence: Array, cell_labels: Array, hist
         False,
         {},
         (),
-        _origin(model),
+        _origin(model, ids[cell_labels]),
     )
 
 
-def _origin(model: Model) -> Origin:
-    return Origin(model.settings, model.seeds)
+def _origin(model: Model, cell_labels: Array) -> Origin:
+    return Origin(model.settings, model.seeds, model.influence is not None and not model.settings.preset, cell_labels)
 
 
 def _find_regions(
@@ -124,9 +120,7 @@ def _find_regions(
     problem = model.problem(evidence, None, progress, count)
     for step in model.settings.method.run(problem, model.settings.parameters):
         held = np.bincount(step.labels, model.mass, problem.classes)
-        chosen = np.concatenate(
-            [np.arange(known), known + np.argsort(-held[known:], kind="stable")[: count - known]]
-        )
+        chosen = np.concatenate([np.arange(known), known + np.argsort(-held[known:], kind="stable")[: count - known]])
         labels = step.memberships[:, chosen].argmax(axis=1)
         history.add(problem, step)
         yield _preview(model, ids, evidence[:, chosen], labels, history)

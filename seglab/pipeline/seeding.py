@@ -24,9 +24,7 @@ def checked_labels(values: Any, shape: tuple[int, ...], what: str = "seeds") -> 
         raise InputError(f"the {what} must be whole numbers")
     if array.dtype not in (np.uint8, np.uint16, bool) and (array.min() < 0 or array.max() > MAX_CLASS_ID):
         worst = array.min() if array.min() < 0 else array.max()
-        raise InputError(
-            f"the {what} hold {worst}; class ids run from 1 to {MAX_CLASS_ID}, and 0 is unpainted"
-        )
+        raise InputError(f"the {what} hold {worst}; class ids run from 1 to {MAX_CLASS_ID}, and 0 is unpainted")
     return array.astype(np.uint16, copy=False).ravel()
 
 
@@ -96,14 +94,9 @@ def _split(cells: Cells, all_sites: SpatialSites, sites: Array, site_classes: Ar
     home = cells.cell_of[members]
     weight = np.float32(np.sqrt(cells.scatter / cells.mass.mean()))
     described = np.hstack([sharp[members], all_sites.positions(members) * weight])
-    centres = np.hstack(
-        [dab_features, group_means(all_sites.positions(sites), dab_of, len(keys))[0] * weight]
-    )
+    centres = np.hstack([dab_features, group_means(all_sites.positions(sites), dab_of, len(keys))[0] * weight])
     own = np.hstack([cells.features[home, : all_sites.sharp], cells.positions[home] * weight])
-    best, piece = (
-        np.where(grazed[home], np.square(described - own).sum(axis=1), np.inf),
-        np.full(len(members), -1),
-    )
+    best, piece = (np.where(grazed[home], np.square(described - own).sum(axis=1), np.inf), np.full(len(members), -1))
     first_dab = np.cumsum(dabs) - dabs
     for rank in range(dabs.max()):
         dab = first_dab[home] + np.minimum(rank, dabs[home] - 1)

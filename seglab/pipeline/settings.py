@@ -1,5 +1,6 @@
 """Everything besides the scene and the user's marks that decides a result."""
 
+import dataclasses
 import math
 import numbers
 from collections.abc import Mapping
@@ -10,6 +11,7 @@ from seglab.core.arrays import MAX_CLASS_ID
 from seglab.core.errors import InputError
 from seglab.core.options import Options, option
 from seglab.graphs.weights import GraphOptions
+from seglab.scenes.scene import Scene
 from seglab.solvers.registry import Solver, solver_named
 
 MAX_CLASSES = 1000
@@ -36,9 +38,7 @@ class ModelOptions(Options):
         "The energy charged for each element by which a class misses its size range. At 0 the ranges are strict.",
     )  # fmt: skip
     second_vegetation: bool = option(
-        False,
-        "Two vegetations",
-        "With the LaDAR preset, the roughest vegetation, such as bare trees, is class 4.",
+        False, "Two vegetations", "With the LaDAR preset, the roughest vegetation, such as bare trees, is class 4."
     )
     smoke: bool = option(
         False, "Smoke", "With the LaDAR preset, what is between walls and vegetation in roughness is class 5."
@@ -79,34 +79,52 @@ class Settings:
         return self.model.size_penalty or math.inf
 
     def option_names(self) -> list[str]:
-        return [
-            name
-            for group in (GraphOptions, ModelOptions, self.method.parameters)
-            for name in group.descriptions()
-        ]
+        return [name for group in (GraphOptions, ModelOptions, self.method.parameters) for name in group.descriptions()]
 
-    def check(self) -> None:
-        """Refuse what is wrong whatever the scene."""
+    def shared_options(self) -> dict[str, Any]:
+        """Those that do not belong to the solver."""
+        return self._among(GraphOptions) | self._among(ModelOptions)
+
+    def with_solver(self, solver: str) -> "Settings":
+        """Under another solver, which starts from its own defaults."""
+        if solver == self.solver:
+            return self
+        return dataclasses.replace(self, solver=solver, options=self.shared_options())
+
+    def for_scene(self, scene: Scene) -> "Settings":
+        """A project's settings serve all its files, so those for other kinds of scene are left out."""
+        foreign = foreign_options(scene)
+        options = {name: value for name, value in self.options.items() if name not in foreign}
+        return dataclasses.replace(self, options=options, preset=self.preset if scene.kind == "cloud" else None)
+
+    def check_values(self) -> None:
+        """Refuse a setting that does not exist or is out of range."""
         known = self.option_names()
         for name in self.options:
             if name not in known:
-                raise InputError(
-                    f"the solver {self.solver} has no setting '{name}'; there are {', '.join(known)}"
-                )
-        _ = self.graph, self.parameters
-        self.method.check(sizes=bool(self.sizes), regions=self.regions is not None)
+                raise InputError(f"the solver {self.solver} has no setting '{name}'; there are {', '.join(known)}")
+        _ = self.graph, self.model, self.parameters
         if self.regions is not None and not (
             isinstance(self.regions, numbers.Integral) and 1 <= self.regions <= MAX_REGIONS
         ):
             raise InputError(f"regions must be a whole number from 1 to {MAX_REGIONS}, not {self.regions!r}")
         if self.preset is not None and self.preset not in PRESETS:
             raise InputError(f"there is no preset {self.preset!r}; choose from {', '.join(PRESETS)}")
+
+    def check(self) -> None:
+        """Refuse, too, settings that do not go together."""
+        self.check_values()
+        self.method.check(sizes=bool(self.sizes), regions=self.regions is not None)
         if self.preset and self.regions:
             raise InputError("a preset brings its own classes, so it cannot be given a number of regions")
         if (self.model.smoke or self.model.second_vegetation) and not self.preset:
-            raise InputError(
-                "smoke and second_vegetation are classes of the ladar preset, which is not chosen"
-            )
+            raise InputError("smoke and second_vegetation are classes of the ladar preset, which is not chosen")
+
+
+def foreign_options(scene: Scene) -> set[str]:
+    """The settings that mean nothing for a kind of scene."""
+    only_for = {"everywhere": "image", "second_vegetation": "cloud", "smoke": "cloud"}
+    return {*scene.foreign_options, *(name for name, kind in only_for.items() if kind != scene.kind)}
 
 
 def checked_sizes(sizes: Any) -> dict[int, tuple[float, float]]:
@@ -118,18 +136,12 @@ def checked_sizes(sizes: Any) -> dict[int, tuple[float, float]]:
         if not (isinstance(label, numbers.Integral) and 1 <= int(label) <= MAX_CLASS_ID):
             raise InputError(f"sizes are keyed by class ids from 1 to {MAX_CLASS_ID}, not {label!r}")
         try:
-            low, high = (
-                float(share) for share in ((shares, shares) if isinstance(shares, numbers.Real) else shares)
-            )
+            low, high = (float(share) for share in ((shares, shares) if isinstance(shares, numbers.Real) else shares))
         except (TypeError, ValueError) as error:
-            raise InputError(
-                f"the size of class {label} must be (lowest, highest) shares, not {shares!r}"
-            ) from error
+            raise InputError(f"the size of class {label} must be (lowest, highest) shares, not {shares!r}") from error
         if low > high:
             raise InputError(f"the lowest size of class {label}, {low:g}, is above its highest, {high:g}")
         if not (0 <= low <= 1 and high >= 0):
-            raise InputError(
-                f"the size of class {label} must be shares between 0 and 1, not {low:g} to {high:g}"
-            )
+            raise InputError(f"the size of class {label} must be shares between 0 and 1, not {low:g} to {high:g}")
         checked[int(label)] = (low, min(high, 1.0))
     return checked

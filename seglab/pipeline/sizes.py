@@ -12,12 +12,7 @@ from seglab.solvers.problem import Iterate, Problem, Sizes
 
 
 def size_bounds(
-    shares: Mapping[int, tuple[float, float]],
-    ids: Array,
-    pinned: Array,
-    total: int,
-    penalty: float,
-    noun: str,
+    shares: Mapping[int, tuple[float, float]], ids: Array, pinned: Array, total: int, penalty: float, noun: str
 ) -> Sizes | None:
     """Bounds as counts of `total` elements, of which `pinned` per class cannot change.
 
@@ -30,10 +25,7 @@ def size_bounds(
         if label not in ids:
             raise InputError(f"class {label} has a size range but no seeds; paint it, or drop its range")
         # The nudge keeps 0.3 * 100 from becoming 29 or 31.
-        low[ids == label], high[ids == label] = (
-            math.floor(least * total + 1e-6),
-            math.ceil(most * total - 1e-6),
-        )
+        low[ids == label], high[ids == label] = (math.floor(least * total + 1e-6), math.ceil(most * total - 1e-6))
     if math.isinf(penalty):
         for label, count, most in zip(ids, pinned, high):
             if count > most:
@@ -41,13 +33,9 @@ def size_bounds(
                     f"class {label} may have {most:,.0f} {noun}s at most, but {count:,} are painted with it"
                 )
         if low.sum() > total:
-            raise InputError(
-                f"the lowest class sizes add up to {low.sum() / total:.1%}, which is more than the whole"
-            )
+            raise InputError(f"the lowest class sizes add up to {low.sum() / total:.1%}, which is more than the whole")
         if np.maximum(low, pinned).sum() > total:
-            raise InputError(
-                f"too many {noun}s are painted with other classes for the lowest sizes to be reached"
-            )
+            raise InputError(f"too many {noun}s are painted with other classes for the lowest sizes to be reached")
         if high.sum() < total:
             raise InputError(
                 f"the highest class sizes add up to {high.sum() / total:.1%}, which is less than the whole"
@@ -58,11 +46,7 @@ def size_bounds(
 def bounds_on_nodes(sizes: Sizes, total: float, mass: Array, seeds: Array) -> Sizes:
     """The same shares of the nodes' mass, loosened where whole seeded cells would break them."""
     whole = float(mass.sum(dtype=np.float64))
-    low, high, penalty = (
-        sizes.low * (whole / total),
-        sizes.high * (whole / total),
-        sizes.penalty * total / whole,
-    )
+    low, high, penalty = (sizes.low * (whole / total), sizes.high * (whole / total), sizes.penalty * total / whole)
     if not sizes.hard:
         return Sizes(low, high, penalty)
     seeded = np.bincount(seeds + 1, mass, len(low) + 1)[1:]
@@ -83,19 +67,12 @@ def rounding_bounds(problem: Problem, iterate: Iterate, sizes: Sizes, total: flo
     """Strict bounds for `total` elements. A soft bound is missed by as much as the solver chose."""
     if sizes.hard:
         return sizes
-    held = (
-        problem.mass.astype(np.float64) @ iterate.memberships * (total / problem.mass.sum(dtype=np.float64))
-    )
+    held = problem.mass.astype(np.float64) @ iterate.memberships * (total / problem.mass.sum(dtype=np.float64))
     return Sizes(np.minimum(sizes.low, np.floor(held)), np.maximum(sizes.high, np.ceil(held)))
 
 
 def fit_sizes(
-    labels: Array,
-    movable: Array,
-    scores: Array,
-    sizes: Sizes,
-    rows: Array | None = None,
-    mass: Array | None = None,
+    labels: Array, movable: Array, scores: Array, sizes: Sizes, rows: Array | None = None, mass: Array | None = None
 ) -> None:
     """Relabel, in place, the movable items that lose least, until the bounds hold.
 
@@ -109,11 +86,7 @@ def fit_sizes(
         if max(excess.max(), lack.max()) <= slack:
             return
         if excess.max() > slack:
-            givers, takers, amount = (
-                np.arange(classes) == excess.argmax(),
-                np.flatnonzero(excess < 0),
-                excess.max(),
-            )
+            givers, takers, amount = (np.arange(classes) == excess.argmax(), np.flatnonzero(excess < 0), excess.max())
         else:
             givers, takers, amount = lack < 0, np.array([lack.argmax()]), lack.max()
         items = np.flatnonzero(np.append(givers, False)[labels] & movable)

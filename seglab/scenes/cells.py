@@ -14,7 +14,7 @@ import numpy as np
 
 from seglab.core.arrays import Array, as_float32, as_int32, distinct
 from seglab.graphs.contraction import group_means
-from seglab.graphs.graph import Graph, merged_edges
+from seglab.graphs.graph import Graph, concatenated, merged_edges
 from seglab.graphs.weights import GraphOptions
 
 
@@ -123,13 +123,7 @@ class Cells:
         # A link between two redrawn cells is met from both of its ends.
         lengths = as_float32(np.where(changed[others], 0.5, 1) * self.link_length(adjacent.shape[1]))
         added = merged_edges(count, np.repeat(cell_of_sites, adjacent.shape[1]), others, lengths)
-        contacts = Graph(
-            count,
-            *(
-                np.concatenate([getattr(kept, part), getattr(added, part)])
-                for part in ("heads", "tails", "weights")
-            ),
-        )
+        contacts = concatenated(count, [kept, added])
         return dataclasses.replace(
             self, cell_of=cell_of, mass=updated(self.mass, mass), features=updated(self.features, features),
             positions=updated(self.positions, positions), contacts=contacts,

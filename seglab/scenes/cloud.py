@@ -55,17 +55,13 @@ class Cloud(Scene):
             raise InputError(f"a cloud's coordinates have shape (points, 3), not {self.xyz.shape}")
         check_point_count(len(self.xyz))
         super().__init__((len(self.xyz),))
-        self.fields = {
-            name: real_array(values, f"the field '{name}'") for name, values in (fields or {}).items()
-        }
+        self.fields = {name: real_array(values, f"the field '{name}'") for name, values in (fields or {}).items()}
         for name, values in self.fields.items():
             if values.shape != self.shape:
-                raise InputError(
-                    f"the field '{name}' has shape {values.shape}, but there are {self.size} points"
-                )
+                raise InputError(f"the field '{name}' has shape {values.shape}, but there are {self.size} points")
         # Beyond this a squared distance overflows float32; scanners write such values for "no return".
         self.valid = mask_or_none(np.logical_and.reduce([np.abs(column) < 1e17 for column in self.xyz.T]))
-        # Set on a tile, so that it is measured like the rest of its file.
+        # A tile is given these and the `sample` of its file, so that it is measured like the rest.
         self.scale: CloudScale | None = None
 
     @classmethod
@@ -76,11 +72,7 @@ class Cloud(Scene):
         if not (prefix or hasattr(legacy, "points")):
             raise InputError(f"expected an Open3D point cloud or mesh, not a {type(geometry).__name__}")
         colours, normals = (np.asarray(getattr(legacy, prefix + name)) for name in ("colors", "normals"))
-        fields = (
-            dict(zip(("red", "green", "blue"), np.rint(255 * colours.T).astype(np.uint8)))
-            if len(colours)
-            else {}
-        )
+        fields = dict(zip(("red", "green", "blue"), np.rint(255 * colours.T).astype(np.uint8))) if len(colours) else {}
         fields.update(zip(("nx", "ny", "nz"), normals.T.copy()) if len(normals) else ())
         for name, tensor in getattr(geometry, "point", {}).items():
             if name != "positions" and tensor.numpy().size == len(legacy.points):
@@ -92,19 +84,22 @@ class Cloud(Scene):
         plain = {plain_name(name): values for name, values in reversed(self.fields.items())}
         return next((plain[spelling] for spelling in _SPELLINGS[role] if spelling in plain), None)
 
-    def colours(self) -> Array | None:
+    def colours(self, rows: Array | slice = slice(None)) -> Array | None:
         """The points' own colours as (N, 3) uint8, if they have any."""
-        bands = [band for role in ("red", "green", "blue") if (band := self.field(role)) is not None]
+        bands = [band[rows] for role in ("red", "green", "blue") if (band := self.field(role)) is not None]
         if len(bands) < 3 or not any(band.any() for band in bands):
             return None
         brightest = max(float(np.nan_to_num(band).max()) for band in bands)
         scale = 255 if brightest <= 1 and bands[0].dtype.kind == "f" else 1 if brightest <= 255 else 1 / 257
         return np.column_stack(
-            [
-                np.clip(np.nan_to_num(band) * np.float32(scale) + 0.5, 0, 255).astype(np.uint8)
-                for band in bands
-            ]
+            [np.clip(np.nan_to_num(band) * np.float32(scale) + 0.5, 0, 255).astype(np.uint8) for band in bands]
         )
+
+    @cached_property
+    def sample(self) -> "Cloud":
+        """Evenly spaced rows, from which the origin and the ranges of the signals are judged."""
+        rows = self._sample_rows()
+        return Cloud(self.xyz[rows], {name: values[rows] for name, values in self.fields.items()})
 
     @cached_property
     def layout(self) -> tuple[Array, Array, Array]:
@@ -113,16 +108,24 @@ class Cloud(Scene):
         Offsets are float32. At survey coordinates that type has steps of half a metre, so the
         origin is subtracted first; it is a median, which a stray point cannot drag away.
         """
-        rows = None if self.valid is None else np.flatnonzero(self.valid)
-        finite = self.xyz if rows is None else self.xyz[rows]
-        if not len(finite):
+        if not self.valid_count:
             raise InputError(f"{self.name} has no point with finite coordinates")
-        sample = thinned(finite, 10_001)
-        origin = np.median(sample, axis=0)
+        rows = None if self.valid is None else np.flatnonzero(self.valid)
+        finite, origin = self.xyz if rows is None else self.xyz[rows], np.median(self.sample.xyz, axis=0)
         offsets = np.subtract(finite, origin, out=np.empty(finite.shape, np.float32), casting="unsafe")
-        extent = float(np.percentile(np.abs(sample - origin), 99)) or 1.0
-        order = np.argsort(curve_keys(offsets, extent / 2**16))
+        extent = float(np.percentile(np.abs(self.sample.xyz - origin), 99)) or 1.0
+        order = np.argsort(curve_keys(offsets, extent / 2**18))
         return as_int32(order if rows is None else rows[order]), offsets.take(order, axis=0), origin
+
+    def signal_names(self) -> list[str]:
+        """What the sensor measured besides position. A constant field counts as absent."""
+        signals = self.sample._signals(np.arange(self.sample.size), self.sample)
+        return [name for name, values in signals.items() if values.min() < values.max()]
+
+    def _sample_rows(self) -> Array:
+        return (
+            sample_rows(self.size) if self.valid is None else np.flatnonzero(self.valid)[sample_rows(self.valid_count)]
+        )
 
     def _make_cells(self, options: GraphOptions, progress: Progress) -> Cells:
         if not options.cells and self.size > MAX_POINTS_WITHOUT_CELLS:
@@ -132,24 +135,28 @@ class Cloud(Scene):
         progress("Sorting points", 0)
         order, offsets, _ = self.layout
         upright = offsets if options.up == "z" else offsets @ UPRIGHT[options.up]
+        names = self.signal_names()
+        signals = {name: values for name, values in self._signals(order, self.sample).items() if name in names}
         sites = PointSites(
-            upright, order, self.size, self._signals(order), options.neighbours, self.scale, progress
+            upright, order, self.size, self._sample_rows(), signals, options.neighbours, self.scale, progress
         )
         return group_points(sites, options, progress)
 
-    def _signals(self, order: Array) -> dict[str, Array]:
-        """What the sensor measured, on a scale of 0..1. A constant field counts as absent."""
+    def _signals(self, rows: Array, sample: "Cloud") -> dict[str, Array]:
+        """On a scale of 0..1."""
         signals = {}
-        if (intensity := self.field("intensity")) is not None:
-            signals["intensity"] = _ranks(intensity[order])
+        if (intensity := self.field("intensity")) is not None and (known := sample.field("intensity")) is not None:
+            signals["intensity"] = _ranks(intensity[rows], known)
         number, returns = self.field("return_number"), self.field("number_of_returns")
         if returns is not None:
-            signals["passed through"] = as_float32(
-                (returns > 1 if number is None else number < returns)[order]
-            )
-        if (colours := self.colours()) is not None:
-            signals.update(zip(("red", "green", "blue"), as_float32(colours[order].T) / 255))
-        return {name: values for name, values in signals.items() if values.min() < values.max()}
+            signals["passed through"] = as_float32(returns[rows] > (1 if number is None else number[rows]))
+        if (colours := self.colours(rows)) is not None:
+            signals.update(zip(("red", "green", "blue"), as_float32(colours.T) / 255))
+        return signals
+
+
+def sample_rows(count: int) -> Array:
+    return np.linspace(0, count - 1, min(count, 20_001)).astype(np.int64)
 
 
 def plain_name(name: str) -> str:
@@ -166,16 +173,13 @@ def check_point_count(count: int) -> None:
         raise InputError("the cloud has no points")
 
 
-def _ranks(values: Array) -> Array:
+def _ranks(values: Array, sample: Array) -> Array:
     """The share of values below each. Sensors' scales differ fiftyfold, but their ranks agree."""
-    sample = thinned(values, 50_000)
     sample = np.sort(sample[np.isfinite(sample)]).astype(np.float64)
     if not len(sample):
         return np.zeros(len(values), np.float32)
     knots = np.unique(thinned(sample, 33))
-    shares = (np.searchsorted(sample, knots, "left") + np.searchsorted(sample, knots, "right")) / (
-        2 * len(sample)
-    )
+    shares = (np.searchsorted(sample, knots, "left") + np.searchsorted(sample, knots, "right")) / (2 * len(sample))
     if values.dtype in (np.uint8, np.uint16):
         return as_float32(np.interp(np.arange(65536), knots, shares)).take(values)
     return as_float32(np.nan_to_num(np.interp(values, knots, shares), nan=0.5))

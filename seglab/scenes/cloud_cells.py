@@ -1,7 +1,7 @@
 """A cloud's cells, which follow its geometry, and the graph between them."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from seglab.core.arrays import Array, as_float32
 from seglab.core.progress import Progress
 from seglab.core.threads import in_chunks, together
 from seglab.graphs.contraction import agglomerate, group_means
-from seglab.graphs.graph import Graph, merged_edges
+from seglab.graphs.graph import Graph, concatenated, merged_edges
 from seglab.graphs.weights import MAX_FULL_NODES, GraphOptions, edge_squares, full_graph, similarities
 from seglab.scenes.cells import Cells
 from seglab.scenes.point_sites import PointSites
@@ -38,11 +38,7 @@ class CloudCells(Cells):
     def graph(self) -> Graph:
         weights = similarities(self.contacts, _CONTRAST * self.contrasts, self.options.weights)
         graph = self.contacts.reweighted(weights * self.contacts.weights)
-        return (
-            graph.joined(full_graph(self.looks, 0.1 * float(graph.weights.sum())))
-            if self.options.full
-            else graph
-        )
+        return graph.joined(full_graph(self.looks, 0.1 * float(graph.weights.sum()))) if self.options.full else graph
 
     def feature(self, name: str) -> Array:
         """One feature of each cell, on its own scale of 0..1."""
@@ -70,7 +66,7 @@ def group_points(sites: PointSites, options: GraphOptions, progress: Progress) -
         return graph.size
 
     if options.cells:
-        firsts = np.cumsum([0, *together([lambda block=block: group(block) for block in range(blocks)])])  # type: ignore[misc]
+        firsts = np.cumsum([0, *together([partial(group, block) for block in range(blocks)])])
         for block in range(blocks):
             cell_of[ends[block] : ends[block + 1]] += firsts[block]
     progress("Building the graph", 0.9)
@@ -80,10 +76,8 @@ def group_points(sites: PointSites, options: GraphOptions, progress: Progress) -
         count,
         grain=_BLOCK // 4,
     )
-    heads, tails, links = (
-        np.concatenate([getattr(part, name) for part in parts]) for name in ("heads", "tails", "weights")
-    )
-    contacts = merged_edges(cells, heads, tails, links * (Cells.link_length(sites.table.shape[1]) / 2))
+    contacts = concatenated(cells, parts).merged()
+    contacts = contacts.reweighted(contacts.weights * (Cells.link_length(sites.table.shape[1]) / 2))
     features, mass = group_means(sites.features, cell_of, cells)
     positions = group_means(sites.xyz, cell_of, cells)[0] / np.float32(sites.scale.spacing)
     return CloudCells(sites, cell_of, mass, features, positions, contacts, options)
@@ -92,8 +86,5 @@ def group_points(sites: PointSites, options: GraphOptions, progress: Progress) -
 def _linked(nodes: Array, table: Array, size: int) -> Graph:
     """The graph that counts the links from each node to its row of the table."""
     return merged_edges(
-        size,
-        np.repeat(nodes.astype(np.int32), table.shape[1]),
-        table.ravel(),
-        np.ones(table.size, np.float32),
+        size, np.repeat(nodes.astype(np.int32), table.shape[1]), table.ravel(), np.ones(table.size, np.float32)
     )

@@ -73,13 +73,9 @@ class ColourSpace:
             roots = (channels + as_float32([16, 0, 0])) @ np.linalg.inv(_ROOTS_TO_LAB)
             shares = np.where(roots > 0.2069, roots**3, (roots - 16 / 116) / 7.787)
             linear = shares @ np.linalg.inv(_RGB_TO_WHITE_SHARES)
-            stretched = np.where(
-                linear > 0.0031308, 1.055 * np.abs(linear) ** (1 / 2.4) - 0.055, 12.92 * linear
-            )
+            stretched = np.where(linear > 0.0031308, 1.055 * np.abs(linear) ** (1 / 2.4) - 0.055, 12.92 * linear)
         else:
-            stretched = (channels / 100 - self._middle @ self._axes) @ np.linalg.pinv(
-                self._axes
-            ) + self._middle
+            stretched = (channels / 100 - self._middle @ self._axes) @ np.linalg.pinv(self._axes) + self._middle
         values = np.tile(self._constants, (len(channels), 1))
         values[:, self._bands if len(self._bands) > 1 else slice(3)] = stretched * self._span + self._low
         return as_float32(values)

@@ -54,9 +54,7 @@ def display_colours(image: Image, display: Display | None = None) -> Array:
         for top in range(start, stop, 64):
             rows = slice(top, min(top + 64, stop))
             with np.errstate(invalid="ignore", over="ignore"):
-                colours[rows] = np.clip(
-                    np.nan_to_num((image.bands(rows)[..., bands] - offset) * gain + 0.5), 0, 255
-                )
+                colours[rows] = np.clip(np.nan_to_num((image.bands(rows)[..., bands] - offset) * gain + 0.5), 0, 255)
 
     in_chunks(convert, height, grain=1 + 200_000 // width)
     if valid is not None:

@@ -32,6 +32,8 @@ class Columns:
         low, high = low - 0.05 * (high - low), high + 0.05 * (high - low)
         most = min(_MAX_COLUMNS, 4 * len(xyz) + 100)
         width = max(width, float(np.sqrt(np.prod(high - low) / most)), float((high - low).max()) / most)
+        # On a lattice through the origin, so that overlapping tiles have the same columns.
+        low = np.floor(low / (8 * width)) * (8 * width)
         counts = ((high - low) / width).astype(int) + 2
         rows, columns = (
             np.clip((xyz[:, a] - np.float32(low[a])) / np.float32(width), 0, counts[a] - 1) for a in (0, 1)
@@ -94,9 +96,7 @@ def _roofs(lowest: Array, occupied: Array, low: Array) -> Array:
     tails = np.concatenate([numbers[:, 1:][both[0]], numbers[1:][both[1]]])
     rises = lowest.ravel()[tails] - lowest.ravel()[heads]
     level = np.abs(rises) < _WALL
-    links = sparse.coo_array(
-        (np.ones(level.sum(), bool), (heads[level], tails[level])), shape=(lowest.size,) * 2
-    )
+    links = sparse.coo_array((np.ones(level.sum(), bool), (heads[level], tails[level])), shape=(lowest.size,) * 2)
     count, patch = connected_components(links, directed=False)
     upper, lower = (patch[np.where((rises > 0) == side, tails, heads)[~level]] for side in (True, False))
     between = upper != lower
@@ -138,8 +138,7 @@ def _lower_to_cones(surface: Array, slope: float) -> None:
                 if step:
                     for other in range(max(column - 1, 0), min(column + 2, width)):
                         least = min(
-                            least,
-                            surface[row - direction, other] + slope * (1.0 if other == column else 1.414),
+                            least, surface[row - direction, other] + slope * (1.0 if other == column else 1.414)
                         )
                 surface[row, column] = least
 
@@ -177,7 +176,5 @@ def _subtract_surface(xyz: Array, corner: Array, width: float, surface: Array, h
         y = min(max((xyz[point, 1] - corner[1]) / width - 0.5, 0.0), surface.shape[1] - 1.001)
         row, column = int(x), int(y)
         near = surface[row, column] + (y - column) * (surface[row, column + 1] - surface[row, column])
-        far = surface[row + 1, column] + (y - column) * (
-            surface[row + 1, column + 1] - surface[row + 1, column]
-        )
+        far = surface[row + 1, column] + (y - column) * (surface[row + 1, column + 1] - surface[row + 1, column])
         heights[point] = xyz[point, 2] - near - (x - row) * (far - near)

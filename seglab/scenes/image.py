@@ -31,9 +31,7 @@ class Image(Scene):
     def __init__(self, pixels: Any, *, nodata: float | None = None, alpha: bool = False) -> None:
         self.pixels = real_array(pixels, "an image's pixels")
         if self.pixels.ndim not in (2, 3) or not self.pixels.size:
-            raise InputError(
-                f"an image has shape (height, width) or (height, width, bands), not {self.pixels.shape}"
-            )
+            raise InputError(f"an image has shape (height, width) or (height, width, bands), not {self.pixels.shape}")
         super().__init__(self.pixels.shape[:2])
         self._stack = self.pixels.reshape(*self.shape, -1)
         check_image_size(*self._stack.shape)
@@ -61,20 +59,12 @@ class Image(Scene):
 
     def _make_cells(self, options: GraphOptions, progress: Progress) -> Cells:
         if not options.cells and self.size > MAX_SITES:
-            raise InputError(
-                f"{self.name} has {self.size:,} pixels; a graph without cells can have {MAX_SITES:,}"
-            )
-        return group_pixels(
-            PixelGrid(self.bands, self.shape, self.valid, options.patch, progress), options, progress
-        )
+            raise InputError(f"{self.name} has {self.size:,} pixels; a graph without cells can have {MAX_SITES:,}")
+        return group_pixels(PixelGrid(self.bands, self.shape, self.valid, options.patch, progress), options, progress)
 
 
 def check_image_size(height: int, width: int, bands: int = 1) -> None:
     if height * width > MAX_PIXELS:
-        raise InputError(
-            f"{width:,} x {height:,} pixels is more than the limit of {MAX_PIXELS // 10**6} megapixels"
-        )
+        raise InputError(f"{width:,} x {height:,} pixels is more than the limit of {MAX_PIXELS // 10**6} megapixels")
     if bands > MAX_BANDS or height * width * bands > 8 * MAX_PIXELS:
-        raise InputError(
-            f"{bands:,} bands of {width:,} x {height:,} pixels is too many; are the bands the last axis?"
-        )
+        raise InputError(f"{bands:,} bands of {width:,} x {height:,} pixels is too many; are the bands the last axis?")

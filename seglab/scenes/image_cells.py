@@ -58,9 +58,7 @@ class ImageCells(Cells):
     @cached_property
     def contrasts(self) -> Array:
         """The squared difference across each contact; 1 on average."""
-        weights = np.where(np.arange(self.looks.shape[1]) < self.sites.sharp, 1, _EDGE_TEXTURE).astype(
-            np.float32
-        )
+        weights = np.where(np.arange(self.looks.shape[1]) < self.sites.sharp, 1, _EDGE_TEXTURE).astype(np.float32)
         squares = edge_squares(self.contacts, self.looks * weights)
         return as_float32(squares / (squares.sum() / max(len(squares), 1) + 1e-12))
 
@@ -128,7 +126,5 @@ def _look_alikes(cells: ImageCells) -> Graph:
         graph = neighbour_graph(described, options.neighbours or _NEIGHBOURS, _SHARPNESS, local=local)
         return graph.reweighted(graph.weights * weight)
 
-    near, far = together(
-        [partial(search, _NEAR_POSITION, _NEAR_WEIGHT), partial(search, _FAR_POSITION, _FAR_WEIGHT)]
-    )
+    near, far = together([partial(search, _NEAR_POSITION, _NEAR_WEIGHT), partial(search, _FAR_POSITION, _FAR_WEIGHT)])
     return near.joined(far)

@@ -36,9 +36,7 @@ class PixelGrid(SpatialSites):
         self._bands, self._valid, self.image_shape = bands, valid, shape
         self.block = math.ceil(math.sqrt(shape[0] * shape[1] / MAX_SITES))
         self.shape = (-(-shape[0] // self.block), -(-shape[1] // self.block))
-        picked = (
-            thinned(np.flatnonzero(valid), 20_000) if valid is not None else _spaced(math.prod(shape), 20_000)
-        )
+        picked = thinned(np.flatnonzero(valid), 20_000) if valid is not None else _spaced(math.prod(shape), 20_000)
         self._space = ColourSpace(bands(np.divmod(picked, shape[1])))
         self.sharp = len(self.channels(picked[:1])[0])
         colour, self.has_data = self._block_colours(progress)
@@ -95,9 +93,9 @@ class PixelGrid(SpatialSites):
         counts = ((high - low) / step).astype(int) + 1
         bins = np.zeros(len(colour), np.int32)
         for channel, count in enumerate(counts):
-            bins = bins * int(count) + np.clip(
-                (colour[:, channel] - low[channel]) / step, 0, count - 1
-            ).astype(np.int32)
+            bins = bins * int(count) + np.clip((colour[:, channel] - low[channel]) / step, 0, count - 1).astype(
+                np.int32
+            )
         used = np.bincount(bins) > 0
         centres = (np.column_stack(np.unravel_index(np.flatnonzero(used), counts)) + 0.5) * step + low
         return as_int32(np.cumsum(used) - 1).take(bins), as_float32(centres)
@@ -131,9 +129,7 @@ class PixelGrid(SpatialSites):
         rows, columns = np.divmod(sites, width)
         rim = np.flatnonzero((rows == 0) | (rows == height - 1) | (columns == 0) | (columns == width - 1))
         rows, columns = rows[rim, None] + _OFFSETS[:, 0], columns[rim, None] + _OFFSETS[:, 1]
-        adjacent[rim] = np.where(
-            (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width), adjacent[rim], -1
-        )
+        adjacent[rim] = np.where((rows >= 0) & (rows < height) & (columns >= 0) & (columns < width), adjacent[rim], -1)
         return adjacent
 
     def near_boundaries(self, labels: Array, reach: int = _BAND) -> Array:
@@ -182,18 +178,13 @@ def _with_patch_features(colour: Array, patch: int) -> Array:
         features[..., channels + channel] = average(colour[..., channel])
 
     def roughness(slot: int, axis: int | None) -> None:
-        detail = (
-            light - average(light)
-            if axis is None
-            else np.diff(light, axis=axis, prepend=light.take([0], axis))
-        )
+        detail = light - average(light) if axis is None else np.diff(light, axis=axis, prepend=light.take([0], axis))
         features[..., 2 * channels + slot] = np.sqrt(np.maximum(average(np.abs(detail)), 0))
 
     def relief() -> None:
         features[..., -1] = average(light, size=3) - average(light, size=3 * patch)
 
-    together(
-        [relief, *(partial(roughness, slot, axis) for slot, axis in enumerate((None, 0, 1)))]
-        + [partial(patch_mean, channel) for channel in range(channels)]
-    )
+    tasks: list[Callable[[], None]] = [partial(roughness, slot, axis) for slot, axis in enumerate((None, 0, 1))]
+    tasks += [partial(patch_mean, channel) for channel in range(channels)]
+    together([relief, *tasks])
     return features.reshape(-1, features.shape[2])

@@ -1,12 +1,12 @@
 """A cloud's sites: its finite points in spatial order, with their neighbours and features."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
-from seglab.core.arrays import Array, as_float32, thinned
+from seglab.core.arrays import Array, as_float32
 from seglab.core.jit import kernel
 from seglab.core.progress import Progress
 from seglab.core.threads import in_chunks
@@ -16,10 +16,10 @@ from seglab.scenes.cells import ListedSites, SpatialSites
 from seglab.scenes.ground import Columns, heights_above_ground
 from seglab.scenes.shape import Shapes, local_shapes, neighbour_means, plane_misfits, voxels
 
-_NEIGHBOURS = 10
+NEIGHBOURS = 10
 # In point spacings.
 _VOXEL_SIDES = {"medium": 2.5, "coarse": 7.0}
-_COLUMN_WIDTH = 2.5
+COLUMN_WIDTH = 2.5
 
 # Each feature spans about 0..1 before it is weighted. Those up to `blue` belong to the point
 # itself; the rest describe its surroundings, and so blur across a boundary.
@@ -47,37 +47,26 @@ class PointSites(ListedSites, SpatialSites):
     """`xyz` is upright, centred and in `order`; so are the `signals`, which span 0..1."""
 
     def __init__(
-        self, xyz: Array, order: Array, elements: int, signals: dict[str, Array], neighbours: int,
+        self, xyz: Array, order: Array, elements: int, sample: Array, signals: dict[str, Array], neighbours: int,
         scale: CloudScale | None, progress: Progress,
     ) -> None:  # fmt: skip
         super().__init__(order, elements)
         self.xyz = xyz
-        self.table, squares = nearest(
-            xyz, neighbours or _NEIGHBOURS, lambda stage, share: progress(stage, 0.35 * share)
-        )
-        spacing = scale.spacing if scale else _spacing(xyz, squares)
+        self.table, squares = nearest(xyz, neighbours or NEIGHBOURS, lambda stage, share: progress(stage, 0.35 * share))
+        spacing = scale.spacing if scale else spacing_of(squares[self.locate(sample)], xyz)
         del squares
         progress("Finding the ground", 0.35)
-        columns = Columns.over(xyz, _COLUMN_WIDTH * spacing)
+        columns = Columns.over(xyz, COLUMN_WIDTH * spacing)
         self.heights = heights_above_ground(xyz, columns)
         tops = columns.highest(self.heights)
-        stature = max(float(np.percentile(tops[np.isfinite(tops)], 95)), 8 * spacing)
-        self.scale = scale or CloudScale(spacing, stature)
+        self.scale = scale or CloudScale(spacing, stature_of(tops[np.isfinite(tops)], spacing))
         progress("Measuring shapes", 0.45)
         shapes = local_shapes(xyz, self.table)
         self.normals = shapes.normals
-        missing = {"passed through", "intensity", "red", "green", "blue"} - set(signals)
-        self.names = [
-            name
-            for name in FEATURE_WEIGHTS
-            if name.removeprefix("medium ").removeprefix("coarse ") not in missing
-        ]
+        self.names = feature_names(signals)
         self.sharp = sum(name in _SHARP for name in self.names)
         self.features = np.empty((len(xyz), len(self.names)), np.float32)
-        measures = (
-            (*signals.items(), *self._height_features(columns, tops)),
-            self._shape_features(shapes, signals),
-        )
+        measures = ((*signals.items(), *self._height_features(columns, tops)), self._shape_features(shapes, signals))
         done = 0
         for group in measures:
             for name, values in group:
@@ -117,9 +106,8 @@ class PointSites(ListedSites, SpatialSites):
         misfit = np.sqrt(plane_misfits(self.xyz, self.table, shapes))
         yield "misfit", misfit
         yield from _described(shapes)
-        averaged = {
-            "misfit": misfit,
-            **{name: signals[name] for name in ("passed through", "intensity") if name in signals},
+        averaged = {"misfit": misfit} | {
+            name: signals[name] for name in signals if name in ("passed through", "intensity")
         }
         rows, voxel_of = np.column_stack([self.xyz, *averaged.values()]), None
         for level, side in _VOXEL_SIDES.items():
@@ -129,13 +117,18 @@ class PointSites(ListedSites, SpatialSites):
                 numbers if voxel_of is None else numbers.take(voxel_of),
             )
             centres = as_float32(rows[:, :3])
-            table = nearest(centres, _NEIGHBOURS)[0]
+            table = nearest(centres, NEIGHBOURS)[0]
             means = (
-                (name, neighbour_means(as_float32(rows[:, 3 + slot]), table))
-                for slot, name in enumerate(averaged)
+                (name, neighbour_means(as_float32(rows[:, 3 + slot]), table)) for slot, name in enumerate(averaged)
             )
             for name, values in (*_described(local_shapes(centres, table)), *means):
                 yield f"{level} {name}", values.take(voxel_of)
+
+
+def feature_names(signals: Iterable[str]) -> list[str]:
+    """Those of a cloud whose sensor gave these signals."""
+    missing = {"passed through", "intensity", "red", "green", "blue"} - set(signals)
+    return [name for name in FEATURE_WEIGHTS if name.removeprefix("medium ").removeprefix("coarse ") not in missing]
 
 
 def _described(shapes: Shapes) -> Iterator[tuple[str, Array]]:
@@ -144,9 +137,16 @@ def _described(shapes: Shapes) -> Iterator[tuple[str, Array]]:
     yield "tilt", 1 - shapes.normals[:, 2]
 
 
-def _spacing(xyz: Array, squares: Array) -> float:
-    """The side of the square of surface that a typical point has to itself."""
-    reaches = np.sqrt(thinned(squares, 50_000)[:, -1:].ravel())
+def stature_of(column_tops: Array, spacing: float) -> float:
+    return max(float(np.percentile(column_tops, 95)), 8 * spacing)
+
+
+def spacing_of(squares: Array, xyz: Array) -> float:
+    """The side of the square of surface that a typical point has to itself.
+
+    `squares` are some points' squared distances to their neighbours.
+    """
+    reaches = np.sqrt(squares[:, -1:].ravel())
     reaches = reaches[reaches > 0]
     if len(reaches):
         return float(np.median(reaches) * np.sqrt(np.pi / squares.shape[1]))

@@ -94,5 +94,5 @@ def real_array(values: Any, what: str) -> Array:
     return array.astype(array.dtype.newbyteorder("="), copy=False)
 
 
-def mask_or_none(valid: Array) -> Array | None:
+def mask_or_none(valid: Any) -> Array | None:
     return None if valid.all() else valid.ravel()

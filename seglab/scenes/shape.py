@@ -76,9 +76,7 @@ def _curve_keys(start: int, stop: int, xyz: Array, step: float, keys: Array) -> 
 
 
 @inline
-def _null_vector(
-    xx: float, yy: float, zz: float, xy: float, xz: float, yz: float
-) -> tuple[float, float, float]:
+def _null_vector(xx: float, yy: float, zz: float, xy: float, xz: float, yz: float) -> tuple[float, float, float]:
     """Of a singular symmetric matrix: the longest column of its adjugate, pointing up."""
     a, b, c = yy * zz - yz * yz, xx * zz - xz * xz, xx * yy - xy * xy
     ab, ac, bc = xz * yz - xy * zz, xy * yz - xz * yy, xy * xz - xx * yz
@@ -113,9 +111,7 @@ def _local_shapes(
         determinant = xx * (yy * zz - yz * yz) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)
         least = 0.0
         for _ in range(12):
-            step = (determinant - least * (minors + least * (least - 1))) / max(
-                minors + least * (3 * least - 2), 1e-12
-            )
+            step = (determinant - least * (minors + least * (least - 1))) / max(minors + least * (3 * least - 2), 1e-12)
             least += max(step, 0.0)
             if step < 1e-4 * least + 1e-12:
                 break

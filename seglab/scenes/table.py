@@ -14,6 +14,7 @@ from seglab.graphs.clusters import principal_axes
 from seglab.graphs.contraction import contracted
 from seglab.graphs.graph import Graph
 from seglab.graphs.layout import layout
+from seglab.graphs.spectrum import normalised
 from seglab.graphs.weights import GraphOptions, full_graph, neighbour_graph
 from seglab.scenes.cells import Cells, ListedSites
 from seglab.scenes.scene import Scene, mask_or_none, real_array
@@ -57,9 +58,7 @@ class NodeScene(Scene):
         sites = ListedSites(order if self.valid is None else np.flatnonzero(self.valid)[order], self.size)
         sites.features, sites.sharp = features[order], features.shape[1]
         numbers, ones = np.arange(graph.size, dtype=np.int32), np.ones(graph.size, np.float32)
-        return Cells(
-            sites, numbers, ones, sites.features, np.empty((graph.size, 0), np.float32), graph, options
-        )
+        return Cells(sites, numbers, ones, sites.features, np.empty((graph.size, 0), np.float32), graph, options)
 
 
 class Table(NodeScene):
@@ -81,9 +80,7 @@ class Table(NodeScene):
             raise InputError(f"a table has shape (rows, features), not {self.features.shape}")
         super().__init__(len(self.features))
         width = self.features.shape[1]
-        self.columns = (
-            list(columns) if columns is not None else [f"column {number + 1}" for number in range(width)]
-        )
+        self.columns = list(columns) if columns is not None else [f"column {number + 1}" for number in range(width)]
         if len(self.columns) != width:
             raise InputError(f"the table has {width} columns but {len(self.columns)} names")
         if self.features.dtype.kind == "f":
@@ -95,9 +92,9 @@ class Table(NodeScene):
         if options.full:
             return features, full_graph(features, total=len(features))
         local = options.weights != "gaussian"
-        return features, neighbour_graph(
-            features, options.neighbours or _NEIGHBOURS, _SHARPNESS, local=local, progress=progress
-        )
+        graph = neighbour_graph(features, options.neighbours or _NEIGHBOURS, _SHARPNESS, local=local, progress=progress)
+        # Normalised, so that a cut costs as much in a sparse class as in a dense one.
+        return features, graph.reweighted(normalised(graph).weights)
 
 
 class Network(NodeScene):

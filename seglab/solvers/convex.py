@@ -36,9 +36,7 @@ class Method(Protocol):
     def advance(self, steps: int) -> None: ...
 
 
-def minimise(
-    problem: Problem, parameters: ConvexParameters, start: Callable[[Reduced], Method]
-) -> Iterator[Iterate]:
+def minimise(problem: Problem, parameters: ConvexParameters, start: Callable[[Reduced], Method]) -> Iterator[Iterate]:
     """Advance a method until its best feasible point is within the tolerance of its best bound."""
     reduced = reduce(problem)
     if not reduced.graph.size:
@@ -59,9 +57,7 @@ def minimise(
             best, energy = reduced.expanded(candidate), candidate_energy + reduced.constant
         bound = min(max(bound, lower_bound(reduced, method.flows, method.prices) + reduced.constant), energy)
         above = energy - unavoidable
-        converged = (
-            energy - bound <= parameters.tolerance * max(min(abs(energy), above), 0.01 * above) + noise
-        )
+        converged = energy - bound <= parameters.tolerance * max(min(abs(energy), above), 0.01 * above) + noise
         yield Iterate(iteration, best, energy, bound, energy - bound, converged)
         if converged or iteration >= parameters.max_iterations:
             return
@@ -113,9 +109,7 @@ def stepped_prices(prices: Array, held: Array, sizes: Sizes, step: float) -> Arr
     count = len(sizes.low)
     moved = prices[:count] + step * held[:count]
     result = np.zeros_like(prices)
-    result[:count] = np.clip(
-        moved - np.clip(moved, step * sizes.low, step * sizes.high), -sizes.penalty, sizes.penalty
-    )
+    result[:count] = np.clip(moved - np.clip(moved, step * sizes.low, step * sizes.high), -sizes.penalty, sizes.penalty)
     return result
 
 
@@ -168,10 +162,7 @@ def _energy(heads: Array, tails: Array, weights: Array, costs: Array, membership
     for edge in range(len(heads)):
         total = spread(0.0)
         for lane in range(0, width, LANES):
-            head, tail = (
-                load(memberships, heads[edge] * width + lane),
-                load(memberships, tails[edge] * width + lane),
-            )
+            head, tail = (load(memberships, heads[edge] * width + lane), load(memberships, tails[edge] * width + lane))
             total = total + larger(head - tail, tail - head)
         energy += weights[edge] * lane_sum(total)
     return energy
@@ -198,9 +189,7 @@ def _total_costs(
 
 
 @kernel
-def _level_changes(
-    heads: Array, tails: Array, weights: Array, costs: Array, levels: Array, changes: Array
-) -> None:
+def _level_changes(heads: Array, tails: Array, weights: Array, costs: Array, levels: Array, changes: Array) -> None:
     """Summed up to t, `changes` is E of giving the second class to the nodes at level t or above."""
     for node in range(len(levels)):
         changes[0] += costs[node, 1]

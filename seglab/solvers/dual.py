@@ -22,11 +22,7 @@ from seglab.solvers.reduction import Reduced
 @dataclass(frozen=True)
 class DualParameters(ConvexParameters):
     smoothing: float = option(
-        1.0,
-        "Smoothing",
-        "The paper's s at the start, relative to a node's edge weights.",
-        low=1e-3,
-        high=1000,
+        1.0, "Smoothing", "The paper's s at the start, relative to a node's edge weights.", low=1e-3, high=1000
     )
 
 
@@ -53,9 +49,7 @@ class _Ascent:
             _softmin(chances, self._scales, smoothing, self.memberships, 3 / (count + 3))
             # Flows and prices share the step that the softmax's curvature allows.
             step = smoothing / 2 if reduced.sizes else smoothing
-            _step_flows(
-                graph.heads, graph.tails, graph.weights, chances, self.flows, self._next_flows, step, momentum
-            )
+            _step_flows(graph.heads, graph.tails, graph.weights, chances, self.flows, self._next_flows, step, momentum)
             if reduced.sizes:
                 held = class_sizes(chances, reduced.mass)
                 prices = stepped_prices(self._next_prices, held, reduced.sizes, step * self._price_step)
@@ -85,14 +79,7 @@ def _softmin(totals: Array, scales: Array, smoothing: float, average: Array, new
 
 @kernel
 def _step_flows(
-    heads: Array,
-    tails: Array,
-    weights: Array,
-    chances: Array,
-    flows: Array,
-    ahead: Array,
-    step: float,
-    momentum: float,
+    heads: Array, tails: Array, weights: Array, chances: Array, flows: Array, ahead: Array, step: float, momentum: float
 ) -> None:
     width = chances.shape[1]
     for edge in range(len(heads)):

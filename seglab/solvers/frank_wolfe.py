@@ -17,9 +17,7 @@ class FrankWolfeParameters(SmoothParameters):
     epsilon: float = option(
         2.0, "Epsilon", "The smaller it is, the harder memberships are pushed to 0 or 1.", low=1e-4, high=1e6
     )
-    tolerance: float = option(
-        1e-6, "Tolerance", "Stop when the Frank-Wolfe gap per node is this small.", high=1
-    )
+    tolerance: float = option(1e-6, "Tolerance", "Stop when the Frank-Wolfe gap per node is this small.", high=1)
 
 
 def greedy_frank_wolfe(problem: Problem, parameters: FrankWolfeParameters) -> Iterator[Iterate]:
@@ -33,7 +31,7 @@ def frank_wolfe(problem: Problem, parameters: FrankWolfeParameters) -> Iterator[
 
 def _descend(problem: Problem, parameters: FrankWolfeParameters, *, greedy: bool) -> Iterator[Iterate]:
     energy = SmoothEnergy(problem, 1 / parameters.epsilon)
-    memberships = energy.start(parameters.start)
+    memberships = energy.start(parameters.initial)
     laplacian = energy.laplacian(memberships)
     for iteration in range(parameters.max_iterations + 1):
         vertices = memberships.copy()
@@ -42,16 +40,12 @@ def _descend(problem: Problem, parameters: FrankWolfeParameters, *, greedy: bool
         # A row on a tie adds nothing to the gap, yet the greedy method must end on a vertex.
         if converged and greedy and energy.value(vertices) <= energy.value(memberships, laplacian):
             memberships, laplacian = vertices, energy.laplacian(vertices)
-        yield Iterate(
-            iteration, memberships, energy.value(memberships, laplacian), gap=gap, converged=converged
-        )
+        yield Iterate(iteration, memberships, energy.value(memberships, laplacian), gap=gap, converged=converged)
         if converged:
             return
         direction = vertices - memberships
         bend = energy.laplacian(direction)
-        curvature = float(
-            (direction * (bend - np.float32(2 * energy.well) * direction)).sum(dtype=np.float64)
-        )
+        curvature = float((direction * (bend - np.float32(2 * energy.well) * direction)).sum(dtype=np.float64))
         step = 1.0 if curvature <= gap else gap / curvature
         memberships = vertices if step == 1 else memberships + np.float32(step) * direction
         laplacian = laplacian + np.float32(step) * bend
@@ -59,13 +53,7 @@ def _descend(problem: Problem, parameters: FrankWolfeParameters, *, greedy: bool
 
 @kernel
 def _oracle(
-    memberships: Array,
-    laplacian: Array,
-    costs: Array,
-    well: float,
-    seeds: Array,
-    greedy: bool,
-    vertices: Array,
+    memberships: Array, laplacian: Array, costs: Array, well: float, seeds: Array, greedy: bool, vertices: Array
 ) -> float:
     """Move each free row of `vertices` to the vertex of least gradient. Returns the gap."""
     gap = 0.0

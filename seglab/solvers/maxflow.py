@@ -8,10 +8,11 @@ multiplier update together are a projection onto the simplex, so neither flow is
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from seglab.core.arrays import Array, as_float32
+from seglab.core.arrays import Array, as_float32, row_min
 from seglab.core.jit import inline, kernel
 from seglab.core.lanes import LANES, larger, load, smaller, spread, store
 from seglab.core.options import option
@@ -31,9 +32,12 @@ _RELAXATION = 0.5
 @dataclass(frozen=True)
 class MaxflowParameters(ConvexParameters):
     augmentation: float = option(
-        6.0, "Augmentation", "The papers' c at the start, relative to a node's edge weights. It changes the speed, not the answer.",
-        low=0.01, high=1000,
-    )  # fmt: skip
+        6.0,
+        "Augmentation",
+        "The papers' c at the start, relative to the weights. It changes the speed, not the answer.",
+        low=0.01,
+        high=1000,
+    )
 
 
 def maxflow(problem: Problem, parameters: MaxflowParameters) -> Iterator[Iterate]:
@@ -63,6 +67,7 @@ class Flow:
         self.after_sweep: Callable[[], None] | None = None
         self._price_change = np.zeros_like(self.prices)
         self._iterations, self._review_at, self._speed_up = 0, 30, 1.0
+        self._most_boost = 12.0
         self._reviewed: tuple[Array, Array, float] | None = None
 
     def advance(self, steps: int) -> None:
@@ -79,12 +84,10 @@ class Flow:
         if not (threaded or self.reduced.sizes or self.after_sweep):
             run(steps, 0, graph.size, 0, last)
             return
-        price_step = _RELAXATION / max(float((price_rates * self.reduced.mass).sum()), 1e-30)
+        price_step = self._price_boost() * _RELAXATION / max(float((price_rates * self.reduced.mass).sum()), 1e-30)
         for _ in range(steps):
             if threaded:
-                together(
-                    [partial(run, 1, 0, half, 0, first), partial(run, 1, half, graph.size, first, second)]
-                )
+                together([partial(run, 1, 0, half, 0, first), partial(run, 1, half, graph.size, first, second)])
                 run(1, 0, 0, second, last)
             else:
                 run(1, 0, graph.size, 0, last)
@@ -108,10 +111,21 @@ class Flow:
             self.heights += self.memberships
             self.pressure[:] = self.memberships
             self.rates *= factor
-            self.edge_steps /= factor * (
-                2 if self._iterations > 200 and restlessness > max(earlier, 0.01) else 1
-            )
+            self.edge_steps /= factor
+            if self._iterations > 200 and restlessness > max(0.9 * earlier, 0.002):
+                if self.reduced.sizes and self._most_boost > 1:
+                    self._most_boost = max(self._most_boost / 4, 1)
+                else:
+                    self.edge_steps /= 2
         self._reviewed = self.memberships.copy(), self.flows.copy(), restlessness
+
+    def _price_boost(self) -> float:
+        """The safe step assumes that every node answers to a price, but only the undecided ones do."""
+        if not (self.reduced.sizes and self.memberships.any()):
+            return 1.0
+        squares = np.square(self.reduced.mass)
+        undecided = float(squares @ (row_min(-self.memberships)[:, 0] > -0.999)) / float(squares.sum())
+        return float(np.clip(0.5 / (undecided + 1e-9), 1, self._most_boost))
 
     def _step_prices(self, step: float) -> None:
         if self.reduced.sizes:
@@ -140,18 +154,14 @@ def _push(
 
 @inline
 def _step(
-    width: int, heads: Array, tails: Array, capacities: Array, edge_steps: Array, flows: Array, rates: Array,
+    width: Any, heads: Array, tails: Array, capacities: Array, edge_steps: Array, flows: Array, rates: Array,
     price_rates: Array, price_change: Array, heights: Array, memberships: Array, pressure: Array,
     first_node: int, last_node: int, first_edge: int, last_edge: int,
 ) -> None:  # fmt: skip
     for node in range(first_node, last_node):
         row, price_rate = node * width, spread(price_rates[np.uint64(node)])
         for lane in range(0, width, LANES):
-            change = (
-                load(pressure, row + lane)
-                - load(memberships, row + lane)
-                - price_rate * load(price_change, lane)
-            )
+            change = load(pressure, row + lane) - load(memberships, row + lane) - price_rate * load(price_change, lane)
             store(heights, row + lane, load(heights, row + lane) + change)
         level = water_level(heights, row, width)
         for at in range(row, row + width, LANES):

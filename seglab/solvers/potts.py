@@ -28,11 +28,7 @@ _SOLVE_EXCHANGES_BELOW = 2000
 @dataclass(frozen=True)
 class PottsParameters(MaxflowParameters):
     rounds: int = option(
-        40,
-        "Selection rounds",
-        "Most updates of the label cost that thins out the candidates.",
-        low=1,
-        high=10_000,
+        40, "Selection rounds", "Most updates of the label cost that thins out the candidates.", low=1, high=10_000
     )
 
 
@@ -68,10 +64,7 @@ def _thin_out(
     if not reduced.graph.size:
         return np.zeros(problem.classes), 0
     flow = Flow(reduced, parameters.augmentation)
-    label_flows, budgets, levels = (
-        np.zeros_like(reduced.costs),
-        *np.zeros((2, reduced.costs.shape[1]), np.float32),
-    )
+    label_flows, budgets, levels = (np.zeros_like(reduced.costs), *np.zeros((2, reduced.costs.shape[1]), np.float32))
     flow.after_sweep = lambda: _spend(flow.pressure, flow.rates, label_flows, budgets, levels)
     # A share of what the best single candidate loses against free choice: the scale of the data.
     label_cost = 0.1 * float(reduced.costs[:, : problem.classes].sum(axis=0).min()) / wanted**2 + 1e-9
@@ -121,9 +114,7 @@ def _exchanged(problem: Problem, parameters: PottsParameters, chosen: Array, tie
 def _restricted(problem: Problem, chosen: Array) -> Problem:
     number = np.full(problem.classes + 1, -1, np.int32)
     number[chosen] = np.arange(len(chosen))
-    sizes = problem.sizes and Sizes(
-        problem.sizes.low[chosen], problem.sizes.high[chosen], problem.sizes.penalty
-    )
+    sizes = problem.sizes and Sizes(problem.sizes.low[chosen], problem.sizes.high[chosen], problem.sizes.penalty)
     costs = as_float32(problem.costs[:, chosen])
     return dataclasses.replace(problem, costs=costs, seeds=number[problem.seeds], sizes=sizes, start=None)
 

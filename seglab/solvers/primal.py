@@ -51,34 +51,20 @@ class _SplitBregman:
             self.memberships -= self._time_steps * gradient
             project_padded(self.memberships)
             _shrink(
-                graph.heads,
-                graph.tails,
-                graph.weights,
-                self.memberships,
-                self.flows,
-                self._forces,
-                self._stiffness,
+                graph.heads, graph.tails, graph.weights, self.memberships, self.flows, self._forces, self._stiffness
             )
 
 
 @kernel
 def _shrink(
-    heads: Array,
-    tails: Array,
-    weights: Array,
-    memberships: Array,
-    flows: Array,
-    forces: Array,
-    stiffness: float,
+    heads: Array, tails: Array, weights: Array, memberships: Array, flows: Array, forces: Array, stiffness: float
 ) -> None:
     width, limit = memberships.shape[1], spread(1 / stiffness)
     for edge in range(len(heads)):
         penalty = spread(stiffness * weights[edge])
         for lane in range(0, width, LANES):
             at = edge * width + lane
-            difference = load(memberships, heads[edge] * width + lane) - load(
-                memberships, tails[edge] * width + lane
-            )
+            difference = load(memberships, heads[edge] * width + lane) - load(memberships, tails[edge] * width + lane)
             pulled = difference + load(flows, at) / penalty
             shrunk = pulled - larger(smaller(pulled, limit), spread(0.0) - limit)
             flow = larger(smaller(penalty * (pulled - shrunk), spread(weights[edge])), spread(-weights[edge]))

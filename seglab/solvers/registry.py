@@ -29,42 +29,20 @@ class Solver:
         """Refuse what this solver would otherwise have to ignore."""
         if sizes and not self.takes_sizes:
             able = ", ".join(solver.name for solver in SOLVERS.values() if solver.takes_sizes)
-            raise InputError(
-                f"the solver {self.name} cannot honour class sizes; use one of {able}, or drop the sizes"
-            )
+            raise InputError(f"the solver {self.name} cannot honour class sizes; use one of {able}, or drop the sizes")
         if regions and not self.finds_regions:
             raise InputError(f"the solver {self.name} cannot find a number of regions; use potts")
 
 
 _ALL = (
-    Solver(
-        "maxflow", "Max-flow", maxflow, MaxflowParameters, "Finds the best labelling and proves it.", True
-    ),
+    Solver("maxflow", "Max-flow", maxflow, MaxflowParameters, "Finds the best labelling and proves it.", True),
     Solver("dual", "Smoothed dual", dual, DualParameters, "The max-flow model, by gradient ascent.", True),
     Solver("primal", "Split Bregman", primal, PrimalParameters, "The max-flow model, from the primal side."),
-    Solver(
-        "potts",
-        "Region Potts",
-        potts,
-        PottsParameters,
-        "Finds regions and their colours unaided.",
-        True,
-        True,
-    ),
-    Solver(
-        "gfw", "Greedy Frank-Wolfe", greedy_frank_wolfe, FrankWolfeParameters, "Few steps; never reconsiders."
-    ),
-    Solver(
-        "fw", "Frank-Wolfe", frank_wolfe, FrankWolfeParameters, "Descends a smooth energy to a local minimum."
-    ),
+    Solver("potts", "Region Potts", potts, PottsParameters, "Finds regions and their colours unaided.", True, True),
+    Solver("gfw", "Greedy Frank-Wolfe", greedy_frank_wolfe, FrankWolfeParameters, "Few steps; never reconsiders."),
+    Solver("fw", "Frank-Wolfe", frank_wolfe, FrankWolfeParameters, "Descends a smooth energy to a local minimum."),
     Solver("mbo", "MBO", mbo, SpectralParameters, "Diffuses and thresholds in an eigenbasis."),
-    Solver(
-        "cs",
-        "Convexity splitting",
-        convexity_splitting,
-        SplittingParameters,
-        "Gradient flow in an eigenbasis.",
-    ),
+    Solver("cs", "Convexity splitting", convexity_splitting, SplittingParameters, "Gradient flow in an eigenbasis."),
 )
 SOLVERS = {solver.name: solver for solver in _ALL}
 

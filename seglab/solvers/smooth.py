@@ -16,15 +16,13 @@ _DECISIVE_COST = 4.0
 
 @dataclass(frozen=True)
 class SmoothParameters(Options):
-    start: str = option(
+    initial: str = option(
         "informed", "Start",
         "Informed starts from the region term, or without one from the harmonic solution. Uniform is the "
         "papers' start, which fails with few seeds.",
         choices=("informed", "harmonic", "uniform"),
     )  # fmt: skip
-    max_iterations: int = option(
-        100, "Most iterations", "Stop here even if still moving.", low=1, high=10_000_000
-    )
+    max_iterations: int = option(100, "Most iterations", "Stop here even if still moving.", low=1, high=10_000_000)
 
 
 class SmoothEnergy:
@@ -35,9 +33,7 @@ class SmoothEnergy:
 
     def __init__(self, problem: Problem, well: float) -> None:
         self._problem, self._walk, self.well = problem, normalised(problem.graph), well
-        scaled = (problem.costs - row_min(problem.costs)) / np.maximum(2 * problem.graph.degrees, 1e-12)[
-            :, None
-        ]
+        scaled = (problem.costs - row_min(problem.costs)) / np.maximum(2 * problem.graph.degrees, 1e-12)[:, None]
         self.costs = as_float32(np.minimum(scaled, _DECISIVE_COST))
         self.costs[problem.seeds >= 0] = 0
 

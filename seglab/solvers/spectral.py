@@ -17,9 +17,7 @@ _DIFFUSION_STEPS = 3
 
 @dataclass(frozen=True)
 class SpectralParameters(SmoothParameters):
-    eigenvectors: int = option(
-        40, "Eigenvectors", "How many of the Laplacian's smoothest to use.", low=1, high=1000
-    )
+    eigenvectors: int = option(40, "Eigenvectors", "How many of the Laplacian's smoothest to use.", low=1, high=1000)
     time_step: float = option(1.0, "Time step", "How far each iteration diffuses.", low=1e-4, high=1000)
     fidelity: float = option(2.0, "Fidelity", "The papers' omega: how hard the seeds pull.", high=1000)
     tolerance: float = option(1e-4, "Tolerance", "Stop when the mean change of a node is this small.", high=1)
@@ -52,17 +50,14 @@ def convexity_splitting(problem: Problem, parameters: SplittingParameters) -> It
     # The stabilising term outweighs the fidelity, so that every time step is stable.
     inertia = 1 / parameters.time_step + parameters.fidelity
     return _repeat(
-        lambda memberships: as_float32(project(diffusion.step(memberships, inertia))),
-        problem,
-        energy,
-        parameters,
+        lambda memberships: as_float32(project(diffusion.step(memberships, inertia))), problem, energy, parameters
     )
 
 
 def _repeat(
     step: Callable[[Array], Array], problem: Problem, energy: SmoothEnergy, parameters: SpectralParameters
 ) -> Iterator[Iterate]:
-    memberships = energy.start(parameters.start)
+    memberships = energy.start(parameters.initial)
     for iteration in range(1, parameters.max_iterations + 1):
         previous, memberships = memberships, step(memberships)
         converged = float(np.abs(memberships - previous).sum()) <= parameters.tolerance * problem.graph.size
@@ -88,6 +83,4 @@ class _Diffusion:
         # The papers drop what lies outside the basis, and with it every small object. It is kept
         # here and damped as if its eigenvalue were 1, the mean of the spectrum.
         gains = 1 / (inertia + self._values) - 1 / (inertia + 1)
-        return as_float32(
-            known / (inertia + 1) + self._vectors @ (gains[:, None] * (self._vectors.T @ known))
-        )
+        return as_float32(known / (inertia + 1) + self._vectors @ (gains[:, None] * (self._vectors.T @ known)))

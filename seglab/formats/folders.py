@@ -1,0 +1,61 @@
+"""Finding the files to label in a folder, and naming their outputs."""
+
+import os
+import re
+from collections import Counter
+from pathlib import Path
+
+from seglab.core.errors import InputError
+from seglab.formats.readers import READERS
+
+# Notes, masks and settings lie among data under these suffixes, so they count only in the absence of others.
+_DOUBTFUL = (".txt", ".csv", ".tsv", ".npy", ".npz")
+
+
+def files_in(folder: Path, but: Path | None = None) -> list[Path]:
+    """The files that can be opened, in this folder and those within it; 2 sorts before 10."""
+    found = []
+    for parent, folders, names in os.walk(folder.absolute()):
+        folders[:] = [name for name in folders if not name.startswith(".") and Path(parent, name).resolve() != but]
+        found += [
+            Path(parent, name) for name in names if Path(name).suffix.lower() in READERS and not name.startswith(".")
+        ]
+    if not found:
+        raise InputError(f"{folder}: there are no images, clouds or tables in this folder")
+    sure = [path for path in found if path.suffix.lower() not in _DOUBTFUL]
+    return sorted(sure or found, key=lambda path: [_natural(part) for part in path.parts])
+
+
+def _natural(name: str) -> list[tuple[int, str]]:
+    return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name.lower())]
+
+
+def output_stems(inputs: list[Path], reserved: str = "") -> list[Path]:
+    """A distinct relative path without suffix for each input, even where names ignore case.
+
+    Inputs that share a stem keep their relative folders. If that is not enough they keep their
+    suffixes too, and last of all take a number.
+    """
+    groups: dict[str, list[Path]] = {}
+    for path in inputs:
+        groups.setdefault(path.stem.lower(), []).append(path.parent)
+    stems = [_below_common_folder(path, groups[path.stem.lower()]) / path.stem for path in inputs]
+    counts, taken = Counter([reserved, *(str(stem).lower() for stem in stems)]), set[str]()
+    for place, (path, stem) in enumerate(zip(inputs, stems)):
+        name = stem.name if counts[str(stem).lower()] == 1 else f"{stem.name}_{path.suffix[1:]}"
+        number = 1
+        while str(stems[place].with_name(name)).lower() in taken or (
+            name != stem.name and str(stem.with_name(name)).lower() in counts
+        ):
+            number += 1
+            name = f"{stem.name}_{number}"
+        stems[place] = stem.with_name(name)
+        taken.add(str(stems[place]).lower())
+    return stems
+
+
+def _below_common_folder(path: Path, folders: list[Path]) -> Path:
+    try:
+        return path.parent.relative_to(os.path.commonpath(folders))
+    except ValueError:  # On different drives.
+        return Path(*(part.strip(":\\/") for part in path.parent.parts))

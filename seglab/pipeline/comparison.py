@@ -1,0 +1,127 @@
+"""Several solvers, or settings of one, on the same scene and seeds."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from seglab.core.arrays import Array, count_labels
+from seglab.core.errors import InputError
+from seglab.core.progress import Progress, silent
+from seglab.pipeline.lesson import Lesson
+from seglab.pipeline.marks import Marks
+from seglab.pipeline.model import Model, build_model
+from seglab.pipeline.result import History, Result
+from seglab.pipeline.run import solve_model
+from seglab.pipeline.scoring import Scores, score
+from seglab.pipeline.seeding import class_numbers
+from seglab.pipeline.settings import Settings
+from seglab.scenes.scene import Scene
+
+
+@dataclass(eq=False)
+class Entrant:
+    title: str
+    settings: Settings
+    results: list[Result] = field(default_factory=list)
+    # For each result, E of its labels under the comparison's own settings.
+    common_energies: list[float] = field(default_factory=list)
+    shares: dict[int, float] = field(default_factory=dict)
+    scores: Scores | None = None
+    # Why the solver would not run.
+    refusal: str = ""
+
+    @property
+    def final(self) -> Result | None:
+        return self.results[-1] if self.results and self.results[-1].done else None
+
+
+def entrant(base: Settings, solver: str, **options: Any) -> Entrant:
+    """`base` under another solver, with some settings changed."""
+    settings = base.with_solver(solver)
+    title = " ".join([solver, *(f"{name}={value}" for name, value in options.items())])
+    return Entrant(title, dataclasses.replace(settings, options={**settings.options, **options}))
+
+
+def compare(
+    scene: Scene, marks: Marks, base: Settings, entrants: Sequence[Entrant], lesson: Lesson | None = None,
+    truth: Array | None = None, progress: Progress = silent,
+) -> Iterator[Entrant]:  # fmt: skip
+    """Run the entrants one at a time, so that their times compare, and yield each whenever it has news."""
+    reference = build_model(scene, marks, base, lesson, progress)
+    for one in entrants:
+        try:
+            model = build_model(scene, marks, one.settings, lesson, progress)
+            common = _CommonEnergy(reference, model)
+            for result in solve_model(model, History(), progress):
+                if result.done:
+                    one.shares = class_shares(result.labels)
+                    one.scores = None if truth is None else score(result.labels, truth)
+                one.common_energies.append(common(result))
+                one.results.append(result)
+                yield one
+        except InputError as error:
+            one.refusal = str(error)
+            yield one
+
+
+class _CommonEnergy:
+    """Settings may change the cells and the costs, so every result is carried to one problem."""
+
+    def __init__(self, reference: Model, model: Model) -> None:
+        self._ids = reference.ids
+        self._problem = reference.problem(reference.evidence, None, silent) if len(reference.ids) else None
+        cell_of = reference.cells.cell_of
+        middle = np.argsort(cell_of, kind="stable")[np.count_nonzero(cell_of < 0) :]
+        counts = np.bincount(cell_of + 1, minlength=reference.cells.count + 1)[1:]
+        self._cells = model.cells.cell_of[middle[np.cumsum(counts) - counts // 2 - 1]]
+
+    def __call__(self, result: Result) -> float:
+        assert result._origin is not None
+        numbers = class_numbers(self._ids)[result._origin.cell_labels[self._cells]]
+        if self._problem is None or numbers.min() < 0:
+            return result.history[-1].label_energy
+        return self._problem.label_energy(numbers)
+
+
+def class_shares(labels: Array) -> dict[int, float]:
+    counts = count_labels(labels)
+    total = max(int(counts[1:].sum()), 1)
+    return {int(label): float(counts[label] / total) for label in np.flatnonzero(counts[1:]) + 1}
+
+
+def disagreement(labellings: Sequence[Array]) -> Array:
+    """Marks the elements on which the labellings do not all agree."""
+    differs = np.zeros(labellings[0].shape, bool)
+    for labels in labellings[1:]:
+        differs |= labels != labellings[0]
+    return differs
+
+
+def summary(entrants: Sequence[Entrant], names: dict[int, str]) -> list[dict[str, Any]]:
+    """A row for each entrant, all with the same keys; None where there is no figure."""
+    rows = []
+    for one in entrants:
+        row: dict[str, Any] = {"solver": one.title}
+        if one.results:
+            last = one.results[-1].history[-1]
+            row |= {"seconds": last.seconds, "iterations": last.iteration, "energy": last.energy, "gap": last.gap}
+            row |= {
+                "label energy": one.common_energies[len(one.results) - 1],
+                "binary difference": last.binary_difference,
+            }
+        if one.scores:
+            row |= {"accuracy": one.scores.accuracy, "mean IoU": one.scores.mean_iou}
+            row |= {f"IoU {_named(label, names)}": value for label, value in one.scores.iou.items()}
+        row |= {f"share {_named(label, names)}": value for label, value in one.shares.items()}
+        stopped = "stopped at its iteration limit" if one.final and not one.final.converged else ""
+        rows.append(row | {"note": one.refusal or stopped})
+    keys = [*dict.fromkeys(key for row in rows for key in row if key != "note"), "note"]
+    return [{key: row.get(key) for key in keys} for row in rows]
+
+
+def _named(label: int, names: dict[int, str]) -> str:
+    name = names.get(label)
+    return str(label) if name is None else name if list(names.values()).count(name) == 1 else f"{name} ({label})"
