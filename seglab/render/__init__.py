@@ -1,0 +1,1 @@
+"""Cameras, splatting and picking. Arrays in, arrays out."""

@@ -1,0 +1,129 @@
+"""Lays labels, strokes, doubt and errors over a frame."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from seglab.core.arrays import MAX_CLASS_ID, Array
+from seglab.core.classes import LabelClass
+from seglab.core.jit import inline, kernel
+from seglab.core.threads import in_chunks
+from seglab.render.view import Frame
+
+_ALARM, _DOUBT = 0xFF2050, 0xFFF000
+_NONE = np.empty(0, np.uint16)
+
+
+@dataclass(frozen=True, eq=False)
+class Overlay:
+    """Flat arrays over the elements; any may be None."""
+
+    classes: tuple[LabelClass, ...] = ()
+    labels: Array | None = None
+    seeds: Array | None = None
+    touch_ups: Array | None = None
+    # Highlights where this is low.
+    confidence: Array | None = None
+    # Highlights where this is not 0 and differs from the labels.
+    truth: Array | None = None
+    hidden: frozenset[int] = frozenset()
+    opacity: float = 0.5
+    outline: bool = False
+
+
+def compose(frame: Frame, overlay: Overlay, background: int) -> Array:
+    """(H, W) of 0xFFRRGGBB."""
+    picture = np.empty(frame.ids.shape, np.uint32)
+    layers = (
+        _NONE if layer is None else layer for layer in (overlay.labels, overlay.seeds, overlay.touch_ups, overlay.truth)
+    )
+    confidence = np.empty(0, np.float32) if overlay.confidence is None else overlay.confidence
+    in_chunks(
+        _compose,
+        len(picture),
+        frame.ids,
+        frame.colours,
+        *layers,
+        confidence,
+        _palette(overlay.classes, overlay.hidden),
+        round(256 * overlay.opacity),
+        max(round(frame.scale), 1) * overlay.outline,
+        frame.depths is not None,
+        background,
+        picture,
+        grain=100,
+    )
+    return picture
+
+
+@lru_cache(maxsize=4)
+def _palette(classes: Iterable[LabelClass], hidden: frozenset[int]) -> Array:
+    """0 for an id that is not drawn."""
+    table = np.zeros(MAX_CLASS_ID + 1, np.uint32)
+    for label in classes:
+        table[label.id] = 0 if label.id in hidden else 0xFF000000 | int(label.colour[1:], 16)
+    return table
+
+
+@inline
+def _mixed(under: int, over: int, share: int) -> int:
+    """`share` of 256. Red and blue are mixed in one multiplication."""
+    outer = ((under & 0xFF00FF) * (256 - share) + (over & 0xFF00FF) * share) >> 8 & 0xFF00FF
+    return outer | ((under & 0xFF00) * (256 - share) + (over & 0xFF00) * share) >> 8 & 0xFF00
+
+
+@inline
+def _on_edge(layer: Array, own: int, ids: Array, y: int, x: int, reach: int) -> bool:
+    height, width = ids.shape
+    around = (
+        ids[max(y - reach, 0), x],
+        ids[min(y + reach, height - 1), x],
+        ids[y, max(x - reach, 0)],
+        ids[y, min(x + reach, width - 1)],
+    )
+    for other in around:  # noqa: SIM110  # Numba has no generator expressions.
+        if other >= 0 and layer[other] != own:
+            return True
+    return False
+
+
+@kernel
+def _compose(
+    start: int, stop: int, ids: Array, colours: Array, labels: Array, seeds: Array, touch_ups: Array, truth: Array,
+    confidence: Array, palette: Array, opacity: int, outline: int, points: bool, background: int, picture: Array,
+) -> None:  # fmt: skip
+    for y in range(start, stop):
+        for x in range(ids.shape[1]):
+            if ids[y, x] < 0:
+                picture[y, x] = 0xFF000000 | background
+                continue
+            element, colour = np.uint32(ids[y, x]), int(colours[y, x])
+            light = (colour >> 24) + 1
+            label, seed = labels[element] if len(labels) else 0, seeds[element] if len(seeds) else 0
+            if len(touch_ups) and touch_ups[element]:
+                label, seed = touch_ups[element], 0
+            if palette[label]:
+                share = 0 if outline else opacity
+                if (outline or not points) and _on_edge(
+                    labels if len(labels) else touch_ups, label, ids, y, x, max(outline, 1)
+                ):
+                    share = 256 if outline else min(2 * opacity, 256)
+                # Greyed first, or blue over orange would look like neither.
+                grey = ((colour >> 16 & 255) * 77 + (colour >> 8 & 255) * 150 + (colour & 255) * 29 >> 8) * 0x10101
+                colour = _mixed(_mixed(colour, grey, share), palette[label], share)
+            if len(confidence) and confidence[element] > 0:
+                colour = _mixed(_mixed(colour, 0, 110), _DOUBT, int(256 * min(2 * (1 - confidence[element]), 1)))
+            if len(truth) and label:
+                colour = _ALARM if truth[element] and truth[element] != label else _mixed(colour, 0x505050, 130)
+            if palette[seed] and points:
+                colour = _mixed(palette[seed], 0xFFFFFF, 130 if label else 0)
+                light = (light + 256) >> 1
+            elif palette[seed]:
+                colour = (
+                    0xFFFFFF
+                    if _on_edge(seeds, seed, ids, y, x, 1)
+                    else _mixed(colour, palette[seed], max(opacity, 190))
+                )
+            picture[y, x] = 0xFF000000 | _mixed(0, colour, light)

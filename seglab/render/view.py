@@ -1,0 +1,69 @@
+"""What both kinds of canvas share: a view draws frames and says which elements lie under a region."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from seglab.core.arrays import Array
+from seglab.render.regions import Region
+
+# Width and height of the canvas, in the logical pixels that cameras and regions use.
+Size: TypeAlias = tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """What each pixel of the canvas shows. `scale` is its pixels per logical pixel."""
+
+    camera: Any
+    size: Size
+    scale: float
+    # The element, or -1.
+    ids: Array
+    # 0xRRGGBB, with the shading in the top byte: 255 is unshaded.
+    colours: Array
+    depths: Array | None = None
+    # Whether only some of the points were drawn.
+    rough: bool = False
+
+    def element_at(self, x: float, y: float, reach: int = 0) -> int | None:
+        """The element under a logical position, or the nearest within `reach` pixels."""
+        column, row = int(x * self.scale), int(y * self.scale)
+        left, top = max(column - reach, 0), max(row - reach, 0)
+        rows, columns = np.nonzero(self.ids[top : max(row + reach + 1, 0), left : max(column + reach + 1, 0)] >= 0)
+        if not len(rows):
+            return None
+        best = np.hypot(rows + top - row, columns + left - column).argmin()
+        return int(self.ids[rows[best] + top, columns[best] + left])
+
+
+class View(ABC):
+    """Cameras are frozen dataclasses with `panned(dx, dy)` and `zoomed(factor, dx, dy)` from the centre."""
+
+    @abstractmethod
+    def fitted(self, size: Size, camera: Any = None) -> Any:
+        """A camera that shows everything, from the direction of `camera` if there is one."""
+
+    @abstractmethod
+    def centred_on(self, camera: Any, size: Size, element: int) -> Any: ...
+
+    @abstractmethod
+    def position_of(self, camera: Any, size: Size, element: int) -> tuple[float, float]: ...
+
+    @abstractmethod
+    def draw(self, camera: Any, size: Size, scale: float, *, rough: bool = False) -> Iterator[Frame | None]:
+        """Yields None between short spells of work, and last the frame."""
+
+    @abstractmethod
+    def select(self, frame: Frame, region: Region, *, through: bool = False) -> Iterator[Array]:
+        """The elements under a region, a batch at a time. `through` includes those behind others."""
+
+    def shown(self, elements: Array) -> Array:
+        """Those that are neither hidden nor clipped."""
+        return elements
+
+    def element_at(self, frame: Frame, x: float, y: float) -> int | None:
+        return frame.element_at(x, y, reach=4)
