@@ -1,0 +1,1 @@
+"""Labelling many files, in one process or on a Dask cluster."""

@@ -1,0 +1,246 @@
+"""Labels a LAS or LAZ file that is too large for memory, in overlapping tiles.
+
+The points are read in chunks and dealt out to a scratch file for each tile. Each tile is
+labelled with a margin of its neighbours' points around it, and keeps the labels of its own.
+The source is then copied in its original order with the new classification.
+"""
+
+import gc
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import laspy
+import numpy as np
+from pykdtree.kdtree import KDTree
+
+from seglab.batch.plan import Recipe
+from seglab.core.arrays import MAX_CLASS_ID, Array, as_float32, count_labels, thinned
+from seglab.core.errors import InputError
+from seglab.core.progress import Progress
+from seglab.document.solving import Task
+from seglab.formats.files import atomic, draft_of, reading
+from seglab.formats.las import CHUNK, check_codes, rewrite
+from seglab.formats.las_container import Container
+from seglab.formats.request import code_table
+from seglab.formats.writers import completed
+from seglab.graphs.neighbours import nearest
+from seglab.scenes.cloud import UPRIGHT, Cloud, sample_rows
+from seglab.scenes.ground import Columns, heights_above_ground
+from seglab.scenes.point_sites import COLUMN_WIDTH, NEIGHBOURS, CloudScale, spacing_of, stature_of
+
+# In point spacings: wide enough for the ground under a large roof to be found from both sides.
+_MARGIN = 200
+_SIGNALS = ("intensity", "return_number", "number_of_returns", "red", "green", "blue")
+_RESULT = np.dtype([("label", "<u2"), ("confidence", "<f2")])
+_WHAT = "a LAS or LAZ file"
+
+
+@dataclass(eq=False)
+class Tally:
+    counts: Array = field(default_factory=lambda: np.zeros(MAX_CLASS_ID + 1, np.int64))
+    # Summed over the elements.
+    confidence: float = 0.0
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def labelled(self) -> int:
+        return max(int(self.counts[1:].sum()), 1)
+
+    def add(self, labels: Array, confidence: Array, notes: Iterable[str]) -> None:
+        self.counts += count_labels(labels)
+        self.confidence += float(confidence.sum(dtype=np.float64))
+        self.notes = list(dict.fromkeys([*self.notes, *notes]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Tile:
+    """Its own points are those with low <= position < high, seen from above."""
+
+    low: Array
+    high: Array
+    margin: float
+
+    def holds(self, plan: Array, *, with_margin: bool = False) -> Array:
+        low, high = self.low - self.margin * with_margin, self.high + self.margin * with_margin
+        inside: Array = (
+            (plan[:, 0] >= low[0]) & (plan[:, 0] < high[0]) & (plan[:, 1] >= low[1]) & (plan[:, 1] < high[1])
+        )
+        return inside
+
+
+def needs_tiles(path: Path, most: int) -> bool:
+    if path.suffix.lower() not in (".las", ".laz"):
+        return False
+    with reading(path, _WHAT):
+        Container.read(path)
+        with laspy.open(path, read_evlrs=False) as reader:
+            return bool(reader.header.point_count > most)
+
+
+def label_in_tiles(
+    source: Path, output: Path, recipe: Recipe, task_for: Callable[[Cloud], Task], progress: Progress
+) -> Tally:
+    if recipe.settings.sizes or recipe.settings.regions:
+        raise InputError(
+            "class sizes and regions concern a whole file, and this one must be tiled; allow it more memory"
+        )
+    scratch, tally = draft_of(output), Tally()
+    scratch.mkdir()
+    try:
+        survey = _Survey(source, scratch, recipe, progress)
+        for number in range(len(survey.tiles)):
+            cloud, rows, own = survey.read_tile(number)
+            cloud.scale = survey.scale
+            result = task_for(cloud).finish(cloud, progress)
+            labels, confidence = result.labels[own], result.confidence[own]
+            tally.add(labels, confidence, result.notes)
+            survey.keep(rows[own], labels, confidence)
+            del cloud, result
+            gc.collect()
+        classes = completed(recipe.classes, np.flatnonzero(tally.counts))
+        check_codes([label for label in classes if tally.counts[label.id]], survey.header.point_format.id)
+        with atomic(output) as stream:
+            rewrite(
+                stream, Container.read(source), survey.header.point_format, survey.relabelled(code_table(classes)),
+                confident=recipe.confidence, compress=output.suffix == ".laz",
+            )  # fmt: skip
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+    return tally
+
+
+class _Survey:
+    """A file cut into tiles, and measured as it would be if it were read whole."""
+
+    def __init__(self, source: Path, scratch: Path, recipe: Recipe, progress: Progress) -> None:
+        self._source, self._scratch, self._recipe, self._progress = source, scratch, recipe, progress
+        self._upright = UPRIGHT[recipe.settings.graph.up].astype(float)
+        with laspy.open(source, read_evlrs=False) as reader:
+            self.header = reader.header
+        signals = [name for name in _SIGNALS if name in self.header.point_format.dimension_names]
+        self._record = np.dtype(
+            [("row", "<i8"), *((axis, "<i4") for axis in "XYZ"), *((name, "<u2") for name in signals)]
+        )
+        self._sampled = sample_rows(self.header.point_count)
+        self._sample = self._cloud(
+            np.concatenate(
+                [
+                    self._records(
+                        start,
+                        points,
+                        self._sampled[(self._sampled >= start) & (self._sampled < start + len(points))] - start,
+                    )
+                    for start, points in self._chunks("Sampling")
+                ]
+            )
+        )
+        self.tiles = self._cut()
+        self._deal()
+        spacing = self._spacing()
+        self.scale = CloudScale(spacing, self._stature(spacing))
+
+    def read_tile(self, number: int) -> tuple[Cloud, Array, Array]:
+        """Its points, their rows in the file, and which are its own."""
+        records = np.fromfile(self._scratch / f"tile-{number}", self._record)
+        cloud = self._cloud(records)
+        cloud.sample, cloud.path = self._sample, self._source
+        return cloud, records["row"].copy(), self.tiles[number].holds(self._plan(cloud.xyz))
+
+    def keep(self, rows: Array, labels: Array, confidence: Array) -> None:
+        """Results go to a file for each chunk of the source, so that they never add up in memory."""
+        ends = np.searchsorted(rows, np.arange(0, self.header.point_count + CHUNK, CHUNK))
+        for chunk in np.flatnonzero(np.diff(ends)):
+            path, part = self._scratch / f"result-{chunk}", slice(ends[chunk], ends[chunk + 1])
+            results = np.fromfile(path, _RESULT) if path.exists() else np.zeros(CHUNK, _RESULT)
+            results["label"][rows[part] % CHUNK], results["confidence"][rows[part] % CHUNK] = (
+                labels[part],
+                confidence[part],
+            )
+            results.tofile(path)
+
+    def relabelled(self, codes: Array) -> Iterator[tuple[Array, Array, Array | None]]:
+        for start, points in self._chunks("Writing"):
+            results = np.fromfile(self._scratch / f"result-{start // CHUNK}", _RESULT, len(points))
+            yield (points.array, codes[results["label"]], results["confidence"] if self._recipe.confidence else None)
+
+    def _chunks(self, stage: str) -> Iterator[tuple[int, Any]]:
+        with reading(self._source, _WHAT), laspy.open(self._source, read_evlrs=False) as reader:
+            for number, points in enumerate(reader.chunk_iterator(CHUNK)):
+                self._progress(stage, number * CHUNK / self.header.point_count)
+                yield number * CHUNK, points
+
+    def _records(self, start: int, points: Any, chosen: Array) -> Array:
+        records = np.empty(len(chosen), self._record)
+        for name in self._record.names or ():
+            records[name] = chosen + start if name == "row" else np.asarray(points[name])[chosen]
+        return records
+
+    def _cloud(self, records: Array) -> Cloud:
+        xyz = np.column_stack([records[axis] for axis in "XYZ"]) * self.header.scales
+        xyz += self.header.offsets
+        return Cloud(xyz, {name: records[name].copy() for name in (self._record.names or ())[4:]})
+
+    def _plan(self, xyz: Array) -> Array:
+        return np.asarray(xyz @ self._upright[:, :2])
+
+    def _cut(self) -> list[_Tile]:
+        """Split the longer side until each tile fits with its margin, judging by the sample."""
+        plan = self._plan(self._sample.xyz)
+        each = self.header.point_count / len(plan)
+        reach = float(np.median(np.sqrt(nearest(plan - plan.mean(axis=0), 4)[1][:, -1])))
+        margin = min(_MARGIN, 0.15 * np.sqrt(self._recipe.tile_points)) * reach * np.sqrt(np.pi / 4 / each)
+        waiting, tiles = [_Tile(np.full(2, -np.inf), np.full(2, np.inf), margin)], []
+        while waiting:
+            tile = waiting.pop()
+            own = plan[tile.holds(plan)]
+            pieces = int(np.ceil(tile.holds(plan, with_margin=True).sum() * each / (0.95 * self._recipe.tile_points)))
+            axis = int(np.ptp(own, axis=0).argmax())
+            middle = np.quantile(own[:, axis], pieces // 2 / pieces)
+            if pieces < 2 or middle <= own[:, axis].min():
+                tiles.append(tile)
+                continue
+            # Where the points are far denser than is typical, so narrow a tile needs a narrower margin.
+            narrower = min(tile.margin, 0.2 * float(np.ptp(own[:, axis])))
+            at = np.arange(2) == axis
+            waiting += [
+                _Tile(tile.low, np.where(at, middle, tile.high), narrower),
+                _Tile(np.where(at, middle, tile.low), tile.high, narrower),
+            ]
+        return tiles
+
+    def _deal(self) -> None:
+        for start, points in self._chunks("Cutting into tiles"):
+            records = self._records(start, points, np.arange(len(points)))
+            plan = self._plan(self._cloud(records).xyz)
+            low, high = (np.array([extreme(column) for column in plan.T]) for extreme in (np.min, np.max))
+            for number, tile in enumerate(self.tiles):
+                if (low < tile.high + tile.margin).all() and (high >= tile.low - tile.margin).all():
+                    with (self._scratch / f"tile-{number}").open("ab") as stream:
+                        records[tile.holds(plan, with_margin=True)].tofile(stream)
+
+    def _offsets(self, stage: str) -> Iterator[tuple[Array, Array, Array]]:
+        origin = np.median(self._sample.xyz, axis=0)
+        for number in range(len(self.tiles)):
+            self._progress(stage, number / len(self.tiles))
+            cloud, rows, own = self.read_tile(number)
+            yield as_float32((cloud.xyz - origin) @ self._upright), rows, own
+
+    def _spacing(self) -> float:
+        count = self._recipe.settings.graph.neighbours or NEIGHBOURS
+        squares = [
+            KDTree(xyz).query(xyz[own & np.isin(rows, self._sampled)], count + 1, sqr_dists=True)[0][:, 1:]
+            for xyz, rows, own in self._offsets("Measuring the spacing")
+        ]
+        return spacing_of(np.vstack(squares), self._sample.xyz)
+
+    def _stature(self, spacing: float) -> float:
+        tops = []
+        for xyz, _, own in self._offsets("Measuring heights"):
+            columns = Columns.over(xyz, COLUMN_WIDTH * spacing)
+            highest = columns.highest(np.where(own, heights_above_ground(xyz, columns), -np.inf))
+            highest = highest[np.isfinite(highest)]
+            tops.append(thinned(highest, 1 + len(highest) * 10_000_000 // self.header.point_count))
+        return stature_of(np.concatenate(tops), spacing)
