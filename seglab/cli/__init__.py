@@ -1,0 +1,34 @@
+"""The command line."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from seglab.cli.arguments import COMMANDS, command_parser, window_parser
+from seglab.core.errors import InputError, one_line
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        if words and words[0] in COMMANDS:
+            options = command_parser().parse_args(words)
+            return int(import_module(f"seglab.cli.{options.command}").run(options))
+        paths = window_parser().parse_args(words)
+        return int(import_module("seglab.gui.launch").launch(paths.paths, paths.kind))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, OSError, MemoryError) as error:
+        cause = "there is not enough memory" if isinstance(error, MemoryError) else one_line(error)
+        name = f"{error.filename}: " if isinstance(error, OSError) and error.filename else ""
+        print(f"seglab: {name}{cause}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED

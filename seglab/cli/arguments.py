@@ -1,0 +1,129 @@
+"""The flags of every command. Nothing slow is imported here."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+from seglab import __version__
+from seglab.core.errors import InputError
+
+COMMANDS = {
+    "segment": "label one file from its seeds",
+    "compare": "run several solvers on one file and report on them",
+    "batch": "label many files from a project's strokes or a preset",
+    "info": "describe a file or a project",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **keywords: Any) -> None:
+        # An abbreviation that works today would break when a longer flag is added.
+        super().__init__(allow_abbrev=False, **keywords)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def window_parser() -> argparse.ArgumentParser:
+    listing = "\n".join(f"  seglab {name:9}{summary}" for name, summary in COMMANDS.items())
+    parser = _Parser(
+        prog="seglab",
+        description="Label images and point clouds with a few strokes. With no command, opens the window.",
+        epilog=f"commands, each with its own --help:\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("paths", nargs="*", type=Path, metavar="FILE | FOLDER | PROJECT")
+    parser.add_argument("--version", action="version", version=f"seglab {__version__}")
+    _add_kind(parser)
+    return parser
+
+
+def command_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="seglab")
+    commands = parser.add_subparsers(dest="command", required=True)
+    segment, compare, batch, info = (
+        commands.add_parser(name, description=text.capitalize() + ".") for name, text in COMMANDS.items()
+    )
+    for command in (segment, compare, info):
+        command.add_argument("input", type=Path, metavar="INPUT")
+        command.add_argument("--page", type=int, default=0, help="of a multi-page image, counted from 0")
+        command.add_argument("--json", action="store_true", help="print the figures as JSON")
+    for command in (segment, compare):
+        command.add_argument(
+            "--seeds", type=Path, metavar="FILE", help="a mask, a list of integers, or a labelled cloud"
+        )
+        command.add_argument("--truth", type=Path, metavar="FILE", help="labels to score against")
+        command.add_argument("--start", type=Path, metavar="FILE", help="a labelling for the seeds to correct")
+        command.add_argument("--field", metavar="NAME", help="the field to read where those files are clouds or tables")
+        command.add_argument("--regions", type=int, metavar="M", help="have the potts solver find M regions")
+        command.add_argument(
+            "--size",
+            type=_size,
+            action="append",
+            default=[],
+            metavar="CLASS=LOW:HIGH",
+            help="a class's share, as 2=0.2:0.3 or 2=20%%:30%%",
+        )
+    for command in (segment, compare, batch):
+        command.add_argument("--preset", metavar="ladar", help="label ground, vegetation and buildings with no seeds")
+        command.add_argument(
+            "--set",
+            type=_setting,
+            action="append",
+            default=[],
+            metavar="NAME=VALUE",
+            help="a graph, model or solver setting",
+        )
+        command.add_argument("--classes", metavar="FILE", help="a class table, or ASPRS or SemanticKITTI")
+    for command in (segment, batch):
+        command.add_argument(
+            "--solver", metavar="NAME", help="maxflow (default), dual, primal, potts, gfw, fw, mbo or cs"
+        )
+        command.add_argument("--confidence", action="store_true", help="add a confidence field to a cloud or table")
+    for command in (segment, compare, batch, info):
+        _add_kind(command)
+
+    segment.add_argument("-o", "--output", type=Path, required=True, help="its suffix chooses the format")
+    segment.add_argument("--format", metavar="NAME", help="masks, cutout, overlay, coco, labelme, yolo or split")
+    segment.add_argument("--overwrite-input", action="store_true", help="allow the output to replace an input")
+    compare.add_argument("--solvers", metavar="A,B", help="by default, all")
+    compare.add_argument(
+        "--vary", type=_setting, metavar="NAME=A,B", help="run each solver with each value of a setting"
+    )
+    compare.add_argument("-o", "--output", type=Path, metavar="REPORT", help="write REPORT.png and REPORT.csv")
+    batch.add_argument("inputs", nargs="+", type=Path, metavar="[PROJECT] INPUT", help="files or folders")
+    batch.add_argument("-o", "--output", type=Path, required=True, metavar="FOLDER")
+    batch.add_argument(
+        "--memory",
+        type=float,
+        default=3.0,
+        metavar="GIB",
+        help="for each worker; larger LAS and LAZ files are tiled (default 3)",
+    )
+    cluster = batch.add_mutually_exclusive_group()
+    cluster.add_argument("--workers", type=int, metavar="N", help="start N worker processes on this computer")
+    cluster.add_argument("--scheduler", metavar="ADDRESS", help="join a Dask cluster that shares these files")
+    return parser
+
+
+def _add_kind(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--kind", choices=("image", "cloud", "table", "network"), help="where the file does not show it"
+    )
+
+
+def _size(text: str) -> tuple[int, tuple[float, float]]:
+    try:
+        label, shares = text.split("=")
+        ends = [share or default for share, default in zip(shares.split(":", 1), "01")] if shares else []
+        values = [float(end.removesuffix("%")) / (100 if end.endswith("%") else 1) for end in ends]
+        return int(label), (values[0], values[-1])
+    except (ValueError, IndexError) as error:
+        raise argparse.ArgumentTypeError(f"'{text}' should look like 2=0.2:0.3") from error
+
+
+def _setting(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"'{text}' should look like smoothness=2")
+    return name.strip().replace("-", "_"), value

@@ -1,0 +1,56 @@
+"""What the whole process needs: style, the log, and keeping Python out of the event loop's way."""
+
+import gc
+import logging
+import signal
+import sys
+from collections.abc import Sequence
+from logging.handlers import RotatingFileHandler
+from pathlib import Path
+
+from PySide6.QtCore import QObject, QTimer
+from PySide6.QtGui import QIcon
+from PySide6.QtWidgets import QApplication
+
+from seglab.core.resources import ASSETS
+from seglab.gui.messages import log_path
+from seglab.gui.warmup import Warmup
+from seglab.gui.window import MainWindow
+
+
+def start(paths: Sequence[Path] = (), kind: str | None = None) -> tuple[QApplication, MainWindow]:
+    application = QApplication(["seglab"])
+    application.setApplicationName("seglab")
+    application.setWindowIcon(QIcon(str(ASSETS / "icons" / "seglab.svg")))
+    start_log()
+    # A background thread in Python code then delays the event loop by this at most.
+    sys.setswitchinterval(0.0005)
+    collect_garbage_here(application)
+    warmup = Warmup()
+    application.aboutToQuit.connect(warmup.stop)
+    window = MainWindow(warmup)
+    sys.excepthook = lambda kind, error, trace: window.report(error)
+    # Ctrl+C ends the program, and the autosave is offered at the next start.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    window.show()
+    QTimer.singleShot(0, window, lambda: window.files.start(paths, kind))
+    QTimer.singleShot(0, window, warmup.start)
+    return application, window
+
+
+def start_log() -> None:
+    handler = RotatingFileHandler(log_path(), maxBytes=1_000_000, backupCount=1, encoding="utf-8", delay=True)
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    logging.getLogger("seglab").handlers = [handler]
+
+
+def collect_garbage_here(owner: QObject) -> None:
+    """Qt objects must die on the main thread, so cycles are collected from a timer on it.
+
+    Only the young generations: a full collection through Numba's objects stalls the window.
+    """
+    gc.disable()
+    gc.freeze()
+    timer = QTimer(owner, interval=100)
+    timer.timeout.connect(lambda: gc.collect(1 if gc.get_count()[1] > 10 else 0))
+    timer.start()

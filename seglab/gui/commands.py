@@ -1,0 +1,144 @@
+"""The one table of commands and keys. It feeds the menus, the toolbars, the tooltips and the help."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from PySide6.QtGui import QAction, QKeySequence
+from PySide6.QtWidgets import QWidget
+
+from seglab.gui.messages import tooltip
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str
+    title: str
+    keys: str = ""
+    help: str = ""
+    icon: str = ""
+    checkable: bool = False
+    # What must be open: "file", "image" or "points"; or nothing.
+    needs: str = "file"
+
+    @property
+    def key_text(self) -> str:
+        return " or ".join(
+            QKeySequence(key).toString(QKeySequence.SequenceFormat.NativeText) for key in self.keys.split()
+        )
+
+
+def _tool(name: str, title: str, key: str, help: str, needs: str = "file") -> Command:
+    return Command(name, title, key, help, name, True, needs)
+
+
+TOOLS = (
+    _tool("brush", "Brush", "B", "Paint a stroke of the current class."),
+    _tool("eraser", "Eraser", "E", "Remove strokes and touch-ups."),
+    _tool("lasso", "Lasso", "S", "Drag around an area to paint it."),
+    _tool("polygon", "Polygon", "P", "Click the corners, then double-click or press Enter."),
+    _tool("rectangle", "Rectangle", "R", "Drag a rectangle to paint it."),
+    _tool("region", "Take region", "W", "Click a connected region of the result to give it the current class."),
+    _tool("box", "Object box", "O", "Drag a box round an object; the outside becomes background.", "image"),
+    _tool("picker", "Class picker", "I", "Click to make the class under the cursor the current one."),
+    _tool("hand", "Move view", "H", "Drag to pan an image or orbit a cloud."),
+)
+
+# None is a separator.
+MENUS: dict[str, tuple[Command | None, ...]] = {
+    "File": (
+        Command("open", "Open…", "Ctrl+O", "Open an image, a cloud, a table or a project.", "open", needs=""),
+        Command(
+            "open_folder",
+            "Open Folder…",
+            "Ctrl+Shift+O",
+            "Label a folder with one list of classes.",
+            "folder",
+            needs="",
+        ),
+        None,
+        Command("save", "Save", "Ctrl+S", "Save the project: strokes, classes and settings.", "save"),
+        Command("save_as", "Save As…", "Ctrl+Shift+S"),
+        None,
+        Command("import_labels", "Import Labels…", "Ctrl+I", "As strokes, as truth, or as a result to correct."),
+        Command("export", "Export…", "Ctrl+E", "Write the labels for another tool.", "export"),
+        Command("export_all", "Export All…", "Ctrl+Shift+E", "Write the labels of every file in the project."),
+        Command("export_seeds", "Export Strokes…"),
+        Command(
+            "batch", "Label Many Files…", "Ctrl+B", "Apply these strokes, or the LaDAR preset, to a folder.", needs=""
+        ),
+        None,
+        Command("previous_file", "Previous File", "PgUp"),
+        Command("next_file", "Next File", "PgDown"),
+        Command("done", "Mark as Done", "D", checkable=True),
+        None,
+        Command("close", "Close", "Ctrl+W"),
+        Command("quit", "Quit", "Ctrl+Q", needs=""),
+    ),
+    "Edit": (
+        Command("undo", "Undo", "Ctrl+Z", icon="undo"),
+        Command("redo", "Redo", "Ctrl+Shift+Z Ctrl+Y", icon="redo"),
+        None,
+        Command("clear_strokes", "Clear Strokes"),
+        Command("clear_imports", "Remove Imported Labels"),
+        None,
+        Command("add_class", "Add Class", "A", icon="add"),
+        Command("import_classes", "Import Classes…"),
+        Command("export_classes", "Export Classes…"),
+    ),
+    "Tools": (
+        *TOOLS,
+        None,
+        Command("smaller", "Smaller Brush", "["),
+        Command("larger", "Larger Brush", "]"),
+        Command("touch_up", "Touch-up", "T", "Strokes change only what they cover.", "touch-up", True),
+        Command("through", "Through", "X", "Paint the points behind the visible ones too.", "through", True, "points"),
+    ),
+    "Solve": (
+        Command("live", "Live", "L", "Solve after every edit.", "live", True),
+        Command("run", "Run", "Ctrl+R F5", "Solve now.", "run"),
+        Command("cancel", "Cancel", "Esc", "Stop the work in progress, or drop an unfinished shape.", needs=""),
+        None,
+        Command("next_doubt", "Next Doubt", "N", "Go to where a stroke would help most.", "doubt"),
+        Command("compare", "Compare…", "Ctrl+K", "See several solvers side by side.", "compare"),
+    ),
+    "View": (
+        Command("fit", "Fit", "F", "Show everything.", "fit"),
+        Command("overlay", "Labels", "V", "Show the labels.", checkable=True),
+        Command("outline", "Outlines Only", "C", "Draw each region's contour and not its fill.", checkable=True),
+        Command("uncertainty", "Uncertainty", "U", "Highlight where the result is in doubt.", checkable=True),
+        Command("errors", "Errors", "G", "Highlight where the result differs from the imported truth.", checkable=True),
+        None,
+        Command("top", "Top", "Ctrl+1", needs="points"),
+        Command("front", "Front", "Ctrl+2", needs="points"),
+        Command("side", "Side", "Ctrl+3", needs="points"),
+        Command("perspective", "Perspective", "Ctrl+4", "Off is orthographic.", checkable=True, needs="points"),
+        None,
+        Command("dark", "Dark Theme", checkable=True, needs=""),
+    ),
+    "Help": (Command("shortcuts", "Shortcuts", "F1 ?", needs=""),),
+}
+
+GESTURES = (
+    ("1 to 9, 0", "Choose one of the first ten classes"),
+    ("Wheel", "Zoom"),
+    ("Space + drag, middle drag", "Pan"),
+    ("Right drag", "Orbit a cloud; pan an image"),
+    ("Double-click", "Set a cloud's pivot"),
+    ("Enter, Backspace", "Close a polygon; drop its last corner"),
+)
+
+
+def commands() -> Iterator[Command]:
+    return (command for menu in MENUS.values() for command in menu if command)
+
+
+def make_actions(owner: QWidget) -> dict[str, QAction]:
+    actions = {}
+    for command in commands():
+        action = actions[command.name] = QAction(
+            command.title, owner, checkable=command.checkable, iconVisibleInMenu=False
+        )
+        action.setShortcuts([QKeySequence(key) for key in command.keys.split()])
+        keys = f" ({command.key_text})" if command.keys else ""
+        action.setToolTip(tooltip(f"{command.title.rstrip('…')}{keys}. {command.help}"))
+    return actions

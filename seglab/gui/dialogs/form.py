@@ -1,0 +1,45 @@
+"""A dialog of labelled rows, which stays open while its contents are refused."""
+
+from typing import Generic, TypeVar
+
+from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QVBoxLayout, QWidget
+
+from seglab.core.errors import InputError
+from seglab.gui.messages import plain_label, sentence
+
+Choice = TypeVar("Choice")
+
+
+class FormDialog(QDialog, Generic[Choice]):
+    def __init__(self, parent: QWidget, title: str, verb: str) -> None:
+        super().__init__(parent)
+        self.setWindowTitle(title)
+        self.rows, self.problem = QFormLayout(), plain_label(wrap=True)
+        self.problem.setStyleSheet("color: #e5534b")
+        self._choice: Choice | None = None
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        buttons.addButton(verb, QDialogButtonBox.ButtonRole.AcceptRole).setDefault(True)
+        buttons.accepted.connect(self._try)
+        buttons.rejected.connect(self.reject)
+        column = QVBoxLayout(self)
+        column.addLayout(self.rows)
+        column.addStretch()
+        column.addWidget(self.problem)
+        column.addWidget(buttons)
+
+    def choice(self) -> Choice | None:
+        """What the rows say. Raises `InputError` if that will not do; None keeps the dialog open."""
+        raise NotImplementedError
+
+    def run(self) -> Choice | None:
+        self.exec()
+        self.deleteLater()
+        return self._choice
+
+    def _try(self) -> None:
+        try:
+            self._choice = self.choice()
+        except InputError as error:
+            self.problem.setText(sentence(str(error)))
+        if self._choice is not None:
+            self.accept()

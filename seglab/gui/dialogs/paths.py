@@ -1,0 +1,59 @@
+"""Asking for files and folders."""
+
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QLineEdit, QPushButton, QWidget
+
+from seglab.gui.messages import ask
+from seglab.gui.properties import configured
+
+
+def _filter(title: str, suffixes: Iterable[str]) -> str:
+    return f"{title} ({' '.join(f'*{suffix} *{suffix.upper()}' for suffix in suffixes)});;All files (*)"
+
+
+def ask_open_paths(parent: QWidget, title: str, folder: Path, what: str, suffixes: Iterable[str]) -> list[Path]:
+    hidden = QFileDialog.Option.HideNameFilterDetails
+    return [
+        Path(name)
+        for name in QFileDialog.getOpenFileNames(parent, title, str(folder), _filter(what, suffixes), options=hidden)[0]
+    ]
+
+
+def ask_folder(parent: QWidget, title: str, start: Path) -> Path | None:
+    name = QFileDialog.getExistingDirectory(parent, title, str(start))
+    return Path(name) if name else None
+
+
+def ask_save_path(parent: QWidget, title: str, start: Path, what: str, suffixes: Sequence[str]) -> Path | None:
+    """A name typed without one of the suffixes gets the first."""
+    name = QFileDialog.getSaveFileName(parent, title, str(start), _filter(what, suffixes))[0]
+    if not name:
+        return None
+    if Path(name).suffix.lower() in suffixes:
+        return Path(name)
+    path = Path(name + suffixes[0])
+    return path if not path.exists() or may_replace(parent, f"{path.name} already exists.") else None
+
+
+def may_replace(parent: QWidget, text: str) -> bool:
+    return ask(parent, "Replace?", text, ("Replace", "Cancel")) == "Replace"
+
+
+class PathField(QWidget):
+    """A path that can be typed, or chosen by `browse`, which is given the present one."""
+
+    def __init__(self, start: Path | None, browse: Callable[[Path], Path | None]) -> None:
+        super().__init__()
+        self.line = configured(QLineEdit(str(start or "")), minimumWidth=320)
+        button = QPushButton("Browse…", autoDefault=False)
+        button.clicked.connect(lambda: self.line.setText(str(browse(self.path() or Path.home()) or self.line.text())))
+        row = QHBoxLayout(self)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(self.line)
+        row.addWidget(button)
+
+    def path(self) -> Path | None:
+        text = self.line.text().strip()
+        return Path(text).expanduser().absolute() if text else None

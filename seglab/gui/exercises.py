@@ -1,0 +1,76 @@
+"""Tiny jobs that between them call every kernel. `warmup` runs them in child processes."""
+
+import sys
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+import seglab
+from seglab.core.arrays import Array
+from seglab.pipeline.scoring import score
+from seglab.render.overlay import Overlay, compose
+from seglab.render.regions import Dab
+from seglab.render.view import View
+from seglab.render.views import view_of
+from seglab.solvers.registry import SOLVERS
+
+
+def exercise_view(view: View) -> None:
+    """Loads what drawing and painting need, so that the main thread never has to."""
+    size = (8, 8)
+    *_, frame = view.draw(view.fitted(size), size, 1.0, rough=True)
+    assert frame is not None
+    compose(frame, Overlay(), 0)
+    deque(view.select(frame, Dab(np.full((1, 2), 4.0), 1e-3), through=True), maxlen=0)
+
+
+def _noise(*shape: int) -> Array:
+    return np.random.default_rng(0).random(shape)
+
+
+def _segment(scene: seglab.Scene, **settings: object) -> None:
+    seeds = np.zeros(scene.size, np.uint16)
+    seeds[[0, 1, 2, -1]] = 1, 2, 3, 2
+    result = seglab.segment(scene, seeds.reshape(scene.shape), **settings)  # type: ignore[arg-type]
+    score(result.labels, result.labels * (result.confidence > 0))
+
+
+def _view() -> None:
+    exercise_view(view_of(seglab.Image(_noise(8, 8))))
+    exercise_view(view_of(seglab.Cloud(_noise(30, 3))))
+
+
+def _solver() -> None:
+    chain = sparse.diags_array([np.ones(5)] * 2, offsets=[1, -1])
+    for classes in (2, 3):
+        seglab.solve(chain, [1, 0, 0, classes, 0, 2])
+
+
+def _table() -> None:
+    table = seglab.Table(_noise(60, 16))
+    _segment(table, sizes={1: (0.3, 0.4)})
+    table.embedding()
+    _segment(seglab.Image(np.kron(_noise(11, 11), np.ones((100, 100)))))
+
+
+def _others() -> None:
+    for solver in SOLVERS:
+        _segment(seglab.Table(_noise(60, 2)), solver=solver)
+    seglab.segment(seglab.Table(_noise(600, 2)), solver="potts", regions=2)
+
+
+EXERCISES: dict[str, Callable[[], None]] = {
+    "view": _view,
+    "solver": _solver,
+    "image": lambda: _segment(seglab.Image(_noise(90, 90, 3))),
+    "cloud": lambda: _segment(seglab.Cloud(_noise(500, 3))),
+    "table": _table,
+    "others": _others,
+}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        EXERCISES[name]()
+        print(name, flush=True)

@@ -1,0 +1,205 @@
+"""The class list."""
+
+import dataclasses
+import re
+from functools import partial
+
+from PySide6.QtCore import QPoint, QSignalBlocker, Qt, QTimer
+from PySide6.QtGui import QAction, QColor
+from PySide6.QtWidgets import (
+    QColorDialog,
+    QHBoxLayout,
+    QHeaderView,
+    QMenu,
+    QToolButton,
+    QTreeWidget,
+    QTreeWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+from seglab.core.classes import CLASS_PRESETS, LabelClass
+from seglab.core.errors import InputError
+from seglab.gui import theme
+from seglab.gui.editor import Editor
+from seglab.gui.guidance import Guidance
+from seglab.gui.messages import literal, tooltip
+from seglab.gui.properties import configured
+from seglab.gui.session import Session
+from seglab.pipeline.settings import checked_sizes
+
+COLOUR, NAME, SHARE, SIZE, IOU, SHOWN, LOCKED = range(7)
+_HEADINGS = ("", "Class", "Share", "Size %", "IoU", "", "")
+_WIDTHS = {COLOUR: 24, SHARE: 50, SIZE: 54, IOU: 40, SHOWN: 24, LOCKED: 24}
+_HELP = {
+    COLOUR: "Click to change the colour.",
+    SHARE: "Its share of the result.",
+    SIZE: "Double-click to set the share that it must have, such as 20-30, or 25 for an exact one.",
+    IOU: "Intersection over union with the truth.",
+    SHOWN: "Hide or show. Hidden points of a cloud cannot be painted.",
+    LOCKED: "Lock, so that later solves and strokes leave it alone.",
+}
+
+
+class ClassPanel(QWidget):
+    def __init__(self, session: Session, editor: Editor, guidance: Guidance, add: QAction) -> None:
+        super().__init__()
+        self._session, self._editor, self._guidance = session, editor, guidance
+        self.tree = tree = configured(
+            QTreeWidget(), rootIsDecorated=False, uniformRowHeights=True, allColumnsShowFocus=True
+        )
+        tree.setHeaderLabels(_HEADINGS)
+        tree.setEditTriggers(QTreeWidget.EditTrigger.NoEditTriggers)
+        tree.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
+        tree.setMinimumHeight(120)
+        header = tree.header()
+        header.setStretchLastSection(False)
+        header.setMinimumSectionSize(20)
+        header.setSectionResizeMode(NAME, QHeaderView.ResizeMode.Stretch)
+        for column, width in _WIDTHS.items():
+            tree.setColumnWidth(column, width)
+        tree.itemPressed.connect(self._pressed)
+        tree.itemClicked.connect(self._clicked)
+        tree.itemDoubleClicked.connect(
+            lambda item, column: tree.editItem(item, column) if column in (NAME, SIZE) else None
+        )
+        tree.itemChanged.connect(self._typed)
+        tree.customContextMenuRequested.connect(self._context_menu)
+        self.add, self.more = (
+            QToolButton(),
+            configured(QToolButton(), text="Edit", popupMode=QToolButton.ToolButtonPopupMode.InstantPopup),
+        )
+        self.add.setDefaultAction(add)
+        self.add.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.menu = QMenu(self)
+        self.menu.aboutToShow.connect(self._fill_menu)
+        self.more.setMenu(self.menu)
+        presets = configured(QToolButton(), text="Presets", popupMode=QToolButton.ToolButtonPopupMode.InstantPopup)
+        presets.setMenu(menu := QMenu(self))
+        for name in CLASS_PRESETS:
+            menu.addAction(name, partial(self._load_preset, name))
+        column_layout, buttons = QVBoxLayout(self), QHBoxLayout()
+        column_layout.setContentsMargins(6, 4, 6, 4)
+        column_layout.addWidget(tree)
+        column_layout.addLayout(buttons)
+        for button in (self.add, self.more, presets):
+            button.setMinimumSize(72, 26)
+            buttons.addWidget(button)
+        buttons.addStretch()
+        for signal in (session.edited, guidance.changed, editor.changed):
+            signal.connect(self.refresh)
+
+    def row_of(self, label: int) -> QTreeWidgetItem | None:
+        return next((item for item in self._items() if item.data(NAME, Qt.ItemDataRole.UserRole) == label), None)
+
+    def refresh(self) -> None:
+        project, scores = self._session.project, self._guidance.scores
+        with QSignalBlocker(self.tree):
+            while self.tree.topLevelItemCount() > len(project.classes):
+                self.tree.takeTopLevelItem(len(project.classes))
+            while self.tree.topLevelItemCount() < len(project.classes):
+                item = QTreeWidgetItem(self.tree)
+                item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
+                for column, text in _HELP.items():
+                    item.setToolTip(column, tooltip(text))
+            for number, (item, label) in enumerate(zip(self._items(), project.classes), 1):
+                self._present(item, label, number)
+            self.tree.setColumnHidden(IOU, scores is None)
+
+    def _present(self, item: QTreeWidgetItem, label: LabelClass, number: int) -> None:
+        project, scores = self._session.project, self._guidance.scores
+        share, size, iou = (
+            self._guidance.shares.get(label.id),
+            project.settings.sizes.get(label.id),
+            scores and scores.iou.get(label.id),
+        )
+        hidden, locked = label.id in project.hidden, label.id in project.locked
+        item.setData(NAME, Qt.ItemDataRole.UserRole, label.id)
+        item.setText(NAME, label.name)
+        item.setText(SHARE, "" if share is None else f"{share:.1%}")
+        item.setText(SIZE, "–".join(dict.fromkeys(f"{100 * end:g}" for end in size)) if size else "any")
+        item.setText(IOU, "" if iou is None else f"{iou:.2f}")
+        # Setting an icon always counts as a change, which would reset a name that is being typed.
+        if item.data(COLOUR, Qt.ItemDataRole.UserRole) != (
+            look := repr((label, number, hidden, locked, theme.current()))
+        ):
+            item.setData(COLOUR, Qt.ItemDataRole.UserRole, look)
+            key = f", key {number % 10}" if number <= 10 else ""
+            item.setToolTip(NAME, tooltip(f"{label.name} (id {label.id}{key}). Double-click to rename."))
+            item.setIcon(COLOUR, theme.swatch(label.colour))
+            item.setIcon(SHOWN, theme.icon("hidden" if hidden else "shown", faint=not hidden))
+            item.setIcon(LOCKED, theme.icon("locked" if locked else "unlocked", faint=not locked))
+        if label.id == self._editor.label and self.tree.currentItem() is not item:
+            self.tree.setCurrentItem(item)
+
+    def _items(self) -> list[QTreeWidgetItem]:
+        return [item for row in range(self.tree.topLevelItemCount()) if (item := self.tree.topLevelItem(row))]
+
+    def _class_of(self, item: QTreeWidgetItem) -> LabelClass:
+        return self._session.project.classes[self.tree.indexOfTopLevelItem(item)]
+
+    def _pressed(self, item: QTreeWidgetItem, column: int) -> None:
+        self._editor.choose(self._editor.label if column in (SHOWN, LOCKED) else self._class_of(item).id)
+
+    def _clicked(self, item: QTreeWidgetItem, column: int) -> None:
+        label, project = self._class_of(item), self._session.edit()
+        if column == COLOUR:
+            self._recolour(label)
+        elif column == SHOWN:
+            project.assign("Hide or show class", project, hidden=project.hidden ^ {label.id})
+        elif column == LOCKED:
+            project.set_locked(label.id, label.id not in project.locked)
+
+    def _typed(self, item: QTreeWidgetItem, column: int) -> None:
+        label, text, project = self._class_of(item), item.text(column).strip(), self._session.edit()
+        if column == NAME:
+            project.define("Rename class", [dataclasses.replace(label, name=text)])
+        elif column == SIZE:
+            others = {key: value for key, value in project.settings.sizes.items() if key != label.id}
+            try:
+                project.configure(sizes=others | checked_sizes(_size_range(label.id, text)))
+            except InputError as error:
+                self._session.failed.emit(error)
+        QTimer.singleShot(0, self, self.refresh)
+
+    def _load_preset(self, name: str) -> None:
+        self._session.edit().load_classes(CLASS_PRESETS[name])
+
+    def _recolour(self, label: LabelClass) -> None:
+        colour = QColorDialog.getColor(QColor(label.colour), self, "Class colour")
+        if colour.isValid():
+            self._session.edit().define("Recolour class", [dataclasses.replace(label, colour=colour.name())])
+
+    def _context_menu(self, position: QPoint) -> None:
+        self.menu.popup(self.tree.viewport().mapToGlobal(position))
+
+    def _fill_menu(self) -> None:
+        project = self._session.edit()
+        self.menu.clear()
+        label, item = project.class_of(self._editor.label), self.row_of(self._editor.label)
+        if label is None or item is None:
+            return
+        self.menu.addAction("Rename", partial(self.tree.editItem, item, NAME))
+        self.menu.addAction("Colour…", partial(self._recolour, label))
+        self.menu.addAction("Size range", partial(self.tree.editItem, item, SIZE))
+        merge = self.menu.addMenu("Merge into")
+        for other in project.classes:
+            if other is not label:
+                merge.addAction(
+                    theme.swatch(other.colour),
+                    literal(other.name),
+                    partial(project.remove_class, label.id, into=other.id),
+                )
+        self.menu.addAction("Delete", partial(project.remove_class, label.id))
+
+
+def _size_range(label: int, text: str) -> dict[int, tuple[float, float]]:
+    """Percentages such as 25, 20-30, 20- or -30. Nothing, or "any", is no range."""
+    if text.lower() in ("", "any"):
+        return {}
+    ends = re.split(r"-|–|:|to|\.\.", text.replace("%", "").replace(",", "."), maxsplit=1)
+    try:
+        shares = [float(end.strip() or default) / 100 for end, default in zip(ends, (0, 100))]
+    except ValueError as error:
+        raise InputError(f"a size is a percentage such as 25, or a range such as 20-30, not '{text}'") from error
+    return {label: (shares[0], shares[-1])}

@@ -1,0 +1,152 @@
+"""The solver and its settings."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QCheckBox, QListWidget, QListWidgetItem, QPushButton, QSpinBox, QToolButton, QWidget
+
+from seglab.core.arrays import Array
+from seglab.core.classes import hex_colour
+from seglab.core.errors import InputError
+from seglab.graphs.weights import GraphOptions
+from seglab.gui import theme
+from seglab.gui.forms import OptionsForm, form_layout, narrow_combo
+from seglab.gui.messages import plain_label, sentence, tooltip
+from seglab.gui.properties import configured
+from seglab.gui.session import Session
+from seglab.pipeline.settings import MAX_REGIONS, ModelOptions, foreign_options
+from seglab.scenes.cloud import Cloud
+from seglab.scenes.image import Image
+from seglab.scenes.point_sites import feature_names
+from seglab.solvers.registry import SOLVERS
+
+_PRESET_OPTIONS = ("second_vegetation", "smoke")
+
+
+class SolverPanel(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session, self._rows = session, form_layout(self, 8)
+        self.solvers, self.summary = narrow_combo(), plain_label(wrap=True)
+        for solver in SOLVERS.values():
+            self.solvers.addItem(f"{solver.title} ({solver.name})", solver.name)
+        self.solvers.activated.connect(self._choose_solver)
+        self.summary.setEnabled(False)
+        self.regions = configured(
+            QSpinBox(), maximum=MAX_REGIONS, specialValueText="as painted", keyboardTracking=False
+        )
+        self.regions.setToolTip(
+            tooltip("How many regions to find. No strokes are needed, but any that you paint are kept.")
+        )
+        self.regions.valueChanged.connect(self._choose_regions)
+        self.swatches = configured(
+            QListWidget(), selectionMode=QListWidget.SelectionMode.NoSelection, maximumHeight=110
+        )
+        self.ladar = configured(QPushButton("Find ground, trees and buildings"), checkable=True)
+        self.ladar.setToolTip(
+            tooltip("The LaDAR preset labels the scan from its geometry alone. Strokes then correct it.")
+        )
+        self.ladar.clicked.connect(lambda on: session.edit().use_preset("ladar" if on else None))
+        self.follows = QCheckBox("Learn from the other files")
+        self.follows.setToolTip(
+            tooltip("The strokes on other files propose a labelling here, and this file's strokes correct it.")
+        )
+        self.follows.clicked.connect(
+            lambda on: session.edit().assign("Learn from other files", session.sheet, follows=on)
+        )
+        self.advanced = configured(QToolButton(), text="Advanced", checkable=True, autoRaise=True)
+        self.advanced.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.advanced.toggled.connect(self.refresh)
+        self.basic = OptionsForm(ModelOptions, self._set, ("smoothness", "everywhere", *_PRESET_OPTIONS))
+        graph_names = [name for name in GraphOptions.descriptions() if name != "up"]
+        self.shared = [
+            OptionsForm(GraphOptions, self._set, graph_names),
+            OptionsForm(ModelOptions, self._set, ["size_penalty"]),
+        ]
+        self.own = {name: OptionsForm(solver.parameters, self._set) for name, solver in SOLVERS.items()}
+        self._rows.addRow("Solver", self.solvers)
+        self._rows.addRow(self.summary)
+        self._rows.addRow("Regions", self.regions)
+        for widget in (
+            self.swatches,
+            self.ladar,
+            self.follows,
+            self.basic,
+            self.advanced,
+            *self.shared,
+            *self.own.values(),
+        ):
+            self._rows.addRow(widget)
+        session.edited.connect(self.refresh)
+        session.result_changed.connect(self._show_parameters)
+
+    def refresh(self) -> None:
+        session, settings, more = self._session, self._session.settings, self.advanced.isChecked()
+        hidden = foreign_options(session.scene) | set(() if settings.preset else _PRESET_OPTIONS)
+        self.solvers.setCurrentIndex(self.solvers.findData(settings.solver))
+        self.summary.setText(settings.method.summary)
+        with QSignalBlocker(self.regions):
+            self.regions.setValue(settings.regions or 0)
+        self.ladar.setChecked(bool(settings.preset))
+        self.follows.setChecked(session.sheet.follows)
+        self.advanced.setArrowType(Qt.ArrowType.DownArrow if more else Qt.ArrowType.RightArrow)
+        for form in (self.basic, *self.shared, self.own[settings.solver]):
+            form.present(settings.options, hidden)
+        shown: dict[QWidget, bool] = {
+            self.regions: settings.method.finds_regions, self.ladar: session.scene.kind == "cloud",
+            self.follows: len(session.project.sheets) > 1, **dict.fromkeys(self.shared, more),
+            **{form: more and name == settings.solver for name, form in self.own.items()},
+        }  # fmt: skip
+        for widget, visible in shown.items():
+            self._rows.setRowVisible(widget, visible)
+
+    def _choose_solver(self) -> None:
+        project = self._session.edit()
+        settings = project.settings.with_solver(self.solvers.currentData())
+        settings = dataclasses.replace(settings, regions=settings.regions if settings.method.finds_regions else None)
+        project.assign("Change solver", project, settings=settings)
+
+    def _choose_regions(self, count: int) -> None:
+        project = self._session.edit()
+        with project.step("Change regions"):
+            project.use_preset(None if count else project.settings.preset)
+            project.configure(regions=count or None)
+            project.include(range(1, count + 1) if len(project.classes) < count else ())
+
+    def _set(self, name: str, value: Any) -> None:
+        project = self._session.edit()
+        try:
+            with project.step("Change settings"):
+                project.set_option(name, value)
+                project.use_preset(project.settings.preset)
+        except InputError as error:
+            self._session.say(sentence(str(error)))
+        self.refresh()
+
+    def _show_parameters(self) -> None:
+        result, project = self._session.result, self._session.project
+        if result and not result.done:
+            return
+        self.swatches.clear()
+        for label, values in result.parameters.items() if result else ():
+            if entry := project.class_of(label):
+                colour, text = self._described(values, entry.colour)
+                item = QListWidgetItem(theme.swatch(colour), f"{entry.name}: {text}", self.swatches)
+                item.setToolTip(tooltip(item.text()))
+        self._rows.setRowVisible(self.swatches, self.swatches.count() > 0)
+
+    def _described(self, values: Array, colour: str) -> tuple[str, str]:
+        """A region's own colour where it has one, and its parameters in words."""
+        scene = self._session.scene
+        if isinstance(scene, Cloud):
+            named = dict(zip(feature_names(scene.signal_names()), values))
+            return colour, ", ".join(f"{name} {named[name]:.2f}" for name in ("height", "roughness", "tilt"))
+        if isinstance(scene, Image):
+            sample = scene.bands(np.s_[::16, ::16])
+            low, high = (0, 255) if sample.dtype == np.uint8 else np.nanpercentile(sample.astype(float), [0.1, 99.9])
+            colour = hex_colour(
+                np.resize(np.clip(np.nan_to_num((values - low) / ((high - low) or 1)), 0, 1)[:3], 3) * 255
+            )
+        return colour, ", ".join(f"{value:.3g}" for value in values[:8])
