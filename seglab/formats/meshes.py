@@ -2,6 +2,7 @@
 
 import importlib
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,8 @@ def read_mesh(path: Path, request: Request) -> Cloud:
     open3d = import_open3d()
     with open3d.utility.VerbosityContextManager(open3d.utility.VerbosityLevel.Error):
         mesh = open3d.io.read_triangle_mesh(str(path))
+        if not len(mesh.vertices) and path.suffix.lower() == ".glb":
+            mesh = _read_inline_glb(open3d, path)
     if not len(mesh.vertices):
         raise InputError("the mesh is damaged or has no vertices")
     # STL repeats a vertex for every triangle that uses it.
@@ -60,6 +63,14 @@ def _read_obj(path: Path) -> Cloud:
         raise InputError("the mesh has no vertices")
     rows = np.loadtxt(lines, ndmin=2)
     return Cloud(rows[:, :3], dict(zip(("red", "green", "blue"), rows[:, 3:].T)) if rows.shape[1] >= 6 else {})
+
+
+def _read_inline_glb(open3d: Any, path: Path) -> Any:
+    """Open3D writes GLB files that hold their data inside the JSON, and cannot read them back as such."""
+    content = path.read_bytes()
+    with TemporaryDirectory() as folder:
+        (inner := Path(folder, "mesh.gltf")).write_bytes(content[20 : 20 + int.from_bytes(content[12:16], "little")])
+        return open3d.io.read_triangle_mesh(str(inner))
 
 
 def _check_stl(path: Path) -> None:

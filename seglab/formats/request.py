@@ -46,7 +46,7 @@ class Export:
     @cached_property
     def present(self) -> list[LabelClass]:
         counts = count_labels(self.labels)
-        return [label for label in self.classes if counts[label.id]]
+        return sorted((label for label in self.classes if counts[label.id]), key=lambda label: label.id)
 
     def selected(self, values: Array) -> Array:
         return values if self.rows is None else values[self.rows]

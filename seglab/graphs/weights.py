@@ -46,6 +46,12 @@ class GraphOptions(Options):
     cells: bool = option(
         True, "Group into cells", "Off gives the papers' graph of one node per pixel or point. Much slower."
     )
+    scaling: str = option(
+        "auto",
+        "Column scaling",
+        "Standard gives each column of a table the same spread. Auto does so unless they seem to share a unit.",
+        choices=("auto", "standard", "none"),
+    )
     up: str = option(
         "z", "Up axis", "The axis of a cloud that points to the sky. Heights are measured along it.",
         choices=("z", "y", "x", "-z", "-y", "-x"),

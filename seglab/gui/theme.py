@@ -54,7 +54,7 @@ def apply_theme(name: str) -> None:
     QToolTip.setPalette(palette)
     # Fusion outlines a check box with a shade of the window, which a dark window hides.
     palette.setColor(role.Base, QColor(theme.line if name == "dark" else theme.base))
-    QApplication.setPalette(palette, "QCheckBox")
+    QApplication.setPalette(palette, "QCheckBox")  # type: ignore[arg-type]  # The stubs ask for bytes.
 
 
 def icon(name: str, *, faint: bool = False) -> QIcon:

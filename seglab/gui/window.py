@@ -112,6 +112,7 @@ class MainWindow(QMainWindow):
         self.preferences.setValue("layout", self.saveState() if self._working else self._layout)
         self.preferences.sync()
         self.hide()
+        self.status.clearMessage()
         self.session.close()
         for worker in (workers := self.findChildren(Worker)):
             worker.cancel()

@@ -15,7 +15,7 @@ from seglab.pipeline.image_term import appearance_evidence, image_evidence
 from seglab.pipeline.ladar import convexity_weighted, ladar_evidence, ladar_ids
 from seglab.pipeline.lesson import Lesson, combined, examples_of, lesson_evidence, mismatch
 from seglab.pipeline.marks import Marks, Painted
-from seglab.pipeline.node_term import node_evidence
+from seglab.pipeline.node_term import node_evidence, node_stakes
 from seglab.pipeline.refinement import Refining
 from seglab.pipeline.seeding import Placed, class_numbers, ids_by_appearance, place
 from seglab.pipeline.settings import MAX_CLASSES, Settings
@@ -27,6 +27,7 @@ from seglab.solvers.problem import Problem, Sizes
 # The log-odds of a class that a proposal knows nothing of.
 _UNPROPOSED = -8.0
 _TRUST_IN_START = 6.0
+_COLLAPSE_MARGIN = 1.3
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,7 @@ class Recipe:
     refining: Refining | None
 
 
-def _node_stakes(cells: Cells) -> Array:
-    return as_float32(0.2 * (cells.graph.degrees + 1e-3 * cells.graph.degrees.mean() + 1e-12))
-
-
-_NODES = Recipe(node_evidence, _node_stakes, None)
+_NODES = Recipe(node_evidence, node_stakes, None)
 RECIPES = {
     "image": Recipe(
         image_evidence, lambda cells: 0.2 * np.sqrt(cells.mass / cells.mass.mean()),
@@ -129,7 +126,9 @@ def build_model(scene: Scene, marks: Marks, settings: Settings, lesson: Lesson |
         examples = [cells.looks[placed.seeds == label] for label in range(len(ids))]
         evidence = appearance_evidence(cells.looks, examples)
     else:
-        evidence = RECIPES[scene.kind].evidence(cells, placed.seeds, len(ids))
+        recipe = RECIPES[scene.kind]
+        evidence = recipe.evidence(cells, placed.seeds, len(ids))
+        evidence *= np.float32(_against_collapse(graph, recipe.stakes(cells), evidence))
     mass = cells.mass
     if len(frozen.elements):
         # A locked cell is cut off, so that it neither pulls its neighbours nor counts towards a size.
@@ -161,6 +160,19 @@ def _check(scene: Scene, settings: Settings, lesson: Lesson | None) -> None:
             raise InputError(reason)
         if settings.preset:
             raise InputError("give a preset or a lesson, not both")
+
+
+def _against_collapse(graph: Graph, stakes: Array, evidence: Array) -> float:
+    """A gain on the evidence at which its classes are worth more than their boundaries cost.
+
+    It is 1 on most scenes. But in a social network a third of the edges may run between classes,
+    and a road may differ from its verge only in intensity. The best cut would then be none.
+    """
+    labels, ordered = evidence.argmax(axis=1), np.sort(evidence, axis=1)
+    # What would be lost if one class took everything.
+    worth = float(stakes @ (ordered[:, -1] - ordered[:, -2])) * (1 - 1 / evidence.shape[1])
+    cut = 2 * float(graph.weights @ (labels[graph.heads] != labels[graph.tails]))
+    return float(np.clip(_COLLAPSE_MARGIN * cut / (worth + 1e-20), 1, 100))
 
 
 def _cell_counts(cells: Cells, elements: Array, numbers: Array | int = 0, classes: int = 1) -> Array:

@@ -4,10 +4,12 @@ import numpy as np
 
 from seglab.core.arrays import Array, as_float32, one_hot
 from seglab.graphs.diffusion import diffuse, neighbour_sums
+from seglab.graphs.graph import Graph
 from seglab.scenes.cells import Cells
 
 _LEAK = 0.04
 _GAIN = 4.0
+_STAKE = 0.2
 _SEED_BOOST = 5.0
 
 
@@ -18,8 +20,16 @@ def node_evidence(cells: Cells, seeds: Array, classes: int) -> Array:
     graph grows. A stronger edge to a seed is the same as a cost at the edge's other end.
     """
     graph, painted = cells.graph, one_hot(seeds, classes)
-    degrees = graph.degrees + 1e-3 * graph.degrees.mean() + 1e-12
+    degrees = _degrees(graph)
     warmth = np.maximum(diffuse(graph, painted, _LEAK * degrees, tolerance=1e-3), 0)
     warmth += 1e-4 * warmth.mean() + 1e-30
     shares = warmth / (warmth @ np.ones((classes, 1), np.float32))
     return as_float32(_GAIN * shares + _SEED_BOOST * neighbour_sums(graph, painted) / degrees[:, None])
+
+
+def node_stakes(cells: Cells) -> Array:
+    return as_float32(_STAKE * _degrees(cells.graph))
+
+
+def _degrees(graph: Graph) -> Array:
+    return as_float32(graph.degrees + 1e-3 * graph.degrees.mean() + 1e-12)

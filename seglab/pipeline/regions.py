@@ -31,7 +31,7 @@ def described(cells: Cells, regions: int) -> Array:
 def class_means(values: Array, mass: Array, labels: Array, classes: int) -> Array:
     counts = np.maximum(np.bincount(labels + 1, mass, classes + 1)[1:], 1e-9)
     sums = [np.bincount(labels + 1, mass * column, classes + 1)[1:] for column in values.T]
-    return as_float32(np.transpose(sums).reshape(classes, -1) / counts[:, None])
+    return as_float32(np.column_stack(sums) / counts[:, None])
 
 
 def candidates(values: Array, mass: Array, regions: int) -> Array:

@@ -47,7 +47,7 @@ class Cloud(Scene):
 
     kind = "cloud"
     element_name = "point"
-    foreign_options = ("patch",)
+    foreign_options = ("patch", "scaling")
 
     def __init__(self, xyz: Any, fields: Mapping[str, Any] | None = None) -> None:
         self.xyz = real_array(xyz, "a cloud's coordinates").astype(np.float64, copy=False)

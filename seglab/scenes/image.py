@@ -26,7 +26,7 @@ class Image(Scene):
 
     kind = "image"
     element_name = "pixel"
-    foreign_options = ("up",)
+    foreign_options = ("up", "scaling")
 
     def __init__(self, pixels: Any, *, nodata: float | None = None, alpha: bool = False) -> None:
         self.pixels = real_array(pixels, "an image's pixels")

@@ -102,7 +102,7 @@ class Network(NodeScene):
 
     kind = "network"
     element_name = "node"
-    foreign_options = ("weights", "distance", "neighbours", "patch", "full", "up")
+    foreign_options = ("weights", "distance", "neighbours", "patch", "full", "up", "scaling")
 
     def __init__(self, weights: Any, names: Sequence[str] | None = None) -> None:
         self._graph = Graph.from_matrix(weights)
@@ -116,12 +116,21 @@ class Network(NodeScene):
         return np.empty((self.size, 0), np.float32), self._graph
 
 
+def _in_one_unit(ranges: Array) -> bool:
+    """Such columns, pixels for instance, differ in spread for a reason, and that is kept.
+
+    The more columns there are whose ranges agree, the farther the rest may stray from them.
+    """
+    least, low, middle, high, most = np.percentile(ranges, [0, 25, 50, 75, 100])
+    agreeing = high < (3 if len(ranges) > 20 else 1.5) * low
+    return bool(most < 4 * least or (len(ranges) >= 6 and agreeing and most < 30 * middle))
+
+
 def _comparable(rows: Array, options: GraphOptions) -> Array:
     sample = thinned(rows, 5000).astype(np.float64)
     ranges = rows.max(axis=0).astype(np.float64) - rows.min(axis=0)
     varied = ranges[ranges > 0] if ranges.any() else np.ones(1)
-    # Columns in one unit, such as pixels, differ in spread for a reason, and that is kept.
-    one_unit = varied.max() < 4 * np.median(varied) and (len(varied) > 20 or varied.max() < 4 * varied.min())
+    one_unit = options.scaling == "none" or (options.scaling == "auto" and _in_one_unit(varied))
     scales = (
         np.full(len(ranges), varied.max())
         if one_unit

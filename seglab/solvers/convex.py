@@ -38,16 +38,21 @@ class Method(Protocol):
 
 def minimise(problem: Problem, parameters: ConvexParameters, start: Callable[[Reduced], Method]) -> Iterator[Iterate]:
     """Advance a method until its best feasible point is within the tolerance of its best bound."""
+    # With no flow at all, each node takes its cheapest class, and their costs are a lower bound.
+    cheapest = np.where(problem.seeds < 0, problem.costs.argmin(axis=1), problem.seeds)
+    unavoidable = _sum_of_least(padded(problem.costs, np.inf), problem.seeds)
+    best, energy, bound = one_hot(cheapest, problem.classes), np.inf, unavoidable
+    if not (problem.sizes and problem.sizes.hard):
+        energy = problem.label_energy(cheapest)
+        yield Iterate(0, best, energy, bound, energy - bound)
     reduced = reduce(problem)
     if not reduced.graph.size:
-        yield Iterate(0, reduced.expanded(reduced.costs), reduced.constant, reduced.constant, 0.0, True)
+        yield Iterate(1, reduced.expanded(reduced.costs), reduced.constant, reduced.constant, 0.0, True)
         return
     method = start(reduced)
-    # Adding a constant to a node's costs must not loosen the stopping rule.
-    unavoidable = _sum_of_least(padded(problem.costs, np.inf), problem.seeds)
     noise = 1e-8 * float(reduced.graph.weights.sum())
     most_steps = int(np.clip(5e7 / (method.flows.size + method.memberships.size), 5, 200))
-    best, energy, bound, iteration, steps = method.memberships, np.inf, -np.inf, 0, 2
+    iteration, steps = 0, 2
     while True:
         steps = min(steps, parameters.max_iterations - iteration)
         method.advance(steps)
@@ -56,6 +61,7 @@ def minimise(problem: Problem, parameters: ConvexParameters, start: Callable[[Re
         if candidate_energy + reduced.constant < energy:
             best, energy = reduced.expanded(candidate), candidate_energy + reduced.constant
         bound = min(max(bound, lower_bound(reduced, method.flows, method.prices) + reduced.constant), energy)
+        # Adding a constant to a node's costs must not loosen the stopping rule.
         above = energy - unavoidable
         converged = energy - bound <= parameters.tolerance * max(min(abs(energy), above), 0.01 * above) + noise
         yield Iterate(iteration, best, energy, bound, energy - bound, converged)

@@ -63,6 +63,7 @@ class ExportDialog(FormDialog[ExportChoice]):
             max(self.formats.findData(last or (not everything and choose_format(start, scene.kind).name)), 0)
         )
         self.formats.currentIndexChanged.connect(self._format_changed)
+        self.target.line.textChanged.connect(self._follow_suffix)
         self._format_changed()
 
     @property
@@ -143,6 +144,12 @@ class ExportDialog(FormDialog[ExportChoice]):
             self.codes.setItem(row, 0, QTableWidgetItem(theme.swatch(label.colour), label.name))
             self.codes.setCellWidget(row, 1, box)
             self.codes.setItem(row, 2, meaning)
+
+    def _follow_suffix(self, name: str) -> None:
+        suffix = Path(name).suffix.lower()
+        fitting = [entry.name for entry in formats_for(self._scene.kind) if suffix in entry.suffixes]
+        if fitting and self._format.name not in fitting and not self._everything:
+            self.formats.setCurrentIndex(self.formats.findData(fitting[0]))
 
     def _format_changed(self) -> None:
         chosen, path = self._format, self.target.path()

@@ -1,0 +1,25 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+from seglab import InputError
+from seglab.gui.system import check_qt
+
+try:
+    check_qt()
+except InputError as error:
+    raise pytest.UsageError(str(error)) from error
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def private_state(tmp_path_factory, monkeypatch):
+    """No test sees or touches the user's autosaves and preferences."""
+    monkeypatch.setenv("SEGLAB_HOME", str(tmp_path_factory.mktemp("state")))

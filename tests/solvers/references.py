@@ -1,0 +1,83 @@
+"""Independent ways to the same minima: SciPy's exact max-flow, a linear programme, and enumeration."""
+
+import itertools
+
+import numpy as np
+from scipy import optimize, sparse, spatial
+from scipy.sparse import csgraph
+
+
+def random_problem(seed, nodes, classes, seeded=2, cost_scale=1.0):
+    """A kNN graph whose weights and costs are multiples of 0.001, so that an integer solver is exact."""
+    random = np.random.default_rng(seed)
+    points, count = random.random((nodes, 2)), min(5, nodes - 1)
+    near = spatial.KDTree(points).query(points, count + 1)[1][:, 1:]
+    values = random.integers(50, 1000, near.size) / 1000
+    weights = sparse.csr_array((values, (np.repeat(np.arange(nodes), count), near.ravel())), shape=(nodes, nodes))
+    costs = np.round(
+        cost_scale * (np.sin(points @ random.normal(0, 5, (2, classes))) + 1 + random.random((nodes, classes))), 3
+    )
+    seeds = np.zeros(nodes, int)
+    seeds[random.choice(nodes, seeded * classes, replace=False)] = np.repeat(np.arange(classes) + 1, seeded)
+    return weights.maximum(weights.T), seeds, costs
+
+
+def energy(weights, costs, labels):
+    edges = sparse.triu(weights, 1).tocoo()
+    return (
+        costs[np.arange(len(labels)), labels - 1].sum() + 2 * edges.data[labels[edges.row] != labels[edges.col]].sum()
+    )
+
+
+def min_cut(weights, seeds, costs):
+    least = costs.min(axis=1, keepdims=True)
+    first, second = (np.where(seeds == other, 1e5, column) for other, column in zip((2, 1), (costs - least).T))
+    network = sparse.block_array([
+        [2 * weights, None, sparse.coo_array(first[:, None])],
+        [sparse.coo_array(second[None]), sparse.coo_array((1, 1)), None],
+        [None, None, sparse.coo_array((1, 1))],
+    ])  # fmt: skip
+    capacities = sparse.csr_array(np.rint(1000 * network.toarray()).astype(np.int32))
+    return csgraph.maximum_flow(capacities, len(seeds), len(seeds) + 1).flow_value / 1000 + least.sum()
+
+
+def linear_programme(weights, seeds, costs, sizes=None, penalty=None):
+    """The relaxation, over memberships u, edge differences t and the amounts by which sizes are missed."""
+    (nodes, classes), edges = costs.shape, sparse.triu(weights, 1).tocoo()
+    picks = sparse.eye_array(nodes, format="csr")
+    gradient = sparse.kron(picks[edges.row] - picks[edges.col], sparse.eye_array(classes))
+    totals, each = sparse.kron(np.ones((1, nodes)), sparse.eye_array(classes)), sparse.eye_array(classes)
+    slack = sparse.eye_array(gradient.shape[0])
+    shares = np.array([(sizes or {}).get(label + 1, (0, 1)) for label in range(classes)])
+    low, high = np.floor(shares[:, 0] * nodes + 1e-9), np.ceil(shares[:, 1] * nodes - 1e-9)
+    rows = sparse.block_array(
+        [[gradient, -slack, None], [-gradient, -slack, None], [totals, None, -each], [-totals, None, -each]]
+    )
+    simplex = sparse.kron(picks, np.ones((1, classes)))
+    lower = (seeds[:, None] == np.arange(classes) + 1).ravel()
+    solution = optimize.linprog(
+        np.concatenate([costs.ravel(), np.repeat(edges.data, classes), np.full(classes, penalty or 0)]),
+        rows,
+        np.concatenate([np.zeros(2 * gradient.shape[0]), high, -low]),
+        sparse.hstack([simplex, sparse.coo_array((nodes, gradient.shape[0] + classes))]),
+        np.ones(nodes),
+        [
+            *((float(fixed), 1) for fixed in lower),
+            *[(0, None)] * gradient.shape[0],
+            *[(0, None if penalty else 0)] * classes,
+        ],
+    )
+    assert solution.success
+    return solution.fun
+
+
+def brute_force(weights, costs, regions):
+    """The least energy of any labelling that uses exactly `regions` of the classes."""
+    edges, best = sparse.triu(weights, 1).tocoo(), np.inf
+    patterns = np.array(
+        [one for one in itertools.product(range(regions), repeat=len(costs)) if len(set(one)) == regions]
+    )
+    cuts = 2 * (patterns[:, edges.row] != patterns[:, edges.col]) @ edges.data
+    for chosen in itertools.combinations(range(costs.shape[1]), regions):
+        best = min(best, (costs[np.arange(len(costs)), np.array(chosen)[patterns]].sum(axis=1) + cuts).min())
+    return best
