@@ -12,7 +12,7 @@ from seglab.graphs.clusters import k_means, squared_distances
 
 _TREE_DIMENSIONS = 12
 _EXACT_BELOW = 15_000
-_QUERY_BLOCK = 250_000
+_QUERY_BLOCK = 100_000
 
 
 def nearest(points: Array, count: int, progress: Progress = silent) -> tuple[Array, Array]:
@@ -21,26 +21,28 @@ def nearest(points: Array, count: int, progress: Progress = silent) -> tuple[Arr
     With fewer other points than that, the tables are narrower. The search is exact, except
     among very many points of many dimensions.
     """
-    count = min(count, len(points) - 1)
-    if count < 1:
-        return np.empty((len(points), 0), np.int32), np.empty((len(points), 0), np.float32)
-    points = as_float32(points)
-    report = partial(progress, "Finding neighbours")
-    if points.shape[1] > _TREE_DIMENSIONS:
-        return _nearest_by_clusters(points - points.mean(axis=0), count, report)
+    points, count = as_float32(points), min(count, len(points) - 1)
+    if count and points.shape[1] > _TREE_DIMENSIONS:
+        return _nearest_by_clusters(points - points.mean(axis=0), count, partial(progress, "Finding neighbours"))
+    squares = np.empty((len(points), count), np.float32)
+    return nearest_indices(points, count, progress, squares), squares
+
+
+def nearest_indices(points: Array, count: int, progress: Progress = silent, squares: Array | None = None) -> Array:
+    """`nearest` by k-d tree, for few dimensions. The squared distances are kept only if given a place."""
+    indices = np.empty((len(points), min(count, len(points) - 1)), np.int32)
     tree = KDTree(points)
-    indices, squares = np.empty((len(points), count), np.int32), np.empty((len(points), count), np.float32)
-    for start in range(0, len(points), _QUERY_BLOCK):
-        report(start / len(points))
+    for start in range(0, len(points) if indices.size else 0, _QUERY_BLOCK):
+        progress("Finding neighbours", start / len(points))
         block = slice(start, start + _QUERY_BLOCK)
-        found_squares, found = tree.query(points[block], count + 1, sqr_dists=True)
+        found_squares, found = tree.query(points[block], indices.shape[1] + 1, sqr_dists=True)
+        indices[block] = found[:, 1:]
         # Among duplicates a point need not find itself first.
-        own = np.arange(start, start + len(found))[:, None]
-        indices[block], squares[block] = (
-            np.where(found[:, 1:] == own, found[:, :1], found[:, 1:]),
-            found_squares[:, 1:],
-        )
-    return indices, squares
+        late = np.flatnonzero(found[:, 0] != np.arange(start, start + len(found))) + start
+        indices[late] = np.where(indices[late] == late[:, None], found[late - start, :1], indices[late])
+        if squares is not None:
+            squares[block] = found_squares[:, 1:]
+    return indices
 
 
 def _nearest_by_clusters(points: Array, count: int, report: "partial[None]") -> tuple[Array, Array]:

@@ -50,9 +50,6 @@ class Columns:
     def highest(self, values: Array) -> Array:
         return -self.lowest(-values)
 
-    def at_points(self, raster: Array) -> Array:
-        return raster.ravel().take(self.index)
-
 
 def heights_above_ground(xyz: Array, columns: Columns) -> Array:
     lowest = columns.lowest(xyz[:, 2]) / np.float32(columns.width)

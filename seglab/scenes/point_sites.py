@@ -1,7 +1,8 @@
 """A cloud's sites: its finite points in spatial order, with their neighbours and features."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -11,12 +12,13 @@ from seglab.core.jit import kernel
 from seglab.core.progress import Progress
 from seglab.core.threads import in_chunks
 from seglab.graphs.contraction import group_means
-from seglab.graphs.neighbours import nearest
+from seglab.graphs.neighbours import nearest_indices
 from seglab.scenes.cells import ListedSites, SpatialSites
 from seglab.scenes.ground import Columns, heights_above_ground
 from seglab.scenes.shape import Shapes, local_shapes, neighbour_means, plane_misfits, voxels
 
 NEIGHBOURS = 10
+_BLOCK = 16_384
 # In point spacings.
 _VOXEL_SIDES = {"medium": 2.5, "coarse": 7.0}
 COLUMN_WIDTH = 2.5
@@ -52,27 +54,55 @@ class PointSites(ListedSites, SpatialSites):
     ) -> None:  # fmt: skip
         super().__init__(order, elements)
         self.xyz = xyz
-        self.table, squares = nearest(xyz, neighbours or NEIGHBOURS, lambda stage, share: progress(stage, 0.35 * share))
-        spacing = scale.spacing if scale else spacing_of(squares[self.locate(sample)], xyz)
-        del squares
-        progress("Finding the ground", 0.35)
+        self.table = nearest_indices(xyz, neighbours or NEIGHBOURS, lambda stage, share: progress(stage, 0.4 * share))
+        probes = self.locate(sample)
+        spacing = (
+            scale.spacing
+            if scale
+            else spacing_of(np.square(xyz[self.table[probes]] - xyz[probes, None]).sum(axis=2), xyz)
+        )
+        progress("Finding the ground", 0.4)
         columns = Columns.over(xyz, COLUMN_WIDTH * spacing)
-        self.heights = heights_above_ground(xyz, columns)
-        tops = columns.highest(self.heights)
+        heights = heights_above_ground(xyz, columns)
+        tops = columns.highest(heights)
         self.scale = scale or CloudScale(spacing, stature_of(tops[np.isfinite(tops)], spacing))
         progress("Measuring shapes", 0.45)
         shapes = local_shapes(xyz, self.table)
-        self.normals = shapes.normals
+        self.normals, misfit = shapes.normals, np.sqrt(plane_misfits(xyz, self.table, shapes))
+        voxel_of, of_voxels = self._surroundings(misfit, signals, progress)
+        graded = partial(_graded, self.scale.stature)
+        of_columns = {
+            "top": graded(ndimage.maximum_filter(tops, 3), 0.3),
+            "clearance": graded(columns.lowest(heights), 0.1),
+        }
         self.names = feature_names(signals)
         self.sharp = sum(name in _SHARP for name in self.names)
         self.features = np.empty((len(xyz), len(self.names)), np.float32)
-        measures = ((*signals.items(), *self._height_features(columns, tops)), self._shape_features(shapes, signals))
-        done = 0
-        for group in measures:
-            for name, values in group:
-                done += 1
-                progress("Measuring shapes", 0.45 + 0.25 * done / len(self.names))
-                self.features[:, self.names.index(name)] = values * np.float32(FEATURE_WEIGHTS[name])
+        weights = as_float32([FEATURE_WEIGHTS[name] for name in self.names])
+
+        def gather(start: int, stop: int) -> None:
+            # A block at a time: filling a column at a time would pass over all the memory for each.
+            for first in range(start, stop, _BLOCK):
+                progress("Gathering features", 0.6 + 0.1 * first / len(xyz))
+                rows = slice(first, min(first + _BLOCK, stop))
+                height, column, voxel = (
+                    heights[rows],
+                    columns.index[rows].astype(np.intp),
+                    voxel_of[rows].astype(np.intp),
+                )
+                values = {
+                    "off ground": graded(height, 0.025),
+                    "height": graded(height, 0.3),
+                    "cover": graded(tops.take(column) - height, 0.1),
+                    "misfit": misfit[rows],
+                    **_described(Shapes(*(part[rows] for part in shapes))),
+                    **{name: signal[rows] for name, signal in signals.items()},
+                    **{name: raster.take(column) for name, raster in of_columns.items()},
+                    **{name: table.take(voxel) for name, table in of_voxels.items()},
+                }
+                np.multiply(np.array([values[name] for name in self.names]).T, weights, out=self.features[rows])
+
+        in_chunks(gather, len(xyz))
 
     @staticmethod
     def weight(name: str) -> float:
@@ -89,40 +119,32 @@ class PointSites(ListedSites, SpatialSites):
         in_chunks(_beside_another_label, len(labels), labels, self.table, near)
         return near
 
-    def _height_features(self, columns: Columns, tops: Array) -> Iterator[tuple[str, Array]]:
-        stature = np.float32(self.scale.stature)
-
-        def graded(heights: Array, half_at: float) -> Array:
-            raised = np.maximum(heights, 0)
-            return as_float32(raised / (raised + half_at * stature))
-
-        yield "off ground", graded(self.heights, 0.025)
-        yield "height", graded(self.heights, 0.3)
-        yield "top", columns.at_points(graded(ndimage.maximum_filter(tops, 3), 0.3))
-        yield "clearance", graded(columns.at_points(columns.lowest(self.heights)), 0.1)
-        yield "cover", graded(columns.at_points(tops) - self.heights, 0.1)
-
-    def _shape_features(self, shapes: Shapes, signals: dict[str, Array]) -> Iterator[tuple[str, Array]]:
-        misfit = np.sqrt(plane_misfits(self.xyz, self.table, shapes))
-        yield "misfit", misfit
-        yield from _described(shapes)
+    def _surroundings(
+        self, misfit: Array, signals: dict[str, Array], progress: Progress
+    ) -> tuple[Array, dict[str, Array]]:
+        """Each point's finest voxel, and for each such voxel the features at every coarser scale."""
         averaged = {"misfit": misfit} | {
             name: signals[name] for name in signals if name in ("passed through", "intensity")
         }
-        rows, voxel_of = np.column_stack([self.xyz, *averaged.values()]), None
+        centres, features, numberings = self.xyz, dict[str, Array](), list[Array]()
         for level, side in _VOXEL_SIDES.items():
-            numbers, count = voxels(as_float32(rows[:, :3]), side * self.scale.spacing)
-            rows, voxel_of = (
-                group_means(rows, numbers, count)[0],
-                numbers if voxel_of is None else numbers.take(voxel_of),
-            )
-            centres = as_float32(rows[:, :3])
-            table = nearest(centres, NEIGHBOURS)[0]
-            means = (
-                (name, neighbour_means(as_float32(rows[:, 3 + slot]), table)) for slot, name in enumerate(averaged)
-            )
-            for name, values in (*_described(local_shapes(centres, table)), *means):
-                yield f"{level} {name}", values.take(voxel_of)
+            progress("Measuring shapes", 0.5 + 0.07 * len(numberings))
+            numbers, count = voxels(centres, side * self.scale.spacing)
+            numberings.append(numbers)
+            centres = group_means(centres, numbers, count)[0]
+            averaged = {
+                name: group_means(values[:, None], numbers, count)[0][:, 0] for name, values in averaged.items()
+            }
+            table = nearest_indices(centres, NEIGHBOURS)
+            means = {name: neighbour_means(values, table) for name, values in averaged.items()}
+            for name, values in (_described(local_shapes(centres, table)) | means).items():
+                features[f"{level} {name}"] = values if len(numberings) == 1 else values.take(numbers)
+        return numberings[0], features
+
+
+def _graded(stature: float, heights: Array, half_at: float) -> Array:
+    """From 0 on the ground towards 1, reaching a half at a share of the stature."""
+    return as_float32(1 - 1 / (1 + np.maximum(heights, 0) / np.float32(half_at * stature)))
 
 
 def feature_names(signals: Iterable[str]) -> list[str]:
@@ -131,10 +153,8 @@ def feature_names(signals: Iterable[str]) -> list[str]:
     return [name for name in FEATURE_WEIGHTS if name.removeprefix("medium ").removeprefix("coarse ") not in missing]
 
 
-def _described(shapes: Shapes) -> Iterator[tuple[str, Array]]:
-    yield "roughness", np.sqrt(shapes.roughness)
-    yield "breadth", shapes.breadth
-    yield "tilt", 1 - shapes.normals[:, 2]
+def _described(shapes: Shapes) -> dict[str, Array]:
+    return {"roughness": np.sqrt(shapes.roughness), "breadth": shapes.breadth, "tilt": 1 - shapes.normals[:, 2]}
 
 
 def stature_of(column_tops: Array, spacing: float) -> float:

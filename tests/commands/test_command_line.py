@@ -39,7 +39,8 @@ def python(*arguments, **environment):
 def test_segment_with_sizes_and_json(truth, capsys):
     assert (
         run(
-            "segment in.png --seeds seeds.png -o out.npy --size 2=20%:0.3 --solver dual --set patch=3 --truth truth.png --json"
+            "segment in.png --seeds seeds.png -o out.npy --size 2=20%:0.3 --solver dual "
+            "--set patch=3 --truth truth.png --json"
         )
         == 0
     )
