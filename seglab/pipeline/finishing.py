@@ -72,9 +72,11 @@ def finish(
     refined = unrefined(cells, cell_labels, len(ids))
     if how and cells.options.cells and len(ids) > 1:
         smoothness = model.settings.model.smoothness
-        refined = refine(cells, cell_labels, len(ids), placed.sites, placed.site_classes, how, smoothness)
+        sites, classes = (np.concatenate(parts) for parts in zip((placed.sites, placed.site_classes), model.traced))
+        refined = refine(cells, cell_labels, len(ids), sites, classes, how, smoothness)
         if model.settings.regions:
             _restore_lost_regions(refined, cells.cell_of, cell_labels, len(ids))
+    refined.labels[model.traced[0]] = model.traced[1]
     site_labels = np.append(ids, np.uint16(0))[refined.labels]
     labels = cells.sites.to_elements(site_labels)
     if isinstance(cells.sites, PixelGrid) and cells.sites.block > 1:

@@ -3,6 +3,8 @@
 No one cue is enough, so several are added as log-odds. docs/how-it-works.md describes each.
 """
 
+from functools import partial
+
 import numpy as np
 
 from seglab.core.arrays import Array, as_float32, one_hot, softmax, thinned
@@ -13,77 +15,21 @@ from seglab.graphs.geodesic import class_distances
 from seglab.graphs.weights import edge_squares
 from seglab.scenes.image_cells import ImageCells
 
-WEIGHTS = {
-    "walk": 1.45,
-    "heat": 0.75,
-    "path": 0.38,
-    "look": 0.9,
-    "rim": 1.1,
-    "outer": 2.4,
-    "beyond": 2.0,
-    "compact": 1.8,
-}
-
-_WALK_FLOOR = 0.01
-_HEAT_LEAK = 0.0007
-_HEAT_FLOOR = 0.004
-_PATH_POWER = 1.4
-_PATH_STRIDE = 0.002
-_PATH_FLOOR = 0.05
-_RIM_REACH = 0.1
-_LOOK_RIDGE = 0.15
-_LOOK_BLUR = 1.3
-_LOOK_FLOOR = 0.012
-_COMPACT_FLOOR = 0.085
+# The weights of the cues that come straight from the strokes.
+_WALK, _HEAT, _PATH, _LOOK, _COMPACT, _OUTER, _MARGIN = 1.6, 1.0, 0.43, 0.83, 1.7, 1.3, 3.4
+# The weights of that first guess, and of the two cues that follow from it.
+_FIRST, _LEARNED, _JOINED = 0.47, 0.5, 0.48
 _APPEARANCE_ALONE = 2.0
 
 
-def image_cues(cells: ImageCells, seeds: Array, classes: int) -> dict[str, Array]:
-    """Each cue as log-odds of shape (cells, classes), or (classes,) if it is the same everywhere."""
-    graph, painted = cells.graph, one_hot(seeds, classes)
-    counts = np.maximum(painted.sum(axis=0), 1)
-    _ = graph.adjacency
-
-    def walk() -> Array:
-        return harmonic(graph, seeds, classes, tolerance=5e-4)
-
-    def heat() -> Array:
-        leak = np.full(graph.size, _HEAT_LEAK * graph.degrees.mean() + 1e-12, np.float32)
-        return np.maximum(diffuse(graph, painted / counts, leak, tolerance=1e-3), 0) + np.float32(1e-12)
-
-    def paths() -> Array:
-        strides = np.sqrt(edge_squares(cells.contacts, cells.positions)) / cells.side
-        lengths = cells.contacts.reweighted(cells.contrasts**_PATH_POWER + _PATH_STRIDE * strides)
-        to_rim = class_distances(lengths, np.where(cells.rim > 0, 0, -1), 1)
-        return np.hstack([class_distances(lengths, seeds, classes), to_rim])
-
-    def likeness() -> Array:
-        return _likeness(
-            cells.looks, [thinned(cells.looks[seeds == label], 150) for label in range(classes)], cells.looks
-        )
-
-    chances, warmth, distances, look = together([walk, heat, paths, likeness])
-    to_class, to_rim = distances[:, :-1], distances[:, -1:]
-    nearest = to_class.min(axis=1, keepdims=True)
-    # The class that holds most of the border is the background, whatever the user has called it.
-    outer = cells.rim @ chances
-    outer /= outer.max() + 1e-12
-    places = cells.positions / cells.diagonal
-    spreads = np.square(places).sum(axis=1) @ painted / counts - np.square(places.T @ painted / counts).sum(axis=0)
-    return {
-        "walk": np.log(chances + _WALK_FLOOR),
-        "heat": _log_shares(warmth, _HEAT_FLOOR),
-        "path": _log_shares((to_class + _PATH_FLOOR) ** -2, 0.003),
-        "look": look,
-        "rim": outer * np.exp(-np.minimum(to_rim / _RIM_REACH, 30)),
-        "outer": outer,
-        "beyond": outer * nearest / (nearest + to_rim + 1e-3),
-        "compact": -np.log(spreads + _COMPACT_FLOOR**2),
-    }
-
-
 def image_evidence(cells: ImageCells, seeds: Array, classes: int) -> Array:
-    return as_float32(sum(WEIGHTS[name] * cue for name, cue in image_cues(cells, seeds, classes).items()))
+    first = _first_guess(cells, seeds, classes)
+    chances = softmax(first)
+    chances[seeds >= 0] = one_hot(seeds[seeds >= 0], classes)
+    learned, joined = together(
+        [partial(_learned_likeness, cells, chances), partial(_joinedness, cells, seeds, chances)]
+    )
+    return as_float32(_FIRST * first + _LEARNED * learned + _JOINED * joined)
 
 
 def appearance_evidence(looks: Array, examples: list[Array]) -> Array:
@@ -91,16 +37,71 @@ def appearance_evidence(looks: Array, examples: list[Array]) -> Array:
     return _APPEARANCE_ALONE * _likeness(looks, examples, np.vstack(examples))
 
 
+def _first_guess(cells: ImageCells, seeds: Array, classes: int) -> Array:
+    graph, painted = cells.graph, one_hot(seeds, classes)
+    counts, _ = np.maximum(painted.sum(axis=0), 1), graph.adjacency
+
+    def walk() -> Array:
+        return harmonic(graph, seeds, classes, tolerance=5e-4)
+
+    def heat() -> Array:
+        """Unlike the walk, this does not favour the class that was painted most."""
+        leak = np.full(graph.size, 7e-4 * graph.degrees.mean() + 1e-12, np.float32)
+        return _log_shares(np.maximum(diffuse(graph, painted / counts, leak), 0) + np.float32(1e-12), 0.004)
+
+    def paths() -> Array:
+        strides = np.sqrt(edge_squares(cells.contacts, cells.positions)) / cells.side
+        lengths = cells.contacts.reweighted(cells.contrasts**1.4 + 0.002 * strides)
+        return _log_shares((class_distances(lengths, seeds, classes) + 0.05) ** -2, 0.003)
+
+    def likeness() -> Array:
+        return _likeness(
+            cells.looks, [thinned(cells.looks[seeds == label], 150) for label in range(classes)], cells.looks
+        )
+
+    chances, warmth, nearness, look = together([walk, heat, paths, likeness])
+    # The class that holds most of the border is the background, whatever the user has called it.
+    outer = cells.rim @ chances
+    outer /= outer.max() + 1e-12
+    outward = np.maximum(*np.abs(2 * cells.positions / cells.sites.shape - 1).T)[:, None]
+    # A class painted in one small place is probably all there, and that place is probably its own.
+    places = cells.positions / cells.diagonal
+    spreads = np.square(places).sum(axis=1) @ painted / counts - np.square(places.T @ painted / counts).sum(axis=0)
+    reach = _WALK * np.log(chances + 0.01) + _HEAT * warmth + _PATH * nearness
+    return as_float32(reach + _LOOK * look + outer * (_OUTER + _MARGIN * outward) - _COMPACT * np.log(spreads + 0.007))
+
+
 def _likeness(looks: Array, examples: list[Array], typical: Array) -> Array:
     """By appearance, in the metric that makes each class's examples most alike (Fisher's)."""
     centre, spreads = typical.mean(axis=0), typical.std(axis=0)
     spreads = spreads + 0.01 * spreads.max() + 1e-9
-    standard = (looks - centre) / spreads
     examples = [(thinned(rows, 400) - centre) / spreads for rows in examples]
     within = sum(np.cov(rows.T, bias=True) for rows in examples if len(rows)) / len(examples)
-    axes = as_float32(np.linalg.cholesky(np.linalg.inv(within + _LOOK_RIDGE * np.eye(looks.shape[1]))))
-    densities = log_densities(standard @ axes, [rows @ axes for rows in examples], _LOOK_BLUR)
-    return as_float32(np.log(softmax(densities / 2) + _LOOK_FLOOR))
+    axes = as_float32(np.linalg.cholesky(np.linalg.inv(within + 0.15 * np.eye(looks.shape[1]))))
+    return _tempered(log_densities((looks - centre) / spreads @ axes, [rows @ axes for rows in examples], 1.3))
+
+
+def _learned_likeness(cells: ImageCells, chances: Array) -> Array:
+    """As in GrabCut, the appearance of each class is estimated again from the first guess."""
+    examples = [cells.looks[thinned(np.flatnonzero(column > 0.8), 150)] for column in chances.T]
+    return _tempered(log_densities(cells.looks, examples, 0.12))
+
+
+def _joinedness(cells: ImageCells, seeds: Array, chances: Array) -> Array:
+    """Low where a class can be reached from its strokes only through cells that are not of it."""
+    contacts, tolls = cells.contacts, 0.002 - np.log(np.minimum(chances.T + 0.001, 1))
+    distances = [
+        class_distances(
+            contacts.reweighted(toll[contacts.heads] + toll[contacts.tails]), np.where(seeds == label, 0, -1), 1, 300
+        )
+        for label, toll in enumerate(tolls)
+    ]
+    return as_float32(-np.log1p(np.hstack(distances)))
+
+
+def _tempered(densities: Array) -> Array:
+    """Log-odds with a floor, so that no one cue can rule a class out."""
+    return as_float32(np.log(softmax(densities / 2) + 0.011))
 
 
 def _log_shares(values: Array, floor: float) -> Array:

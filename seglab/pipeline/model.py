@@ -14,11 +14,12 @@ from seglab.pipeline.correction import stroke_influence
 from seglab.pipeline.image_term import appearance_evidence, image_evidence
 from seglab.pipeline.ladar import convexity_weighted, ladar_evidence, ladar_ids
 from seglab.pipeline.lesson import Lesson, combined, examples_of, lesson_evidence, mismatch
+from seglab.pipeline.lines import traced_lines
 from seglab.pipeline.marks import Marks, Painted
 from seglab.pipeline.node_term import node_evidence, node_stakes
 from seglab.pipeline.refinement import Refining
 from seglab.pipeline.seeding import Placed, class_numbers, ids_by_appearance, place
-from seglab.pipeline.settings import MAX_CLASSES, Settings
+from seglab.pipeline.settings import MAX_CLASSES, Settings, foreign_options
 from seglab.scenes.cells import Cells
 from seglab.scenes.cloud_cells import CloudCells
 from seglab.scenes.scene import Scene
@@ -27,6 +28,8 @@ from seglab.solvers.problem import Problem, Sizes
 # The log-odds of a class that a proposal knows nothing of.
 _UNPROPOSED = -8.0
 _TRUST_IN_START = 6.0
+# Against a class of lines taking whole cells.
+_LINES_ONLY = -6.0
 _COLLAPSE_MARGIN = 1.3
 
 
@@ -74,6 +77,8 @@ class Model:
     evidence: Array
     # When correcting a proposal: the cells that a stroke reaches, and for which class.
     influence: Array | None
+    # Sites on thin lines, and their classes.
+    traced: tuple[Array, Array]
     notes: tuple[str, ...]
 
     @property
@@ -115,6 +120,7 @@ def build_model(scene: Scene, marks: Marks, settings: Settings, lesson: Lesson |
     progress("Weighing the evidence", 1)
     placed = place(cells, seeds.elements, class_numbers(ids)[seeds.ids], len(ids))
     cells, notes, influence = placed.cells, list[str](), None
+    traced: tuple[Array, Array] = np.empty(0, np.int32), np.empty(0, np.int32)
     graph = convexity_weighted(cells) if isinstance(cells, CloudCells) and settings.preset else cells.graph
     if proposed or len(start.ids):
         evidence, notes = _proposal(scene, placed, ids, settings, lesson, start)
@@ -128,6 +134,9 @@ def build_model(scene: Scene, marks: Marks, settings: Settings, lesson: Lesson |
     else:
         recipe = RECIPES[scene.kind]
         evidence = recipe.evidence(cells, placed.seeds, len(ids))
+        if scene.kind == "image" and settings.model.lines:
+            traced = traced_lines(placed)
+            evidence[:, distinct(traced[1])] += _LINES_ONLY
         evidence *= np.float32(_against_collapse(graph, recipe.stakes(cells), evidence))
     mass = cells.mass
     if len(frozen.elements):
@@ -136,7 +145,9 @@ def build_model(scene: Scene, marks: Marks, settings: Settings, lesson: Lesson |
         gone = (share > 0.5) & (placed.seeds < 0)
         graph, mass = graph.without(gone), as_float32(np.where(gone, 1e-3, mass))
     overrides = (Painted.of(marks.touch_ups, scene), frozen)
-    return Model(scene, settings, marks, ids, seeds, overrides, placed, graph, mass, evidence, influence, tuple(notes))
+    return Model(
+        scene, settings, marks, ids, seeds, overrides, placed, graph, mass, evidence, influence, traced, tuple(notes)
+    )
 
 
 _NO_SEEDS = (
@@ -149,10 +160,8 @@ def _check(scene: Scene, settings: Settings, lesson: Lesson | None) -> None:
     settings.check()
     if settings.preset and scene.kind != "cloud":
         raise InputError(f"the {settings.preset} preset labels point clouds, and {scene.name} is not one")
-    if settings.model.everywhere and scene.kind != "image":
-        raise InputError(
-            f"the setting 'everywhere' does not apply to {scene.kind}s, whose look-alikes are always found"
-        )
+    for name in foreign_options(scene) & set(settings.model.changes()):
+        raise InputError(f"the setting '{name}' does not apply to {scene.kind}s")
     if lesson is not None:
         if not isinstance(lesson, Lesson):
             raise InputError(f"a lesson comes from seglab.learn; this is a {type(lesson).__name__}")

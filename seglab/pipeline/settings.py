@@ -33,6 +33,9 @@ class ModelOptions(Options):
         "On an image, label by appearance alone: paint one cell or coin to get them all. Off, a stroke claims "
         "the object it lies on.",
     )  # fmt: skip
+    lines: bool = option(
+        True, "Follow thin lines", "If a class's strokes lie along thin lines, such as vessels or cracks, trace those."
+    )
     size_penalty: float = option(
         0.0, "Size penalty",
         "The energy charged for each element by which a class misses its size range. At 0 the ranges are strict.",
@@ -123,7 +126,7 @@ class Settings:
 
 def foreign_options(scene: Scene) -> set[str]:
     """The settings that mean nothing for a kind of scene."""
-    only_for = {"everywhere": "image", "second_vegetation": "cloud", "smoke": "cloud"}
+    only_for = {"everywhere": "image", "lines": "image", "second_vegetation": "cloud", "smoke": "cloud"}
     return {*scene.foreign_options, *(name for name, kind in only_for.items() if kind != scene.kind)}
 
 

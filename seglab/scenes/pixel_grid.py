@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -42,6 +42,7 @@ class PixelGrid(SpatialSites):
         colour, self.has_data = self._block_colours(progress)
         progress("Measuring texture", 0.4)
         self.features = _with_patch_features(colour, patch)
+        self._ridges: dict[bool, Array] = {}
 
     def channels(self, pixels: Array) -> Array:
         """The colour channels of full-resolution pixels, by flat index."""
@@ -83,22 +84,12 @@ class PixelGrid(SpatialSites):
         graph = Graph.from_edges(numbers.size, heads, tails, np.ones(len(heads), np.float32))
         return graph if self.has_data.all() else graph.without(~self.has_data)
 
-    @cached_property
-    def words(self) -> tuple[Array, Array]:
-        """Each site's bin in a histogram of the three leading channels, and the bins' centres."""
-        colour = self.features[:, : min(self.sharp, 3)]
-        sample = thinned(colour, 10_000)
-        low, high = sample.min(axis=0), sample.max(axis=0)
-        step = max(float((high - low).max()), 1e-6) / (64, 32, 22)[colour.shape[1] - 1]
-        counts = ((high - low) / step).astype(int) + 1
-        bins = np.zeros(len(colour), np.int32)
-        for channel, count in enumerate(counts):
-            bins = bins * int(count) + np.clip((colour[:, channel] - low[channel]) / step, 0, count - 1).astype(
-                np.int32
-            )
-        used = np.bincount(bins) > 0
-        centres = (np.column_stack(np.unravel_index(np.flatnonzero(used), counts)) + 0.5) * step + low
-        return as_int32(np.cumsum(used) - 1).take(bins), as_float32(centres)
+    def ridges(self, *, bright: bool) -> Array:
+        """How far each site stands out from both its sides, as part of a line at most four wide."""
+        if bright not in self._ridges:
+            light = ndimage.gaussian_filter(self.features[:, 0].reshape(self.shape), 0.6)
+            self._ridges[bright] = (ndimage.white_tophat if bright else ndimage.black_tophat)(light, 5).ravel()
+        return self._ridges[bright]
 
     def portable(self, features: Array) -> Array:
         """Cells' features in terms that do not depend on this image's contrast, and so suit another's."""

@@ -156,6 +156,22 @@ def test_everywhere_finds_objects_that_no_stroke_touches():
     assert accuracy(seglab.segment(seglab.Image(pixels), seeds, everywhere=True).labels, truth) > 0.99
 
 
+def test_a_short_stroke_on_a_thin_line_follows_all_of_it():
+    rows, columns = np.indices((300, 300))
+    truth = 1 + (np.abs(rows - 150 - 80 * np.sin(columns / 45)) < 1.6)
+    pixels = 100 + 0.4 * columns - 25 * truth + np.random.default_rng(0).normal(0, 2, truth.shape)
+    seeds = np.where((truth == 2) & (np.abs(columns - 140) < 20), 2, 0)
+    seeds[[10, 11, 290, 291], 10:290] = 1
+    labels = seglab.segment(seglab.Image(pixels), seeds).labels
+    assert accuracy(labels[truth == 2], 2) > 0.95 and accuracy(labels, truth) > 0.99
+
+
+def test_an_unpainted_twin_of_an_object_takes_its_class():
+    twins = np.hstack([PIXELS, PIXELS[:, ::-1]])
+    labels = seglab.segment(seglab.Image(twins), np.hstack([SEEDS, 0 * SEEDS])).labels
+    assert accuracy(labels, np.hstack([TRUTH, TRUTH[:, ::-1]])) > 0.99
+
+
 def test_a_starting_labelling_stands_except_where_a_stroke_corrects_it():
     start = np.where(TRUTH == 3, 2, TRUTH)
     start[100:103, 10:40:3] = 7

@@ -63,7 +63,7 @@ class SolverPanel(QWidget):
         graph_names = [name for name in GraphOptions.descriptions() if name != "up"]
         self.shared = [
             OptionsForm(GraphOptions, self._set, graph_names),
-            OptionsForm(ModelOptions, self._set, ["size_penalty"]),
+            OptionsForm(ModelOptions, self._set, ["lines", "size_penalty"]),
         ]
         self.own = {name: OptionsForm(solver.parameters, self._set) for name, solver in SOLVERS.items()}
         self._rows.addRow("Solver", self.solvers)
