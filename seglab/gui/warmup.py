@@ -31,7 +31,11 @@ class Warmup:
         self._done = {name: threading.Event() for name in EXERCISES}
         self._children: list[subprocess.Popen[str]] = []
         self._marker = state_folder() / f"compiled-{_fingerprint()}"
-        self._cold = not self._marker.exists()
+        self._cold = not self.is_warm
+
+    @property
+    def is_warm(self) -> bool:
+        return self._marker.exists()
 
     def start(self) -> None:
         for names in _SHARES if self._cold else ():

@@ -16,12 +16,13 @@ from seglab.pipeline.ladar import convexity_weighted, ladar_evidence, ladar_ids
 from seglab.pipeline.lesson import Lesson, combined, examples_of, lesson_evidence, mismatch
 from seglab.pipeline.lines import traced_lines
 from seglab.pipeline.marks import Marks, Painted
-from seglab.pipeline.node_term import node_evidence, node_stakes
+from seglab.pipeline.node_term import expected_shares, node_evidence, node_stakes
 from seglab.pipeline.refinement import Refining
 from seglab.pipeline.seeding import Placed, class_numbers, ids_by_appearance, place
 from seglab.pipeline.settings import MAX_CLASSES, Settings, foreign_options
 from seglab.scenes.cells import Cells
 from seglab.scenes.cloud_cells import CloudCells
+from seglab.scenes.image_cells import ImageCells
 from seglab.scenes.scene import Scene
 from seglab.solvers.problem import Problem, Sizes
 
@@ -30,6 +31,7 @@ _UNPROPOSED = -8.0
 _TRUST_IN_START = 6.0
 # Against a class of lines taking whole cells.
 _LINES_ONLY = -6.0
+_NO_LINES: tuple[Array, Array] = np.empty(0, np.int32), np.empty(0, np.int32)
 _COLLAPSE_MARGIN = 1.3
 
 
@@ -37,20 +39,19 @@ _COLLAPSE_MARGIN = 1.3
 class Recipe:
     """What differs between the kinds of scene."""
 
-    evidence: Callable[..., Array]
     # What one unit of log-odds costs at each cell, against the weights of its edges.
     stakes: Callable[[Cells], Array]
     refining: Refining | None
 
 
-_NODES = Recipe(node_evidence, node_stakes, None)
+_NODES = Recipe(node_stakes, None)
 RECIPES = {
     "image": Recipe(
-        image_evidence, lambda cells: 0.2 * np.sqrt(cells.mass / cells.mass.mean()),
+        lambda cells: 0.2 * np.sqrt(cells.mass / cells.mass.mean()),
         Refining(smoothness=3.0, contrast=15.0, distance=0.08, loyalty=0.15, mutual=True),
     ),
     "cloud": Recipe(
-        cloud_evidence, lambda cells: 0.04 * cells.mass**0.8,
+        lambda cells: 0.04 * cells.mass**0.8,
         Refining(smoothness=0.5, contrast=4.0, distance=0.1, loyalty=1.0, mutual=False),
     ),
     "table": _NODES,
@@ -120,7 +121,7 @@ def build_model(scene: Scene, marks: Marks, settings: Settings, lesson: Lesson |
     progress("Weighing the evidence", 1)
     placed = place(cells, seeds.elements, class_numbers(ids)[seeds.ids], len(ids))
     cells, notes, influence = placed.cells, list[str](), None
-    traced: tuple[Array, Array] = np.empty(0, np.int32), np.empty(0, np.int32)
+    traced = _NO_LINES
     graph = convexity_weighted(cells) if isinstance(cells, CloudCells) and settings.preset else cells.graph
     if proposed or len(start.ids):
         evidence, notes = _proposal(scene, placed, ids, settings, lesson, start)
@@ -128,16 +129,9 @@ def build_model(scene: Scene, marks: Marks, settings: Settings, lesson: Lesson |
         evidence += influence
     elif len(ids) < 2:
         evidence = np.zeros((cells.count, len(ids)), np.float32)
-    elif settings.model.everywhere:
-        examples = [cells.looks[placed.seeds == label] for label in range(len(ids))]
-        evidence = appearance_evidence(cells.looks, examples)
     else:
-        recipe = RECIPES[scene.kind]
-        evidence = recipe.evidence(cells, placed.seeds, len(ids))
-        if scene.kind == "image" and settings.model.lines:
-            traced = traced_lines(placed)
-            evidence[:, distinct(traced[1])] += _LINES_ONLY
-        evidence *= np.float32(_against_collapse(graph, recipe.stakes(cells), evidence))
+        evidence, traced = _from_strokes(placed, ids, settings)
+        evidence *= np.float32(_against_collapse(graph, RECIPES[scene.kind].stakes(cells), evidence))
     mass = cells.mass
     if len(frozen.elements):
         # A locked cell is cut off, so that it neither pulls its neighbours nor counts towards a size.
@@ -169,6 +163,23 @@ def _check(scene: Scene, settings: Settings, lesson: Lesson | None) -> None:
             raise InputError(reason)
         if settings.preset:
             raise InputError("give a preset or a lesson, not both")
+
+
+def _from_strokes(placed: Placed, ids: Array, settings: Settings) -> tuple[Array, tuple[Array, Array]]:
+    """The region term of a scene that has only its own strokes to go by, and any lines traced on it."""
+    cells, seeds, options = placed.cells, placed.seeds, settings.model
+    if isinstance(cells, CloudCells):
+        return cloud_evidence(cells, seeds, len(ids)), _NO_LINES
+    if not isinstance(cells, ImageCells):
+        expected = None if options.size_penalty else expected_shares(settings.sizes, ids)
+        return node_evidence(cells, seeds, len(ids), expected), _NO_LINES
+    if options.everywhere:
+        evidence = appearance_evidence(cells.looks, [cells.looks[seeds == label] for label in range(len(ids))])
+    else:
+        evidence = image_evidence(cells, seeds, len(ids))
+    traced = traced_lines(placed) if options.lines else _NO_LINES
+    evidence[:, distinct(traced[1])] += _LINES_ONLY
+    return evidence, traced
 
 
 def _against_collapse(graph: Graph, stakes: Array, evidence: Array) -> float:

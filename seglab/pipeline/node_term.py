@@ -1,5 +1,7 @@
 """The region term of a table or network, without which the best cut just rings the seeds."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from seglab.core.arrays import Array, as_float32, one_hot
@@ -13,22 +15,35 @@ _STAKE = 0.2
 _SEED_BOOST = 5.0
 
 
-def node_evidence(cells: Cells, seeds: Array, classes: int) -> Array:
+def node_evidence(cells: Cells, seeds: Array, classes: int, expected: Array | None = None) -> Array:
     """Poisson learning (Calder et al. 2020), plus stronger edges at the seeds.
 
     Seeds are sources of heat rather than fixed values, so their reach does not shrink as the
     graph grows. A stronger edge to a seed is the same as a cost at the edge's other end.
+    If the classes' `expected` shares are known, their heat is scaled to match.
     """
     graph, painted = cells.graph, one_hot(seeds, classes)
     degrees = _degrees(graph)
     warmth = np.maximum(diffuse(graph, painted, _LEAK * degrees, tolerance=1e-3), 0)
     warmth += 1e-4 * warmth.mean() + 1e-30
-    shares = warmth / (warmth @ np.ones((classes, 1), np.float32))
-    return as_float32(_GAIN * shares + _SEED_BOOST * neighbour_sums(graph, painted) / degrees[:, None])
+    for _ in range(0 if expected is None else 8):
+        held = _shares(np.square(_shares(warmth))).mean(axis=0)
+        warmth *= np.sqrt(np.clip(expected / (held + 1e-9), 0.25, 4))
+    return as_float32(_GAIN * _shares(warmth) + _SEED_BOOST * neighbour_sums(graph, painted) / degrees[:, None])
 
 
 def node_stakes(cells: Cells) -> Array:
     return as_float32(_STAKE * _degrees(cells.graph))
+
+
+def expected_shares(sizes: Mapping[int, tuple[float, float]], ids: Array) -> Array | None:
+    """The middle of each class's range, if every class has a narrow one."""
+    low, high = np.array([sizes.get(label, (0, 1)) for label in ids]).T
+    return (low + high) / (low + high).sum() if ((low > 0) & (high <= 2 * low)).all() else None
+
+
+def _shares(values: Array) -> Array:
+    return as_float32(values / (values @ np.ones((values.shape[1], 1), np.float32)))
 
 
 def _degrees(graph: Graph) -> Array:

@@ -20,8 +20,8 @@ from seglab.scenes.cells import Cells, ListedSites
 from seglab.scenes.scene import Scene, mask_or_none, real_array
 
 _DIMENSIONS = 50
-_NEIGHBOURS = 10
-_SHARPNESS = 4.0
+_NEIGHBOURS = 15
+_SHARPNESS = 6.0
 
 
 class NodeScene(Scene):

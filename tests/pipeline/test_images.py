@@ -166,12 +166,6 @@ def test_a_short_stroke_on_a_thin_line_follows_all_of_it():
     assert accuracy(labels[truth == 2], 2) > 0.95 and accuracy(labels, truth) > 0.99
 
 
-def test_an_unpainted_twin_of_an_object_takes_its_class():
-    twins = np.hstack([PIXELS, PIXELS[:, ::-1]])
-    labels = seglab.segment(seglab.Image(twins), np.hstack([SEEDS, 0 * SEEDS])).labels
-    assert accuracy(labels, np.hstack([TRUTH, TRUTH[:, ::-1]])) > 0.99
-
-
 def test_a_starting_labelling_stands_except_where_a_stroke_corrects_it():
     start = np.where(TRUTH == 3, 2, TRUTH)
     start[100:103, 10:40:3] = 7

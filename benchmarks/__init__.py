@@ -1,0 +1,1 @@
+"""Measures seglab and its peers: python -m benchmarks --help"""

@@ -1,0 +1,43 @@
+"""Whether following the next doubt helps, and whether confidence means anything."""
+
+import numpy as np
+from sklearn.metrics import roc_auc_score
+
+import seglab
+from benchmarks import data
+from benchmarks.measuring import dab
+from seglab.pipeline.scoring import doubts
+
+
+def _after_dabs(scene, case, choose):
+    seeds = case.draws[0]
+    result = seglab.segment(scene, seeds)
+    for _ in range(10):
+        element = next((element for element in choose(result) if case.truth.flat[element]), 0)
+        seeds = np.where(dab(scene, case.truth, element), case.truth, seeds)
+        result = seglab.segment(scene, seeds)
+    return case.score(result.labels)
+
+
+def _measure(case, random):
+    scene = case.load()
+    first, scored = seglab.segment(scene, case.draws[0]), case.truth > 0
+    wrong, confidence = (first.labels != case.truth)[scored], first.confidence[scored]
+    return (
+        case.score(first.labels),
+        _after_dabs(scene, case, lambda result: random.integers(scene.size, size=10)),
+        _after_dabs(scene, case, lambda result: doubts(scene.prepare(), result.confidence)),
+        roc_auc_score(wrong, -confidence),
+        wrong[confidence <= np.quantile(confidence, 0.1)].sum() / wrong.sum(),
+    )
+
+
+def simulated_user():
+    """Ten true dabs, at random or at each next doubt; and how well low confidence finds the first errors."""
+    yield "Suite", "First strokes", "Random dabs", "Next doubt", "Area under ROC", "Errors in the least sure tenth"
+    for suite in ("grabcut-sparse", "medscribble", "clouds"):
+        random = np.random.default_rng(0)
+        yield suite, *np.mean([_measure(case, random) for case in data.cases(suite)], axis=0).round(3)
+
+
+TABLES = [simulated_user]

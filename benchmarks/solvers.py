@@ -1,0 +1,100 @@
+"""Every solver on the same problems, and the papers' experiments."""
+
+import numpy as np
+
+import seglab
+from benchmarks import data
+from benchmarks.measuring import timed
+from seglab.graphs.spectrum import eigenbasis
+from seglab.solvers.registry import SOLVERS
+from tests.scenes import planted_partition, random_seeds, three_moons
+
+# The share of seeds, whether sizes are known, and the best figure of the papers' own methods.
+PAPERS = {
+    "optdigits": (0.025, True, 0.9849),
+    "pendigits": (0.025, True, 0.9731),
+    "landsat": (0.025, True, 0.8743),
+    "mnist": (0.025, True, 0.9739),
+    "banknote": (0.051, False, 0.9909),
+}
+
+
+def _row(title, problems):
+    scores, seconds = [], []
+    for scene, seeds, score in problems:
+        scene.prepare()
+        runs = [timed(seglab.segment, scene, seeds, solver) for solver in SOLVERS]
+        scores.append([score(result.labels) for _, result in runs])
+        seconds.append([took for took, _ in runs])
+    return title, *(
+        f"{score:.3f} ({took * 1000:.0f})" for score, took in zip(np.mean(scores, axis=0), np.median(seconds, axis=0))
+    )
+
+
+def _against(truth):
+    return lambda labels: data.accuracy(labels, truth)
+
+
+def _bunched(scene, truth, share, draw):
+    """Seeds only from the third of each class that is lowest in the graph's second eigenvector."""
+    cells = scene.prepare()
+    position = cells.sites.to_elements(eigenbasis(cells.graph, 10)[1][:, 1])
+    corner = np.zeros_like(truth)
+    for label in np.unique(truth):
+        corner[(truth == label) & (position <= np.quantile(position[truth == label], 1 / 3))] = label
+    return data.drawn_seeds(corner, 3 * share, draw)
+
+
+def side_by_side():
+    """Mean score, and in brackets the median milliseconds of a solve."""
+    yield "Problem", *SOLVERS
+    for suite in ("grabcut-dense", "graz", "gfw", "clouds"):
+        yield _row(suite, ((case.load(), case.draws[0], case.score) for case in data.cases(suite)))
+    moons = [three_moons(draw) for draw in range(10)]
+    yield _row("three moons", ((seglab.Table(rows), random_seeds(truth, 25), _against(truth)) for rows, truth in moons))
+    weights, truth = planted_partition(100_000)
+    yield _row("planted partition", [(seglab.Network(weights), data.drawn_seeds(truth, 0.05, 0), _against(truth))])
+    features, truth = data.table("coil")
+    coil = seglab.Table(features)
+    yield _row("coil, even seeds", ((coil, data.drawn_seeds(truth, 0.1, draw), _against(truth)) for draw in range(10)))
+    yield _row("coil, bunched seeds", ((coil, _bunched(coil, truth, 0.1, draw), _against(truth)) for draw in range(10)))
+
+
+def papers():
+    """Mean accuracy over 30 draws of the seeds, or 3 on MNIST."""
+    yield "Table", "Seeds", "maxflow", "The papers"
+    for name, (share, sized, theirs) in PAPERS.items():
+        features, truth = data.table(name)
+        scene, sizes = seglab.Table(features), data.known_sizes(truth) if sized else None
+        draws = (data.drawn_seeds(truth, share, draw) for draw in range(3 if name == "mnist" else 30))
+        yield (
+            name,
+            f"{share:.1%}",
+            np.mean([data.accuracy(seglab.segment(scene, seeds, sizes=sizes).labels, truth) for seeds in draws]),
+            theirs,
+        )
+
+
+def unseeded():
+    """With no seeds at all."""
+    yield "Measure", "Result"
+    scores = [
+        data.mean_iou(seglab.segment(case.load(), preset="ladar").labels, case.truth * (case.truth <= 3))
+        for case in data.cases("clouds")
+    ]
+    yield "LaDAR preset on the clouds, mean IoU", round(np.mean(scores), 3)
+    smallest, exact, seconds = [], [], []
+    for case in data.cases("graz"):
+        scene = case.load()
+        for regions in range(2, 9):
+            took, result = timed(seglab.segment, scene, solver="potts", regions=regions)
+            shares = np.bincount(result.labels.ravel())[1:] / scene.size
+            exact.append(np.count_nonzero(shares) == regions)
+            smallest.append(shares.min())
+            seconds.append(took)
+    yield "`potts` gives exactly the 2 to 8 regions asked for on the Graz photos", f"{sum(exact)} of {len(exact)}"
+    yield "Its smallest region: median, least", f"{np.median(smallest):.1%}, {min(smallest):.2%}"
+    yield "Its median seconds", round(np.median(seconds), 2)
+
+
+TABLES = [side_by_side, papers, unseeded]
