@@ -37,6 +37,13 @@ def painted(self, event):
 Welcome.paintEvent = painted
 main([])
 """
+_FILL_CACHE = """
+import time
+from seglab.gui.warmup import Warmup
+(warmup := Warmup()).start()
+while not warmup.is_warm:
+    time.sleep(0.1)
+"""
 if "DISPLAY" not in os.environ:
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
@@ -49,8 +56,7 @@ def starting():
         with TemporaryDirectory() as folder:
             environment = os.environ | {"SEGLAB_HOME": folder} | ({"NUMBA_CACHE_DIR": folder} if cold else {})
             if not cold:
-                fill = "from seglab.gui.warmup import Warmup; import time; w = Warmup(); w.start()\nwhile not w.is_warm: time.sleep(0.1)"
-                subprocess.run([sys.executable, "-c", fill], env=environment, check=True)
+                subprocess.run([sys.executable, "-c", _FILL_CACHE], env=environment, check=True)
             for _ in range(1 if cold else 5):
                 start = time.time()
                 output = subprocess.run(

@@ -1,8 +1,11 @@
 """Spreads GIL-free work over the cores."""
 
 import os
+import sys
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -10,7 +13,15 @@ Value = TypeVar("Value")
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 POOL_NAME = "seglab-pool"
-_pool = ThreadPoolExecutor(max(CORES - 1, 1), POOL_NAME)
+# The main thread has helpers of its own, so that drawing never queues behind a solve.
+_main_pool, _background_pool = (ThreadPoolExecutor(max(CORES - 1, 1), POOL_NAME) for _ in range(2))
+
+
+def yield_to_the_main_thread() -> None:
+    """Lower this thread's priority, and that of any it starts. Only Linux has one for each thread."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(10)
 
 
 def together(tasks: Sequence[Callable[[], Value]]) -> list[Value]:
@@ -26,7 +37,8 @@ def together(tasks: Sequence[Callable[[], Value]]) -> list[Value]:
         for number in pending:
             results[number] = tasks[number]()
 
-    helpers = [_pool.submit(work) for _ in range(min(CORES, len(tasks)) - 1)]
+    pool = _main_pool if threading.current_thread() is threading.main_thread() else _background_pool
+    helpers = [pool.submit(work) for _ in range(min(CORES, len(tasks)) - 1)]
     try:
         work()
     finally:

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
+import scipy
 from PIL import Image as Pillow
-from scipy import ndimage
 
 from seglab.core.arrays import Array
 from seglab.core.classes import LabelClass
@@ -78,9 +78,9 @@ def write_yolo(stream: BinaryIO, export: Export) -> None:
 
     size = np.array(export.labels.shape[::-1])
     for label, top, left, inside in _cropped(export):
-        regions, _ = ndimage.label(inside)
-        for number, (rows, columns) in enumerate(ndimage.find_objects(regions), 1):
-            filled = np.pad(ndimage.binary_fill_holes(regions[rows, columns] == number), 1)
+        regions, _ = scipy.ndimage.label(inside)
+        for number, (rows, columns) in enumerate(scipy.ndimage.find_objects(regions), 1):
+            filled = np.pad(scipy.ndimage.binary_fill_holes(regions[rows, columns] == number), 1)
             outline = max(measure.find_contours(filled, 0.5), key=len)
             simpler = measure.approximate_polygon(outline, 0.4)
             ring = (simpler if len(simpler) > 3 else outline)[:-1, ::-1]

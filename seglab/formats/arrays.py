@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import IO, BinaryIO
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
@@ -77,7 +77,7 @@ def read_npz(path: Path, request: Request) -> Scene:
     if {"format", "shape", "data"} <= set(arrays):
         if arrays["shape"].max() > 100_000_000:
             raise InputError(f"a network of {arrays['shape'].max():,} nodes is beyond the limits")
-        matrix = sparse.load_npz(path)
+        matrix = scipy.sparse.load_npz(path)
         if hasattr(matrix, "check_format"):
             matrix.check_format(full_check=True)
         return Table(matrix.toarray()) if request.kind == "table" else network_from(matrix)

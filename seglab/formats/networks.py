@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import io, sparse
+import scipy
 
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
@@ -19,7 +19,7 @@ _END_NAMES = {"source", "target", "from", "to", "src", "dst", "node1", "node2", 
 
 def network_from(weights: Any, names: list[str] | None = None) -> Network:
     """Files often list each edge in one direction only, so the larger direction is taken."""
-    matrix = sparse.csr_array(weights)
+    matrix = scipy.sparse.csr_array(weights)
     square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
     if matrix.nnz and matrix.dtype.kind != "c" and not matrix.data.min() >= 0:
         raise InputError("the weights must be finite and not negative")
@@ -27,11 +27,11 @@ def network_from(weights: Any, names: list[str] | None = None) -> Network:
 
 
 def read_matrix_market(path: Path, request: Request) -> Network:
-    rows, columns, entries, *_ = io.mminfo(path)
+    rows, columns, entries, *_ = scipy.io.mminfo(path)
     require_bytes(entries, path.stat().st_size, f"its {entries:,} entries")
     if max(rows, columns) > MAX_NODES:
         raise InputError(f"{max(rows, columns):,} nodes is more than the limit of {MAX_NODES:,}")
-    return network_from(io.mmread(path))
+    return network_from(scipy.io.mmread(path))
 
 
 def read_edge_list(path: Path, request: Request) -> Network:
@@ -46,7 +46,7 @@ def read_edge_list(path: Path, request: Request) -> Network:
     # An edge that is listed twice is one edge, not one of twice the weight.
     order = np.argsort(-weights, kind="stable")
     pairs, first = np.unique(ends[order], axis=0, return_index=True)
-    network = network_from(sparse.coo_array((weights[order][first], pairs.T), shape=(len(names),) * 2), names)
+    network = network_from(scipy.sparse.coo_array((weights[order][first], pairs.T), shape=(len(names),) * 2), names)
     network.notes.append(note)
     return network
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from seglab.core.arrays import Array, as_float32, as_int32
 from seglab.core.errors import InputError
@@ -40,7 +40,7 @@ class Graph:
     def from_matrix(cls, weights: Any) -> "Graph":
         """Check a user's symmetric matrix. Its diagonal plays no part in a cut and is dropped."""
         try:
-            matrix = sparse.csr_array(weights)
+            matrix = scipy.sparse.csr_array(weights)
             if matrix.dtype.kind == "c":
                 raise TypeError("they are complex")
             matrix = matrix.astype(np.float64)
@@ -52,7 +52,7 @@ class Graph:
             raise InputError("the weights must be finite and not negative")
         if matrix.nnz and abs(matrix - matrix.T).max() > 1e-5 * matrix.max():
             raise InputError("the weights must be symmetric; try weights.maximum(weights.T)")
-        upper = sparse.triu(matrix, 1, format="csr")
+        upper = scipy.sparse.triu(matrix, 1, format="csr")
         upper.eliminate_zeros()
         edges = upper.tocoo()
         return cls.from_edges(matrix.shape[0], edges.row, edges.col, edges.data)
@@ -89,7 +89,7 @@ class Graph:
 
     def matrix(self) -> Any:
         starts, neighbours, weights = self.adjacency
-        return sparse.csr_array((weights, neighbours, starts), shape=(self.size, self.size), copy=True)
+        return scipy.sparse.csr_array((weights, neighbours, starts), shape=(self.size, self.size), copy=True)
 
 
 def concatenated(size: int, graphs: Sequence[Graph]) -> Graph:

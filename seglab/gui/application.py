@@ -32,6 +32,8 @@ def start(paths: Sequence[Path] = (), kind: str | None = None) -> tuple[QApplica
     sys.excepthook = lambda kind, error, trace: window.report(error)
     # Ctrl+C ends the program, and the autosave is offered at the next start.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # What a closed file left in cycles is large, and a change of file is a pause anyway.
+    window.session.opened.connect(lambda: QTimer.singleShot(0, window, gc.collect))
     window.show()
     QTimer.singleShot(0, window, lambda: window.files.start(paths, kind))
     QTimer.singleShot(0, window, warmup.start)

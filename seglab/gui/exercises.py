@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 import seglab
 from seglab.core.arrays import Array
@@ -43,7 +43,7 @@ def _view() -> None:
 
 
 def _solver() -> None:
-    chain = sparse.diags_array([np.ones(5)] * 2, offsets=[1, -1])
+    chain = scipy.sparse.diags_array([np.ones(5)] * 2, offsets=[1, -1])
     for classes in (2, 3):
         seglab.solve(chain, [1, 0, 0, classes, 0, 2])
 

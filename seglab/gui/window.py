@@ -23,7 +23,6 @@ from seglab.gui import theme
 from seglab.gui.appearance import Appearance
 from seglab.gui.canvas import Canvas
 from seglab.gui.commands import MENUS, TOOLS, commands, make_actions
-from seglab.gui.dialogs.batch import BatchDialog
 from seglab.gui.dialogs.compare import CompareDialog
 from seglab.gui.dialogs.shortcuts import show_shortcuts
 from seglab.gui.editor import LARGEST_BRUSH, SMALLEST_BRUSH, Editor
@@ -231,7 +230,7 @@ class MainWindow(QMainWindow):
             "export": exchange.export,
             "export_all": exchange.export_all,
             "export_seeds": exchange.export_seeds,
-            "batch": lambda: BatchDialog(self, session, self.preferences).show(),
+            "batch": self._show_batch,
             "previous_file": partial(self.files.step, -1),
             "next_file": partial(self.files.step, 1),
             "done": lambda on: session.project.assign("Mark as done", session.sheet, done=on),
@@ -348,6 +347,11 @@ class MainWindow(QMainWindow):
         if viewport.view:
             self.canvas.marked = element
             viewport.move(viewport.view.centred_on(viewport.camera, viewport.size, element))
+
+    def _show_batch(self) -> None:
+        from seglab.gui.dialogs.batch import BatchDialog  # It brings in laspy, which would slow every start.
+
+        BatchDialog(self, self.session, self.preferences).show()
 
     def _list_recent(self) -> None:
         self.recent.clear()

@@ -9,6 +9,7 @@ from typing import Any
 from PySide6.QtCore import QObject, Qt, Signal
 
 from seglab.core.progress import Cancelled
+from seglab.core.threads import yield_to_the_main_thread
 
 
 class Job:
@@ -88,6 +89,7 @@ class Worker(QObject):
             thread.join()
 
     def _run(self) -> None:
+        yield_to_the_main_thread()
         while True:
             with self._lock:
                 if not self._waiting:

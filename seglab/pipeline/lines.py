@@ -1,7 +1,7 @@
 """Follows lines that are too thin for cells, such as vessels and cracks, from the strokes on them."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from seglab.core.arrays import Array, as_int32, thinned
 from seglab.pipeline.seeding import Placed
@@ -30,7 +30,7 @@ def traced_lines(placed: Placed) -> tuple[Array, Array]:
             continue
         on_line = (ridges > max(np.percentile(ridges[others], 90), 0.15 * ridges[own].mean())) & grid.has_data
         on_line[placed.sites] = placed.site_classes == label
-        pieces = ndimage.label(on_line.reshape(grid.shape), np.ones((3, 3)))[0].ravel()
+        pieces = scipy.ndimage.label(on_line.reshape(grid.shape), np.ones((3, 3)))[0].ravel()
         reached = np.bincount(pieces[placed.sites[placed.site_classes == label]], minlength=pieces.max() + 1) > 0
         on_line[placed.sites] = False
         found = np.flatnonzero(on_line & reached[pieces])

@@ -1,8 +1,7 @@
 """Selections that need the scene's structure: a connected region, and the object in a box."""
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.csgraph import breadth_first_order
+import scipy
 
 from seglab.core.arrays import Array, thinned
 from seglab.core.progress import Progress, silent
@@ -19,7 +18,7 @@ def connected_region(
     """The elements that share one's label and are joined to it through that label."""
     same = labels == labels[element]
     if isinstance(scene, Image):
-        regions = ndimage.label(same.reshape(scene.shape))[0].ravel()
+        regions = scipy.ndimage.label(same.reshape(scene.shape))[0].ravel()
         return np.flatnonzero(regions == regions[element])
     cells, members = scene.prepare(options, progress), np.flatnonzero(same)
     homes = cells.cell_of[cells.sites.locate(members)]
@@ -27,9 +26,11 @@ def connected_region(
     outside = np.bincount(homes, minlength=cells.count) < 0.5 * cells.mass
     outside[start] = False
     links = cells.contacts.without(outside)
-    matrix = sparse.coo_array((np.ones(len(links.heads)), (links.heads, links.tails)), shape=(cells.count,) * 2)
+    matrix = scipy.sparse.coo_array((np.ones(len(links.heads)), (links.heads, links.tails)), shape=(cells.count,) * 2)
     reached = np.zeros(cells.count, bool)
-    reached[breadth_first_order(matrix.tocsr(), start, directed=False, return_predecessors=False)] = True
+    reached[
+        scipy.sparse.csgraph.breadth_first_order(matrix.tocsr(), start, directed=False, return_predecessors=False)
+    ] = True
     # Cells on the rim hold a few members too.
     rim = cells.contacts
     taken = reached.copy()

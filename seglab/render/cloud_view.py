@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from seglab.core.arrays import MAX_CLASS_ID, Array, as_float32, thinned
 from seglab.core.threads import in_chunks, together
@@ -164,7 +164,7 @@ class CloudView(View):
         reach = int(np.clip(1.5 * self.spacing * zoom * math.sqrt(len(self._passes) if frame.rough else 1), 1, 150))
         first_row, first_column = max(top - 2 * reach, 0), max(left - 2 * reach, 0)
         around = depths[first_row : bottom + 2 * reach, first_column : right + 2 * reach]
-        closed = ndimage.grey_opening(around, size=2 * reach + 1, mode="nearest")
+        closed = scipy.ndimage.grey_opening(around, size=2 * reach + 1, mode="nearest")
         closed = closed[top - first_row : bottom - first_row, left - first_column : right - first_column]
         return np.asarray(closed + np.float32(2 * self.spacing + min(1 / zoom, 2 * self.spacing)))
 

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from seglab.core.arrays import Array, as_float32, thinned
 from seglab.core.jit import kernel
@@ -44,7 +43,7 @@ class Columns:
     def lowest(self, values: Array) -> Array:
         """Of each column; infinite where it is empty."""
         least = np.full(self.shape[0] * self.shape[1], np.inf, np.float32)
-        np.minimum.at(least, self.index, values)
+        _keep_least(self.index, as_float32(values), least)
         return least.reshape(self.shape)
 
     def highest(self, values: Array) -> Array:
@@ -64,8 +63,8 @@ def heights_above_ground(xyz: Array, columns: Columns) -> Array:
 def _pits(lowest: Array) -> Array:
     """Columns far below nearly all those around: false echoes from under the surface."""
     occupied = np.isfinite(lowest)
-    around = ndimage.minimum_filter(lowest, 3, mode="nearest")
-    closed = ndimage.minimum_filter(ndimage.maximum_filter(np.where(occupied, lowest, -np.inf), 3), 3)
+    around = scipy.ndimage.minimum_filter(lowest, 3, mode="nearest")
+    closed = scipy.ndimage.minimum_filter(scipy.ndimage.maximum_filter(np.where(occupied, lowest, -np.inf), 3), 3)
     rows, columns = np.nonzero(occupied & (lowest == around) & (closed > lowest + 2 * _WALL))
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(lowest, 5, constant_values=np.inf), (11, 11))
     third = np.sort(windows[rows, columns].reshape(len(rows), 121), axis=1)[:, 2]
@@ -93,8 +92,8 @@ def _roofs(lowest: Array, occupied: Array, low: Array) -> Array:
     tails = np.concatenate([numbers[:, 1:][both[0]], numbers[1:][both[1]]])
     rises = lowest.ravel()[tails] - lowest.ravel()[heads]
     level = np.abs(rises) < _WALL
-    links = sparse.coo_array((np.ones(level.sum(), bool), (heads[level], tails[level])), shape=(lowest.size,) * 2)
-    count, patch = connected_components(links, directed=False)
+    links = scipy.sparse.coo_array((np.ones(level.sum(), bool), (heads[level], tails[level])), shape=(lowest.size,) * 2)
+    count, patch = scipy.sparse.csgraph.connected_components(links, directed=False)
     upper, lower = (patch[np.where((rises > 0) == side, tails, heads)[~level]] for side in (True, False))
     between = upper != lower
     drops, climbs = np.bincount(upper[between], minlength=count), np.bincount(lower[between], minlength=count)
@@ -116,8 +115,14 @@ def _filled(raster: Array) -> Array:
         coarse = np.nansum(quarters, axis=0) / np.isfinite(quarters).sum(axis=0).astype(np.float32)
     guess = _filled(coarse).repeat(2, axis=0).repeat(2, axis=1)[: raster.shape[0], : raster.shape[1]]
     for _ in range(3):
-        guess = np.where(known, raster, ndimage.uniform_filter(guess, 3, mode="nearest"))
+        guess = np.where(known, raster, scipy.ndimage.uniform_filter(guess, 3, mode="nearest"))
     return guess
+
+
+@kernel
+def _keep_least(index: Array, values: Array, least: Array) -> None:
+    for point in range(len(index)):
+        least[index[point]] = min(least[index[point]], values[point])
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Images."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -49,18 +50,24 @@ class Image(Scene):
 
     def bands(self, where: Any) -> Array:
         """The values of the pixels at a NumPy index, bands last, with any alpha blended in."""
-        values: Array = self._stack[where]
-        if not self.alpha:
-            return values.view(np.uint8) if values.dtype == bool else values
-        white = np.iinfo(values.dtype).max if values.dtype.kind in "iu" else 1
-        opacity = values[..., -1:] / np.float32(white)
-        blended = values[..., :-1] * opacity + white * (1 - opacity)
-        return (blended if white == 1 else np.rint(blended)).astype(values.dtype)
+        return _bands(self._stack, self.alpha, where)
 
     def _make_cells(self, options: GraphOptions, progress: Progress) -> Cells:
         if not options.cells and self.size > MAX_SITES:
             raise InputError(f"{self.name} has {self.size:,} pixels; a graph without cells can have {MAX_SITES:,}")
-        return group_pixels(PixelGrid(self.bands, self.shape, self.valid, options.patch, progress), options, progress)
+        # Not `self.bands`: the cells would refer back to the scene, and outlive it until a full collection.
+        bands = partial(_bands, self._stack, self.alpha)
+        return group_pixels(PixelGrid(bands, self.shape, self.valid, options.patch, progress), options, progress)
+
+
+def _bands(stack: Array, alpha: bool, where: Any) -> Array:
+    values: Array = stack[where]
+    if not alpha:
+        return values.view(np.uint8) if values.dtype == bool else values
+    white = np.iinfo(values.dtype).max if values.dtype.kind in "iu" else 1
+    opacity = values[..., -1:] / np.float32(white)
+    blended = values[..., :-1] * opacity + white * (1 - opacity)
+    return np.asarray(blended if white == 1 else np.rint(blended), values.dtype)
 
 
 def check_image_size(height: int, width: int, bands: int = 1) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from seglab.core.arrays import Array, as_float32, as_int32, thinned
 from seglab.core.progress import Progress
@@ -72,7 +72,7 @@ class PixelGrid(SpatialSites):
         in_chunks(convert, self.shape[0], grain=max(1, 50_000 // self.shape[1]))
         if not has_data.all():
             # Fill the holes from their rims, or each rim would look like strong texture.
-            source = ndimage.distance_transform_edt(~has_data, return_distances=False, return_indices=True)
+            source = scipy.ndimage.distance_transform_edt(~has_data, return_distances=False, return_indices=True)
             colour = colour[tuple(source)]
         return colour, has_data.ravel()
 
@@ -87,8 +87,10 @@ class PixelGrid(SpatialSites):
     def ridges(self, *, bright: bool) -> Array:
         """How far each site stands out from both its sides, as part of a line at most four wide."""
         if bright not in self._ridges:
-            light = ndimage.gaussian_filter(self.features[:, 0].reshape(self.shape), 0.6)
-            self._ridges[bright] = (ndimage.white_tophat if bright else ndimage.black_tophat)(light, 5).ravel()
+            light = scipy.ndimage.gaussian_filter(self.features[:, 0].reshape(self.shape), 0.6)
+            self._ridges[bright] = (scipy.ndimage.white_tophat if bright else scipy.ndimage.black_tophat)(
+                light, 5
+            ).ravel()
         return self._ridges[bright]
 
     def portable(self, features: Array) -> Array:
@@ -163,7 +165,7 @@ def _with_patch_features(colour: Array, patch: int) -> Array:
     features = np.empty((*colour.shape[:2], 2 * channels + 4), np.float32)
     features[..., :channels] = colour
     light = np.ascontiguousarray(colour[..., 0])
-    average = partial(ndimage.uniform_filter, size=patch, mode="nearest")
+    average = partial(scipy.ndimage.uniform_filter, size=patch, mode="nearest")
 
     def patch_mean(channel: int) -> None:
         features[..., channels + channel] = average(colour[..., channel])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from seglab.core.arrays import Array, as_float32
 from seglab.core.jit import kernel
@@ -72,7 +72,7 @@ class PointSites(ListedSites, SpatialSites):
         voxel_of, of_voxels = self._surroundings(misfit, signals, progress)
         graded = partial(_graded, self.scale.stature)
         of_columns = {
-            "top": graded(ndimage.maximum_filter(tops, 3), 0.3),
+            "top": graded(scipy.ndimage.maximum_filter(tops, 3), 0.3),
             "clearance": graded(columns.lowest(heights), 0.1),
         }
         self.names = feature_names(signals)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+import scipy
 
 from seglab.core.arrays import Array, as_float32, as_int32, thinned
 from seglab.core.errors import InputError
@@ -53,7 +53,7 @@ class NodeScene(Scene):
     def _make_cells(self, options: GraphOptions, progress: Progress) -> Cells:
         features, graph = self._nodes(options, progress)
         # With neighbours close in memory the solvers stay in the cache, and split well in two.
-        order = reverse_cuthill_mckee(graph.matrix(), symmetric_mode=True)
+        order = scipy.sparse.csgraph.reverse_cuthill_mckee(graph.matrix(), symmetric_mode=True)
         graph = contracted(graph, as_int32(np.argsort(order)), graph.size)
         sites = ListedSites(order if self.valid is None else np.flatnonzero(self.valid)[order], self.size)
         sites.features, sites.sharp = features[order], features.shape[1]

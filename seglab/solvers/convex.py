@@ -10,7 +10,7 @@ from seglab.core.arrays import Array, one_hot
 from seglab.core.jit import kernel
 from seglab.core.lanes import LANES, lane_min, lane_sum, larger, load, padded, smaller, spread, store
 from seglab.core.options import Options, option
-from seglab.solvers.problem import Iterate, Problem, Sizes
+from seglab.solvers.problem import Iterate, Problem, Sizes, cut_energy, rounded_labels
 from seglab.solvers.reduction import Reduced, reduce
 
 _LEVELS = 256
@@ -39,7 +39,7 @@ class Method(Protocol):
 def minimise(problem: Problem, parameters: ConvexParameters, start: Callable[[Reduced], Method]) -> Iterator[Iterate]:
     """Advance a method until its best feasible point is within the tolerance of its best bound."""
     # With no flow at all, each node takes its cheapest class, and their costs are a lower bound.
-    cheapest = np.where(problem.seeds < 0, problem.costs.argmin(axis=1), problem.seeds)
+    cheapest = np.where(problem.seeds < 0, rounded_labels(-problem.costs)[0], problem.seeds)
     unavoidable = _sum_of_least(padded(problem.costs, np.inf), problem.seeds)
     best, energy, bound = one_hot(cheapest, problem.classes), np.inf, unavoidable
     if not (problem.sizes and problem.sizes.hard):
@@ -81,15 +81,19 @@ def feasible_point(reduced: Reduced, memberships: Array) -> tuple[Array, float]:
         energies = np.cumsum(changes)
         threshold = int(energies.argmin())
         return one_hot((levels >= threshold).astype(np.int32), 2), float(energies[threshold])
+    labels = rounded_labels(memberships)[0]
+    if sizes is None:
+        relaxed, rounded = (
+            _energy(graph.heads, graph.tails, graph.weights, reduced.costs, memberships),
+            cut_energy(graph, reduced.costs, labels),
+        )
+        return (one_hot(labels, memberships.shape[1]), rounded) if rounded <= relaxed else (memberships, relaxed)
     candidates = []
-    for candidate in (one_hot(memberships.argmax(axis=1), memberships.shape[1]), memberships):
-        penalty = 0.0
-        if sizes and sizes.hard:
-            candidate = _within_bounds(candidate, reduced.mass, sizes)
-        elif sizes:
-            penalty = sizes.penalty * sizes.missed(class_sizes(candidate, reduced.mass)[: reduced.classes])
+    for candidate in (one_hot(labels, memberships.shape[1]), memberships):
+        candidate = _within_bounds(candidate, reduced.mass, sizes) if sizes.hard else candidate
+        missed = sizes.missed(class_sizes(candidate, reduced.mass)[: reduced.classes])
         energy = _energy(graph.heads, graph.tails, graph.weights, reduced.costs, candidate)
-        candidates.append((candidate, energy + penalty))
+        candidates.append((candidate, energy + (0 if sizes.hard else sizes.penalty * missed)))
     return min(candidates, key=lambda pair: pair[1])
 
 

@@ -24,7 +24,6 @@ from seglab.solvers.simplex import NEVER, water_level
 
 # With fewer flows than this, waking a second thread costs more than it saves.
 _TWO_THREADS_FROM = 300_000
-_STREAMS = 4
 # A sweep that takes each edge's full step can oscillate for ever.
 _RELAXATION = 0.5
 
@@ -135,24 +134,6 @@ class Flow:
 
 
 @inline
-def _push(
-    edge: int, width: int, heads: Array, tails: Array, capacities: Array, edge_steps: Array, flows: Array,
-    rates: Array, pressure: Array,
-) -> None:  # fmt: skip
-    slot = np.uint64(edge)
-    head, tail = np.uint32(heads[slot]), np.uint32(tails[slot])
-    most, step = spread(capacities[slot]), spread(edge_steps[slot])
-    head_rate, tail_rate = spread(rates[head]), spread(rates[tail])
-    for lane in range(0, width, LANES):
-        at_head, at_tail = load(pressure, head * width + lane), load(pressure, tail * width + lane)
-        old = load(flows, edge * width + lane)
-        new = larger(smaller(old + step * (at_head - at_tail), most), spread(0.0) - most)
-        store(flows, edge * width + lane, new)
-        store(pressure, head * width + lane, at_head - head_rate * (new - old))
-        store(pressure, tail * width + lane, at_tail + tail_rate * (new - old))
-
-
-@inline
 def _step(
     width: Any, heads: Array, tails: Array, capacities: Array, edge_steps: Array, flows: Array, rates: Array,
     price_rates: Array, price_change: Array, heights: Array, memberships: Array, pressure: Array,
@@ -168,13 +149,18 @@ def _step(
             new = larger(load(heights, at) - level, spread(0.0))
             store(pressure, at, new + new - load(memberships, at))
             store(memberships, at, new)
-    # Consecutive edges share a node and would wait for each other, so take them from far apart.
-    length = -((first_edge - last_edge) // _STREAMS)
-    for offset in range(first_edge, first_edge + length):
-        for stream in range(_STREAMS):
-            edge = offset + stream * length
-            if edge < last_edge:
-                _push(edge, width, heads, tails, capacities, edge_steps, flows, rates, pressure)
+    for edge in range(first_edge, last_edge):
+        slot = np.uint64(edge)
+        head, tail = np.uint32(heads[slot]), np.uint32(tails[slot])
+        most, step = spread(capacities[slot]), spread(edge_steps[slot])
+        head_rate, tail_rate = spread(rates[head]), spread(rates[tail])
+        for lane in range(0, width, LANES):
+            at_head, at_tail = load(pressure, head * width + lane), load(pressure, tail * width + lane)
+            old = load(flows, edge * width + lane)
+            new = larger(smaller(old + step * (at_head - at_tail), most), spread(0.0) - most)
+            store(flows, edge * width + lane, new)
+            store(pressure, head * width + lane, at_head - head_rate * (new - old))
+            store(pressure, tail * width + lane, at_tail + tail_rate * (new - old))
 
 
 @kernel

@@ -61,8 +61,7 @@ class Problem:
 
     def label_energy(self, labels: Array) -> float:
         """E of a labelling, with the penalty of any soft size bounds."""
-        graph = self.graph
-        energy = _label_energy(graph.heads, graph.tails, graph.weights, self.costs, as_int32(labels))
+        energy = cut_energy(self.graph, self.costs, labels)
         if self.sizes and not self.sizes.hard:
             energy += self.sizes.penalty * self.sizes.missed(np.bincount(labels, self.mass, self.classes))
         return energy
@@ -81,8 +80,7 @@ class Iterate:
 
     @cached_property
     def _rounded(self) -> tuple[Array, float]:
-        labels = np.empty(len(self.memberships), np.int32)
-        return labels, _round(np.ascontiguousarray(self.memberships), labels)
+        return rounded_labels(self.memberships)
 
     @property
     def labels(self) -> Array:
@@ -92,6 +90,16 @@ class Iterate:
     def binary_difference(self) -> float:
         """The mean distance of the memberships from their rounding: (63) of Bae and Merkurjev."""
         return self._rounded[1] / max(self.memberships.size, 1)
+
+
+def rounded_labels(memberships: Array) -> tuple[Array, float]:
+    """Each row's largest class, and the sum of the memberships that this drops."""
+    labels = np.empty(len(memberships), np.int32)
+    return labels, _round(np.ascontiguousarray(memberships), labels)
+
+
+def cut_energy(graph: Graph, costs: Array, labels: Array) -> float:
+    return _label_energy(graph.heads, graph.tails, graph.weights, costs, as_int32(labels))
 
 
 @kernel

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seglab.core.arrays import Array, as_float32, one_hot
+from seglab.core.arrays import Array, as_float32
 from seglab.core.jit import kernel
-from seglab.core.lanes import padded
+from seglab.core.lanes import LANES, load, padded, spread, store
 from seglab.graphs.graph import Graph
 from seglab.solvers.problem import Problem, Sizes
 from seglab.solvers.simplex import NEVER
@@ -32,8 +32,8 @@ class Reduced:
     settled: Array
 
     def expanded(self, memberships: Array) -> Array:
-        whole = one_hot(self.settled, self.classes)
-        whole[self.free] = memberships[:, : self.classes]
+        whole = np.empty((len(self.settled), self.classes), np.float32)
+        _expand(self.settled, memberships, whole)
         return whole
 
     def node_scales(self) -> Array:
@@ -52,16 +52,17 @@ def reduce(problem: Problem, *, settle: bool = True) -> Reduced:
     graph = problem.graph
     costs, settled = padded(problem.costs, NEVER), problem.seeds.copy()
     constant = _settle(
-        *graph.adjacency, graph.degrees.copy(), costs, settled, settle and problem.sizes is None,
+        *graph.adjacency, graph.degrees.copy(), costs, settled, padded(2 - 2 * np.eye(problem.classes)),
+        settle and problem.sizes is None,
         np.empty(graph.size, np.int32), np.zeros(graph.size, np.uint8),
     )  # fmt: skip
     free = np.flatnonzero(settled < 0)
     number = np.full(graph.size, -1, np.int32)
     number[free] = np.arange(len(free))
-    ends = np.zeros(4, np.int64)
+    counts = np.zeros((2, 3), np.int64)
     heads, tails, weights = (np.empty_like(part) for part in (graph.heads, graph.tails, graph.weights))
-    _free_edges(graph.heads, graph.tails, graph.weights, number, len(free) // 2, ends, heads, tails, weights)
-    first, second, count = (int(end) for end in ends[:3])
+    _free_edges(graph.heads, graph.tails, graph.weights, number, len(free) // 2, counts, heads, tails, weights)
+    first, second, count = (int(end) for end in np.cumsum(counts[0]))
     sizes = problem.sizes
     if sizes:
         sizes = sizes.less(np.bincount(settled + 1, problem.mass, problem.classes + 1)[1:])
@@ -72,9 +73,18 @@ def reduce(problem: Problem, *, settle: bool = True) -> Reduced:
 
 
 @kernel
+def _expand(settled: Array, memberships: Array, whole: Array) -> None:
+    row = 0
+    for node in range(len(settled)):
+        for label in range(whole.shape[1]):
+            whole[node, label] = memberships[row, label] if settled[node] < 0 else label == settled[node]
+        row += settled[node] < 0
+
+
+@kernel
 def _settle(
     starts: Array, neighbours: Array, weights: Array, open_weight: Array, costs: Array, settled: Array,
-    by_margin: bool, stack: Array, state: Array,
+    cut_costs: Array, by_margin: bool, stack: Array, state: Array,
 ) -> float:  # fmt: skip
     idle, waiting, folded = 0, 1, 2
     count, constant, width = len(settled), 0.0, costs.shape[1]
@@ -101,8 +111,9 @@ def _settle(
             other = neighbours[edge]
             if state[other] == folded:
                 continue
-            for label in range(width):
-                costs[other, label] += np.float32(2) * weights[edge] * np.float32(label != own)
+            for lane in range(0, width, LANES):
+                at = other * width + lane
+                store(costs, at, load(costs, at) + spread(weights[edge]) * load(cut_costs, own * width + lane))
             open_weight[other] -= weights[edge]
             if state[other] == idle and by_margin:
                 stack[count], state[other] = other, waiting
@@ -120,7 +131,7 @@ def _settle(
 
 @kernel
 def _free_edges(
-    heads: Array, tails: Array, weights: Array, number: Array, half: int, ends: Array,
+    heads: Array, tails: Array, weights: Array, number: Array, half: int, counts: Array,
     new_heads: Array, new_tails: Array, new_weights: Array,
 ) -> None:  # fmt: skip
     for placing in range(2):
@@ -130,10 +141,11 @@ def _free_edges(
                 continue
             run = 2 if (head < half) != (tail < half) else int(head >= half)
             if placing:
-                slot = ends[run]
+                # Consecutive edges share a node, and a sweep would wait on it. So each full block
+                # of 512 is dealt out in eight hands.
+                place, length = counts[1, run], counts[0, run]
+                if place < length - length % 512:
+                    place += (place % 64 * 8 + place // 64 % 8) - place % 512
+                slot = place + (run > 0) * counts[0, 0] + (run > 1) * counts[0, 1]
                 new_heads[slot], new_tails[slot], new_weights[slot] = head, tail, weights[edge]
-                ends[run] += 1
-            else:
-                ends[run + 1] += 1
-        if not placing:
-            ends[2] += ends[1]
+            counts[placing, run] += 1
