@@ -9,10 +9,10 @@ from seglab.core.arrays import Array
 from seglab.core.classes import CLASS_PRESETS, LabelClass
 from seglab.core.errors import InputError
 from seglab.core.options import value_from_text
-from seglab.document.export import preset_classes
 from seglab.formats.class_table import read_class_table
 from seglab.formats.files import same_file
 from seglab.formats.readers import load, load_labels
+from seglab.pipeline.ladar import preset_classes
 from seglab.pipeline.marks import Marks
 from seglab.pipeline.settings import Settings, checked_sizes
 from seglab.scenes.scene import Scene

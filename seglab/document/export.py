@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from seglab.core.arrays import Array
-from seglab.core.classes import LADAR_CLASSES, LabelClass
+from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.runs import Runs
 from seglab.document.project import Project
@@ -17,7 +17,7 @@ from seglab.formats.files import PathLike, content_hash
 from seglab.formats.readers import function_in
 from seglab.formats.request import Export
 from seglab.formats.writers import completed, write_labels
-from seglab.pipeline.ladar import ladar_ids
+from seglab.pipeline.ladar import preset_classes
 from seglab.pipeline.result import Origin, Result
 from seglab.pipeline.seeding import checked_labels
 from seglab.pipeline.settings import Settings
@@ -57,10 +57,6 @@ def to_open3d(cloud: Cloud, result: Any, *, classes: Iterable[LabelClass] = ()) 
         raise InputError("only a cloud can become an Open3D point cloud")
     labels = _labels(cloud, result)
     return function_in("meshes.as_open3d")(Export(cloud, labels, completed(_classes(_origin(result), classes), labels)))
-
-
-def preset_classes(settings: Settings) -> list[LabelClass]:
-    return [label for label in LADAR_CLASSES if settings.preset and label.id in ladar_ids(settings.model)]
 
 
 def _labels(scene: Scene, result: Any) -> Array:

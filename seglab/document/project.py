@@ -16,8 +16,8 @@ from seglab.core.runs import Runs
 from seglab.document.history import History, Undo
 from seglab.document.layer import Layer, Patch
 from seglab.document.sheet import MARK_LAYERS, Sheet
-from seglab.pipeline.ladar import ladar_ids
-from seglab.pipeline.settings import MAX_CLASSES, Settings
+from seglab.pipeline.ladar import preset_classes
+from seglab.pipeline.settings import MAX_CLASSES, PRESET_OPTIONS, Settings
 
 
 @dataclass(eq=False)
@@ -90,14 +90,13 @@ class Project:
                 self.assign(title, sheet, follows=True)
 
     def add_class(self) -> LabelClass:
-        used = {entry.id for entry in self.classes}
-        label = next(
-            label
-            for label in (max(used, default=0) + 1, *range(1, MAX_CLASSES + 2))
-            if label not in used and label <= MAX_CLASS_ID
-        )
-        self.include([label])
+        self.include([self._free_id()])
         return self.classes[-1]
+
+    def _free_id(self, above: int = 0) -> int:
+        used = {entry.id for entry in self.classes}
+        following = max(used | {above}) + 1
+        return following if following <= MAX_CLASS_ID else min(set(range(above + 1, MAX_CLASS_ID)) - used)
 
     def include(self, labels: Iterable[int]) -> None:
         self.define("Add class", [LabelClass(label) for label in labels if label and not self.class_of(label)])
@@ -119,22 +118,22 @@ class Project:
             self.assign("", self, classes=tuple(entry for entry in self.classes if entry.id in used))
             self.define("", classes)
 
-    def use_preset(self, preset: str | None) -> None:
-        """The preset's classes replace those that still have their default names."""
+    def use_preset(self, preset: str | None, **options: Any) -> None:
+        """Choose a preset, or change its options. Classes of the user's own that hold its ids move to others."""
+        before = preset_classes(self.settings)
         with self.step("Change preset"):
-            options = {
-                name: value
-                for name, value in self.settings.options.items()
-                if preset or name not in ("smoke", "second_vegetation")
-            }
-            self.configure(preset=preset, regions=None if preset else self.settings.regions, options=options)
-            wanted = ladar_ids(self.settings.model) if preset else []
-            plain = [
-                entry
-                for entry in LADAR_CLASSES
-                if entry.id in wanted and self.class_of(entry.id) in (None, LabelClass(entry.id))
-            ]
-            self.define("", plain)
+            self.configure(preset=preset, regions=None if preset else self.settings.regions)
+            for name, value in (options if preset else dict.fromkeys(PRESET_OPTIONS, False)).items():
+                self.set_option(name, value)
+            for wanted in preset_classes(self.settings):
+                holder = self.class_of(wanted.id)
+                if wanted in before or (holder and holder.name.lower() == wanted.name.lower()):
+                    continue
+                if holder and holder.name != LabelClass(holder.id).name:
+                    moved = dataclasses.replace(holder, id=self._free_id(len(LADAR_CLASSES)), code=holder.export_code)
+                    self.define("", [moved])
+                    self.remove_class(holder.id, into=moved.id)
+                self.define("", [wanted])
 
     def remove_class(self, label: int, *, into: int = 0) -> None:
         """Delete a class and its strokes in every file, or merge them `into` another."""

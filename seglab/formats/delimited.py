@@ -6,7 +6,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 
@@ -18,7 +18,9 @@ from seglab.formats.columns import axis_names, unique_names
 
 # None splits at any white space.
 _SEPARATORS = ("\t", ";", ",", "|", None)
-_COMMENTS = ("#", "//", "%")
+# A spreadsheet's errors, such as #DIV/0!, are values and not comments.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|//|%")
+_TOTALS = ("total", "totals", "sum", "grand total")
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "?", "-", "nan"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SAMPLE_LINES, _BLOCK_LINES = 300, 10_000
@@ -34,7 +36,6 @@ class Grid:
 
     columns: dict[str, Array]
     named: bool
-    notes: list[str] = field(default_factory=list)
 
     @property
     def numeric(self) -> dict[str, Array]:
@@ -82,6 +83,8 @@ def _number(cell: str, comma: bool) -> float | None:
     text = cell.translate(_SPACES_AND_SIGNS)
     if re.fullmatch(r"[+-]?\d{1,3}( \d{3})+([.,]\d*)?", text):
         text = text.replace(" ", "")
+    if accounting := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", text):
+        text = f"-{accounting[1] or accounting[2]}"
     grouping = "." if comma else ","
     if grouping in text:
         if not _GROUPED[grouping].fullmatch(text):
@@ -100,14 +103,12 @@ def _is_number(cell: str) -> bool:
 def _content(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
     """Without blank rows, which spreadsheets fill with separators, and without comments."""
     for number, line in lines:
-        if (text := line.strip(' \t\n,;|"\x1a\0\xa0\ufeff')) and (
-            not text.startswith(_COMMENTS) or text.startswith("#N/A")
-        ):
+        if (text := line.strip(' \t\n,;|"\x1a\0\xa0\ufeff')) and not _COMMENT.match(text):
             yield number, line
 
 
 def _without_remark(line: str) -> str:
-    return line if '"' in line else re.sub(r"\s+(#(?!N/A)|//).*", "", line)
+    return line if '"' in line else re.sub(r"\s+(#(?!N/A|[A-Z/0]+[!?])|//).*", "", line)
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -146,6 +147,9 @@ def read_grid(path: Path, *, words: bool = False) -> Grid:
     if counts and sum(counts) != len(columns[0]):
         raise InputError(f"its count line promises {sum(counts):,} rows, but it holds {len(columns[0]):,}")
     names = unique_names(layout.names or [""] * len(columns))
+    texts = [column for column in columns if column.dtype.kind == "U"]
+    if not words and texts and texts[0][-1].lower().rstrip(":") in _TOTALS:
+        columns = [column[:-1] for column in columns]
     return Grid(dict(zip(names, columns)), layout.names is not None)
 
 
@@ -163,11 +167,12 @@ def _sniff(head: list[tuple[int, str]], words: bool) -> _Layout:
 
     def holds_numbers(column: int) -> bool:
         filled = [cells[column] for cells in body if len(cells) > column and cells[column].lower() not in _MISSING]
-        return 2 * sum(map(_is_number, filled)) >= len(filled)
+        # Even a minority: a column that was quietly taken for text would be a feature lost.
+        return (2 if words else 4) * sum(map(_is_number, filled)) >= len(filled)
 
     numeric = [holds_numbers(column) for column in range(max(widths) + 1)]
     if not (words or any(numeric[:width])):
-        raise InputError("it holds no columns of numbers")
+        raise InputError("it holds no rows of numbers")
 
     def is_data(cells: list[str]) -> bool:
         expected = [cell for cell, wanted in zip(cells, numeric) if wanted and cell.lower() not in _MISSING - {"nan"}]

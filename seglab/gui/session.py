@@ -168,7 +168,8 @@ class Session(QObject):
             job.progress("Solving", -1)
             started = time.perf_counter()
             if result.done:
-                notes = " ".join([notes, *map(sentence, result.notes)]).strip()
+                untouched = task.lesson is not None and not project.sheet.is_painted
+                notes = " ".join([notes, *map(sentence, result.notes), *[_PROPOSED] * untouched]).strip()
                 job.deliver(self._finish, inputs, result, Runs.of(result.labels), task.lesson is not None, notes)
             elif started >= next_preview and len(waiting) < 3:
                 waiting.append(None)
@@ -236,6 +237,7 @@ class Session(QObject):
 
 
 _FIRST_STEP = "Paint a stroke on one thing, then press 2 and paint another."
+_PROPOSED = "These labels are proposed from the other files. Paint to correct them."
 _SECOND_STEP = "Now choose another class and paint with it: the result needs at least two."
 
 

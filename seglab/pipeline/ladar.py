@@ -3,20 +3,27 @@
 import numpy as np
 
 from seglab.core.arrays import Array, as_float32, softmax
+from seglab.core.classes import LADAR_CLASSES, LabelClass
 from seglab.graphs.graph import Graph
-from seglab.pipeline.settings import ModelOptions
+from seglab.pipeline.settings import ModelOptions, Settings
 from seglab.scenes.cloud_cells import CloudCells
 
 GROUND, VEGETATION, BUILDING, SECOND_VEGETATION, SMOKE = 1, 2, 3, 4, 5
 
+# On the scales of the features "off ground" and "top".
 _GROUND_LIMIT = 0.42
-_LOW_LIMIT = 0.3
+_LOW_LIMIT = 0.4
 _CONVEXITY = 0.5
+# Leaves let part of a pulse through, which counts as roughness.
 _ECHO = 0.25
 
 
 def ladar_ids(options: ModelOptions) -> list[int]:
     return [GROUND, VEGETATION, BUILDING, *[SECOND_VEGETATION] * options.second_vegetation, *[SMOKE] * options.smoke]
+
+
+def preset_classes(settings: Settings) -> list[LabelClass]:
+    return [label for label in LADAR_CLASSES if settings.preset and label.id in ladar_ids(settings.model)]
 
 
 def ladar_evidence(cells: CloudCells, options: ModelOptions) -> Array:
@@ -38,7 +45,7 @@ def ladar_evidence(cells: CloudCells, options: ModelOptions) -> Array:
     clipped = np.clip(roughness, smooth, levels.max())
     evidence = np.log(softmax(-3 * np.square((clipped[:, None] - levels) / (rough - smooth))) + 0.01)
     # Nothing as low as a hedge or a car is a building, unless it is the foot of a wall.
-    evidence[:, BUILDING - 1] -= 30 * np.maximum(_LOW_LIMIT + 0.1 - cells.feature("top"), 0)
+    evidence[:, BUILDING - 1] -= 30 * np.maximum(_LOW_LIMIT - cells.feature("top"), 0)
     evidence[:, GROUND - 1] = evidence[:, 1:].max(axis=1) + 16 * (_GROUND_LIMIT - off_ground) - 1.5 * tilt
     return as_float32(np.log(softmax(evidence) + 0.01))
 

@@ -5,34 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seglab.core.arrays import Array, as_float32, distinct, one_hot, row_min, softmax
+from seglab.core.arrays import Array, as_float32, distinct, row_min, softmax
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress
 from seglab.graphs.graph import Graph
-from seglab.pipeline.cloud_term import cloud_evidence
 from seglab.pipeline.correction import stroke_influence
-from seglab.pipeline.image_term import appearance_evidence, image_evidence
-from seglab.pipeline.ladar import convexity_weighted, ladar_evidence, ladar_ids
-from seglab.pipeline.lesson import Lesson, combined, examples_of, lesson_evidence, mismatch
-from seglab.pipeline.lines import traced_lines
+from seglab.pipeline.ladar import convexity_weighted, ladar_ids
+from seglab.pipeline.lesson import Lesson, mismatch
 from seglab.pipeline.marks import Marks, Painted
-from seglab.pipeline.node_term import expected_shares, node_evidence, node_stakes
+from seglab.pipeline.node_term import node_stakes
+from seglab.pipeline.proposal import proposal
 from seglab.pipeline.refinement import Refining
+from seglab.pipeline.region_term import NO_LINES, against_collapse, from_strokes
 from seglab.pipeline.seeding import Placed, class_numbers, ids_by_appearance, place
 from seglab.pipeline.settings import MAX_CLASSES, Settings, foreign_options
 from seglab.scenes.cells import Cells
 from seglab.scenes.cloud_cells import CloudCells
-from seglab.scenes.image_cells import ImageCells
 from seglab.scenes.scene import Scene
 from seglab.solvers.problem import Problem, Sizes
-
-# The log-odds of a class that a proposal knows nothing of.
-_UNPROPOSED = -8.0
-_TRUST_IN_START = 6.0
-# Against a class of lines taking whole cells.
-_LINES_ONLY = -6.0
-_NO_LINES: tuple[Array, Array] = np.empty(0, np.int32), np.empty(0, np.int32)
-_COLLAPSE_MARGIN = 1.3
 
 
 @dataclass(frozen=True)
@@ -121,21 +111,21 @@ def build_model(scene: Scene, marks: Marks, settings: Settings, lesson: Lesson |
     progress("Weighing the evidence", 1)
     placed = place(cells, seeds.elements, class_numbers(ids)[seeds.ids], len(ids))
     cells, notes, influence = placed.cells, list[str](), None
-    traced = _NO_LINES
+    traced = NO_LINES
     graph = convexity_weighted(cells) if isinstance(cells, CloudCells) and settings.preset else cells.graph
     if proposed or len(start.ids):
-        evidence, notes = _proposal(scene, placed, ids, settings, lesson, start)
+        evidence, notes = proposal(scene, placed, ids, settings, lesson, start)
         influence = stroke_influence(cells, placed.seeds, evidence.argmax(axis=1), len(ids))
         evidence += influence
     elif len(ids) < 2:
         evidence = np.zeros((cells.count, len(ids)), np.float32)
     else:
-        evidence, traced = _from_strokes(placed, ids, settings)
-        evidence *= np.float32(_against_collapse(graph, RECIPES[scene.kind].stakes(cells), evidence))
+        evidence, traced = from_strokes(placed, ids, settings)
+        evidence *= np.float32(against_collapse(graph, RECIPES[scene.kind].stakes(cells), evidence))
     mass = cells.mass
     if len(frozen.elements):
         # A locked cell is cut off, so that it neither pulls its neighbours nor counts towards a size.
-        share = _cell_counts(cells, frozen.elements) / (cells.mass * (scene.size / len(cells.cell_of)))
+        share = cells.counts(frozen.elements) / (cells.mass * (scene.size / len(cells.cell_of)))
         gone = (share > 0.5) & (placed.seeds < 0)
         graph, mass = graph.without(gone), as_float32(np.where(gone, 1e-3, mass))
     overrides = (Painted.of(marks.touch_ups, scene), frozen)
@@ -163,63 +153,3 @@ def _check(scene: Scene, settings: Settings, lesson: Lesson | None) -> None:
             raise InputError(reason)
         if settings.preset:
             raise InputError("give a preset or a lesson, not both")
-
-
-def _from_strokes(placed: Placed, ids: Array, settings: Settings) -> tuple[Array, tuple[Array, Array]]:
-    """The region term of a scene that has only its own strokes to go by, and any lines traced on it."""
-    cells, seeds, options = placed.cells, placed.seeds, settings.model
-    if isinstance(cells, CloudCells):
-        return cloud_evidence(cells, seeds, len(ids)), _NO_LINES
-    if not isinstance(cells, ImageCells):
-        expected = None if options.size_penalty else expected_shares(settings.sizes, ids)
-        return node_evidence(cells, seeds, len(ids), expected), _NO_LINES
-    if options.everywhere:
-        evidence = appearance_evidence(cells.looks, [cells.looks[seeds == label] for label in range(len(ids))])
-    else:
-        evidence = image_evidence(cells, seeds, len(ids))
-    traced = traced_lines(placed) if options.lines else _NO_LINES
-    evidence[:, distinct(traced[1])] += _LINES_ONLY
-    return evidence, traced
-
-
-def _against_collapse(graph: Graph, stakes: Array, evidence: Array) -> float:
-    """A gain on the evidence at which its classes are worth more than their boundaries cost.
-
-    It is 1 on most scenes. But in a social network a third of the edges may run between classes,
-    and a road may differ from its verge only in intensity. The best cut would then be none.
-    """
-    labels, ordered = evidence.argmax(axis=1), np.sort(evidence, axis=1)
-    # What would be lost if one class took everything.
-    worth = float(stakes @ (ordered[:, -1] - ordered[:, -2])) * (1 - 1 / evidence.shape[1])
-    cut = 2 * float(graph.weights @ (labels[graph.heads] != labels[graph.tails]))
-    return float(np.clip(_COLLAPSE_MARGIN * cut / (worth + 1e-20), 1, 100))
-
-
-def _cell_counts(cells: Cells, elements: Array, numbers: Array | int = 0, classes: int = 1) -> Array:
-    """How many of the elements lie in each cell; flat, with a count for each class."""
-    return np.bincount(
-        cells.cell_of[cells.sites.locate(elements)].astype(np.int64) * classes + numbers,
-        minlength=cells.count * classes,
-    )
-
-
-def _proposal(
-    scene: Scene, placed: Placed, ids: Array, settings: Settings, lesson: Lesson | None, start: Painted
-) -> tuple[Array, list[str]]:
-    """The log-odds of each class before this scene's strokes have their local say."""
-    cells, numbers, notes = placed.cells, class_numbers(ids), list[str]()
-    # The extra column takes the classes that are locked.
-    evidence = np.full((cells.count, len(ids) + 1), _UNPROPOSED if settings.preset or lesson else 0, np.float32)
-    if settings.preset:
-        assert isinstance(cells, CloudCells)
-        evidence[:, numbers[ladar_ids(settings.model)]] = ladar_evidence(cells, settings.model)
-    elif lesson:
-        own = examples_of(scene, cells, ids, [placed.seeds])
-        taught = combined([lesson, own]) if set(own.classes) - set(lesson.classes) else lesson
-        evidence[:, numbers[taught.classes]], notes = lesson_evidence(taught, scene, cells, taught.classes)
-    if len(start.ids):
-        columns = len(ids) + 1
-        counts = _cell_counts(cells, start.elements, numbers[start.ids] % columns, columns).reshape(-1, columns)
-        covered = counts.any(axis=1)
-        evidence[covered] = _TRUST_IN_START * (one_hot(counts[covered].argmax(axis=1), columns) - 1)
-    return as_float32(evidence[:, :-1]), notes

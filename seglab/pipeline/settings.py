@@ -17,6 +17,7 @@ from seglab.solvers.registry import Solver, solver_named
 MAX_CLASSES = 1000
 MAX_REGIONS = 32
 PRESETS = ("ladar",)
+PRESET_OPTIONS = ("second_vegetation", "smoke")
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,8 @@ from seglab.scenes.cloud import UPRIGHT, Cloud
 # Points drawn in one spell of work, which is all of them while the camera moves.
 _PASS = 350_000
 _LARGEST_POINT = 10
+# Shows against both a dark and a light background.
+PLAIN = 0xA0A4AC
 # The projection, the slabs, the labels and the table of hidden classes, as the kernels take them.
 _Filters = tuple[Array, Array, Array, Array]
 
@@ -42,7 +44,7 @@ class CloudView(View):
         order, offsets, self.origin = cloud.layout
         self.cloud, self.flat, self.style = cloud, flat, CloudStyle()
         # 0xRRGGBB of each element.
-        self.colours = np.full(cloud.size, 0xC8C8C8, np.uint32)
+        self.colours = np.full(cloud.size, PLAIN, np.uint32)
         # Each pass is an even sample of the whole cloud, in an order that keeps to the cache.
         count = math.ceil(len(order) / _PASS)
         self._passes = [

@@ -6,6 +6,7 @@ from seglab.core.arrays import Array, thinned
 from seglab.core.classes import LabelClass
 from seglab.core.progress import Progress, silent
 from seglab.graphs.weights import GraphOptions
+from seglab.render.cloud_view import PLAIN
 from seglab.scenes.cloud import UPRIGHT, Cloud
 from seglab.scenes.cloud_cells import CloudCells
 from seglab.scenes.point_sites import feature_names
@@ -45,7 +46,7 @@ def point_colours(scene: Scene, mode: str, options: GraphOptions, progress: Prog
     if mode.startswith(_FIELD):
         return _graded(columns_of(scene)[mode.removeprefix(_FIELD)], _SCALE, categories=True)
     if mode == LABEL or not isinstance(scene, Cloud):
-        return np.full(scene.size, 0xD0D0D0, np.uint32)
+        return np.full(scene.size, PLAIN, np.uint32)
     if mode == RGB and (colours := scene.colours()) is not None:
         return packed(colours)
     if mode == INTENSITY and (intensity := scene.field("intensity")) is not None:

@@ -114,7 +114,7 @@ def _compose(
                 grey = ((colour >> 16 & 255) * 77 + (colour >> 8 & 255) * 150 + (colour & 255) * 29 >> 8) * 0x10101
                 colour = _mixed(_mixed(colour, grey, share), palette[label], share)
             if len(confidence) and confidence[element] > 0:
-                colour = _mixed(_mixed(colour, 0, 110), _DOUBT, int(256 * min(2 * (1 - confidence[element]), 1)))
+                colour = _mixed(_mixed(colour, 0, 110), _DOUBT, int(170 * min(2 * (1 - confidence[element]), 1)))
             if len(truth) and label:
                 colour = _ALARM if truth[element] and truth[element] != label else _mixed(colour, 0x505050, 130)
             if palette[seed] and points:

@@ -98,6 +98,11 @@ class Cells:
         """The features by which cells are compared."""
         return self.features
 
+    def counts(self, elements: Array, numbers: Array | int = 0, classes: int = 1) -> Array:
+        """How many of the elements lie in each cell; flat, with a count for each class number."""
+        homes = self.cell_of[self.sites.locate(elements)].astype(np.int64)
+        return np.bincount(homes * classes + numbers, minlength=self.count * classes)
+
     def members(self, chosen: Array) -> Array:
         """The sites of the cells marked in a boolean array."""
         return as_int32(np.flatnonzero(np.append(chosen, False)[self.cell_of]))

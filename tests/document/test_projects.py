@@ -161,6 +161,15 @@ def test_a_locked_class_keeps_its_extent_and_counts_towards_the_whole(painted):
     assert np.array_equal(labels == 2, extent) and np.mean(labels == 3) == 0.4
 
 
+def test_the_preset_moves_the_users_own_classes_out_of_its_way(painted):
+    project, disc = painted[0], painted[0].sheet.layers["seeds"].array() == 2
+    project.define("Rename", [seglab.LabelClass(2, "Car")])
+    project.use_preset("ladar")
+    names = {label.id: label.name for label in project.classes}
+    assert names == {1: "Ground", 2: "Vegetation", 3: "Building", 6: "Car"}
+    assert np.array_equal(project.sheet.layers["seeds"].array() == 6, disc)
+
+
 EDITS = [
     lambda project, n: project.paint(project.sheet, np.arange(n, 40 * n, 3), n % 3),
     lambda project, n: project.paint(project.sheet, np.arange(n, 9 * n), 1, touch_up=True),

@@ -47,12 +47,14 @@ def load(tmp_path, content, name="data.csv", **keywords):
         "name,z,X,y\n" + "".join(f'"post, no. {n}",{z},{x},{y}\n' for n, (x, y, z) in enumerate(POINTS)),
         "x;y;z\n" + rows(";", ",").replace("54000", "5.400.0").replace("50000", "500.00"),
         rows().replace("-", "\u2212"),
+        rows().replace("-3.5", "(3.5)"),
+        "name,x,y,z\n" + "".join(f"post,{row}\n" for row in rows().split()) + "Total,1,2,3\n",
         ("x,y,z\n" + rows()).encode("utf-8-sig"),
         ("x\ty\tz\n" + rows("\t")).encode("utf-16"),
         rows().encode("utf-16-be"),
         ("Höhenmessung\nx;y;z\n" + rows(";", ",")).encode("cp1252"),
     ],
-    ids=range(20),
+    ids=range(22),
 )
 def test_text_as_people_save_it_reads_like_the_clean_file(tmp_path, content):
     assert np.array_equal(load(tmp_path, content).xyz, POINTS)
@@ -65,9 +67,10 @@ def test_text_as_people_save_it_reads_like_the_clean_file(tmp_path, content):
         (rows() + "1,oops,3\n", "line 5 has 'oops'"),
         (rows().replace("12.25", "12.2.5"), "line 1 has '12.2.5'"),
         ("9\n" + rows(" "), "promises 9 rows"),
+        (rows() + "#DIV/0!,2,3\n", "line 5 has '#DIV/0!'"),
         ("1 2\n3 4\n", "three columns"),
         ("x\ty\tz\n1,234\t12\t3\n2,345\t13\t4\n", "decimal comma or a thousands separator"),
-        ("Dear diary\n", "no columns of numbers"),
+        ("Dear diary\n", "no rows of numbers"),
         ("", "empty"),
         (b"\x00\x01\x02\x00\x00\x09" * 50, "not a text file"),
     ],

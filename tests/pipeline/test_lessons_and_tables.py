@@ -14,6 +14,12 @@ def test_strokes_on_one_image_label_another():
     assert accuracy(seglab.segment(seglab.Image(other[:, ::-1]), lesson=lesson).labels, truth[:, ::-1]) > 0.99
 
 
+def test_a_photo_with_strokes_of_its_own_overrules_a_lesson_that_does_not_fit():
+    pixels, truth, seeds = picture()
+    lesson = seglab.learn([(seglab.Image(pixels), seeds)])
+    assert accuracy(seglab.segment(seglab.Image(pixels[..., [1, 2, 0]]), seeds, lesson=lesson).labels, truth) > 0.99
+
+
 def test_a_frame_without_the_object_stays_empty():
     pixels, _, seeds = picture()
     lesson = seglab.learn([(seglab.Image(pixels[..., 0]), np.where(seeds == 3, 1, seeds))])
@@ -89,12 +95,11 @@ def test_potts_finds_a_networks_communities():
     assert sum(np.bincount(truth[labels == label]).max() for label in (1, 2, 3)) > 0.98 * 900
 
 
-def test_the_first_doubt_is_the_shape_that_no_stroke_explains():
-    pixels, truth, seeds = picture()
-    pixels[truth == 3] = pixels[truth == 3] // 8 + (116, 54, 100)
-    image = seglab.Image(pixels)
-    result = seglab.segment(image, seeds * (seeds < 3))
-    assert truth.flat[doubts(image.prepare(), result.confidence)[0]] == 3
+def test_the_first_doubt_is_the_gap_between_two_strokes_on_a_blank():
+    image, seeds = seglab.Image(np.zeros((100, 300))), np.zeros((100, 300), int)
+    seeds[:, 10], seeds[:, 290] = 1, 2
+    places = doubts(image.prepare(), seglab.segment(image, seeds).confidence)
+    assert 120 < places[0] % 300 < 180 and len(set(places)) == 10
 
 
 def test_scores_leave_out_elements_without_truth():

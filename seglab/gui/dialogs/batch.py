@@ -23,7 +23,6 @@ from seglab.batch.labelling import Outcome
 from seglab.batch.plan import SUMMARY, Recipe, plan, tile_points_for
 from seglab.batch.running import INSTALL_DASK, has_dask, run_batch
 from seglab.core.errors import InputError, one_line
-from seglab.document.export import preset_classes
 from seglab.document.project import Project
 from seglab.document.project_file import snapshot
 from seglab.gui.dialogs.paths import PathField, ask_folder
@@ -32,6 +31,7 @@ from seglab.gui.preferences import Preferences
 from seglab.gui.properties import configured
 from seglab.gui.session import Session
 from seglab.gui.workers import Job, Worker
+from seglab.pipeline.ladar import preset_classes
 from seglab.pipeline.settings import Settings
 
 
@@ -67,7 +67,7 @@ class BatchDialog(QDialog):
         self.bar, self.state, self.log = QProgressBar(), plain_label(wrap=True), QListWidget()
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
         self.start = buttons.addButton("Start", QDialogButtonBox.ButtonRole.ActionRole)
-        self.start.setDefault(True)
+        buttons.button(QDialogButtonBox.StandardButton.Close).setAutoDefault(False)
         self.start.clicked.connect(self._start_or_stop)
         buttons.rejected.connect(self.reject)
         self.worker.busy_changed.connect(self._busy_changed)

@@ -18,7 +18,8 @@ class FormDialog(QDialog, Generic[Choice]):
         self.problem.setStyleSheet("color: #e5534b")
         self._choice: Choice | None = None
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
-        buttons.addButton(verb, QDialogButtonBox.ButtonRole.AcceptRole).setDefault(True)
+        buttons.button(QDialogButtonBox.StandardButton.Cancel).setAutoDefault(False)
+        self._go = buttons.addButton(verb, QDialogButtonBox.ButtonRole.AcceptRole)
         buttons.accepted.connect(self._try)
         buttons.rejected.connect(self.reject)
         column = QVBoxLayout(self)
@@ -32,6 +33,8 @@ class FormDialog(QDialog, Generic[Choice]):
         raise NotImplementedError
 
     def run(self) -> Choice | None:
+        self._go.setDefault(True)
+        self._go.setFocus()
         self.exec()
         self.deleteLater()
         return self._choice

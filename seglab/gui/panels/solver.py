@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtGui import QPalette
 from PySide6.QtWidgets import QCheckBox, QListWidget, QListWidgetItem, QPushButton, QSpinBox, QToolButton, QWidget
 
 from seglab.core.arrays import Array
@@ -16,13 +17,11 @@ from seglab.gui.forms import OptionsForm, form_layout, narrow_combo
 from seglab.gui.messages import plain_label, sentence, tooltip
 from seglab.gui.properties import configured
 from seglab.gui.session import Session
-from seglab.pipeline.settings import MAX_REGIONS, ModelOptions, foreign_options
+from seglab.pipeline.settings import MAX_REGIONS, PRESET_OPTIONS, ModelOptions, foreign_options
 from seglab.scenes.cloud import Cloud
 from seglab.scenes.image import Image
 from seglab.scenes.point_sites import feature_names
 from seglab.solvers.registry import SOLVERS
-
-_PRESET_OPTIONS = ("second_vegetation", "smoke")
 
 
 class SolverPanel(QWidget):
@@ -33,7 +32,7 @@ class SolverPanel(QWidget):
         for solver in SOLVERS.values():
             self.solvers.addItem(f"{solver.title} ({solver.name})", solver.name)
         self.solvers.activated.connect(self._choose_solver)
-        self.summary.setEnabled(False)
+        self.summary.setForegroundRole(QPalette.ColorRole.PlaceholderText)
         self.regions = configured(
             QSpinBox(), maximum=MAX_REGIONS, specialValueText="as painted", keyboardTracking=False
         )
@@ -41,10 +40,8 @@ class SolverPanel(QWidget):
             tooltip("How many regions to find. No strokes are needed, but any that you paint are kept.")
         )
         self.regions.valueChanged.connect(self._choose_regions)
-        self.swatches = configured(
-            QListWidget(), selectionMode=QListWidget.SelectionMode.NoSelection, maximumHeight=110
-        )
-        self.ladar = configured(QPushButton("Find ground, trees and buildings"), checkable=True)
+        self.swatches = configured(QListWidget(), selectionMode=QListWidget.SelectionMode.NoSelection, fixedHeight=120)
+        self.ladar = configured(QPushButton(), checkable=True)
         self.ladar.setToolTip(
             tooltip("The LaDAR preset labels the scan from its geometry alone. Strokes then correct it.")
         )
@@ -59,7 +56,7 @@ class SolverPanel(QWidget):
         self.advanced = configured(QToolButton(), text="Advanced", checkable=True, autoRaise=True)
         self.advanced.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.advanced.toggled.connect(self.refresh)
-        self.basic = OptionsForm(ModelOptions, self._set, ("smoothness", "everywhere", *_PRESET_OPTIONS))
+        self.basic = OptionsForm(ModelOptions, self._set, ("smoothness", "everywhere", *PRESET_OPTIONS))
         graph_names = [name for name in GraphOptions.descriptions() if name != "up"]
         self.shared = [
             OptionsForm(GraphOptions, self._set, graph_names),
@@ -84,12 +81,16 @@ class SolverPanel(QWidget):
 
     def refresh(self) -> None:
         session, settings, more = self._session, self._session.settings, self.advanced.isChecked()
-        hidden = foreign_options(session.scene) | set(() if settings.preset else _PRESET_OPTIONS)
+        hidden = foreign_options(session.scene) | set(() if settings.preset else PRESET_OPTIONS)
+        hidden |= set() if session.scene.kind in ("image", "cloud") else {"cells"}
         self.solvers.setCurrentIndex(self.solvers.findData(settings.solver))
         self.summary.setText(settings.method.summary)
         with QSignalBlocker(self.regions):
             self.regions.setValue(settings.regions or 0)
         self.ladar.setChecked(bool(settings.preset))
+        self.ladar.setText(
+            "Stop finding ground, trees, buildings" if settings.preset else "Find ground, trees and buildings"
+        )
         self.follows.setChecked(session.sheet.follows)
         self.advanced.setArrowType(Qt.ArrowType.DownArrow if more else Qt.ArrowType.RightArrow)
         for form in (self.basic, *self.shared, self.own[settings.solver]):
@@ -118,9 +119,10 @@ class SolverPanel(QWidget):
     def _set(self, name: str, value: Any) -> None:
         project = self._session.edit()
         try:
-            with project.step("Change settings"):
+            if name in PRESET_OPTIONS:
+                project.use_preset(project.settings.preset, **{name: value})
+            else:
                 project.set_option(name, value)
-                project.use_preset(project.settings.preset)
         except InputError as error:
             self._session.say(sentence(str(error)))
         self.refresh()

@@ -1,0 +1,58 @@
+"""The region term of a labelling that comes from elsewhere: a preset, a lesson or a file."""
+
+import dataclasses
+
+import numpy as np
+
+from seglab.core.arrays import Array, as_float32, one_hot, row_min
+from seglab.pipeline.ladar import ladar_evidence, ladar_ids
+from seglab.pipeline.lesson import Lesson, combined, examples_of, lesson_evidence
+from seglab.pipeline.marks import Painted
+from seglab.pipeline.region_term import from_strokes
+from seglab.pipeline.seeding import Placed, class_numbers
+from seglab.pipeline.settings import Settings
+from seglab.scenes.cloud_cells import CloudCells
+from seglab.scenes.image_cells import ImageCells
+from seglab.scenes.scene import Scene
+
+# The log-odds of a class that a proposal knows nothing of.
+_UNPROPOSED = -8.0
+_TRUST_IN_START = 6.0
+# Strokes on no more cells than this are corrections, not a labelling of their own.
+_CORRECTING_CELLS = 30
+
+
+def _heed_own_strokes(evidence: Array, placed: Placed, settings: Settings) -> None:
+    """The photos of a folder may have little in common. So the more one is painted, the more its own
+    strokes decide among the classes that they use, and the less the other files do."""
+    seeds = placed.seeds
+    painted = int(np.count_nonzero(seeds >= 0))
+    used = int(seeds.max()) + 1  # Painted classes are numbered first.
+    if used > 1 and (share := min((painted - _CORRECTING_CELLS) / (2 * _CORRECTING_CELLS), 0.9)) > 0:
+        own = from_strokes(dataclasses.replace(placed, classes=used), np.arange(used), settings)[0]
+        proposed = evidence[:, :used]
+        proposed += share * (own + row_min(-own) - proposed - row_min(-proposed))
+
+
+def proposal(
+    scene: Scene, placed: Placed, ids: Array, settings: Settings, lesson: Lesson | None, start: Painted
+) -> tuple[Array, list[str]]:
+    """The log-odds of each class before this scene's strokes have their local say."""
+    cells, numbers, notes = placed.cells, class_numbers(ids), list[str]()
+    # The extra column takes the classes that are locked.
+    evidence = np.full((cells.count, len(ids) + 1), _UNPROPOSED if settings.preset or lesson else 0, np.float32)
+    if settings.preset:
+        assert isinstance(cells, CloudCells)
+        evidence[:, numbers[ladar_ids(settings.model)]] = ladar_evidence(cells, settings.model)
+    elif lesson:
+        own = examples_of(scene, cells, ids, [placed.seeds])
+        taught = combined([lesson, own]) if set(own.classes) - set(lesson.classes) else lesson
+        evidence[:, numbers[taught.classes]], notes = lesson_evidence(taught, scene, cells, taught.classes)
+        if isinstance(cells, ImageCells):
+            _heed_own_strokes(evidence, placed, settings)
+    if len(start.ids):
+        columns = len(ids) + 1
+        counts = cells.counts(start.elements, numbers[start.ids] % columns, columns).reshape(-1, columns)
+        covered = counts.any(axis=1)
+        evidence[covered] = _TRUST_IN_START * (one_hot(counts[covered].argmax(axis=1), columns) - 1)
+    return as_float32(evidence[:, :-1]), notes
