@@ -32,6 +32,18 @@ def _measure(case, random):
     )
 
 
+def correcting_the_preset():
+    """Mean IoU of the LaDAR preset alone, and with the clouds' strokes on top."""
+    yield "Alone", "With strokes"
+    scores = []
+    for case in data.cases("clouds"):
+        scene, truth, seeds = case.load(), case.truth * (case.truth <= 3), case.draws[0] * (case.draws[0] <= 3)
+        scores.append(
+            [case.metric(seglab.segment(scene, given, preset="ladar").labels, truth) for given in (None, seeds)]
+        )
+    yield np.mean(scores, axis=0).round(3)
+
+
 def simulated_user():
     """Ten true dabs, at random or at each next doubt; and how well low confidence finds the first errors."""
     yield "Suite", "First strokes", "Random dabs", "Next doubt", "Area under ROC", "Errors in the least sure tenth"
@@ -40,4 +52,4 @@ def simulated_user():
         yield suite, *np.mean([_measure(case, random) for case in data.cases(suite)], axis=0).round(3)
 
 
-TABLES = [simulated_user]
+TABLES = [simulated_user, correcting_the_preset]

@@ -44,7 +44,7 @@ def watershed(scene):
 
 
 def random_walker(scene):
-    """Solved exactly, which is also its fastest mode here. Its default beta of 130 is too soft for photos."""
+    """Solved exactly. Beta 2000 did a little better on the photos than 130 or 10000."""
     smooth = filters.gaussian(display_colours(scene), 1, channel_axis=-1)
 
     def label(seeds):

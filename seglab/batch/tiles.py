@@ -17,7 +17,7 @@ import numpy as np
 from pykdtree.kdtree import KDTree
 
 from seglab.batch.plan import Recipe
-from seglab.core.arrays import MAX_CLASS_ID, Array, as_float32, count_labels, thinned
+from seglab.core.arrays import MAX_CLASS_ID, Array, count_labels, distinct, thinned
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress
 from seglab.document.solving import Task
@@ -222,23 +222,24 @@ class _Survey:
                         records[tile.holds(plan, with_margin=True)].tofile(stream)
 
     def _offsets(self, stage: str) -> Iterator[tuple[Array, Array, Array]]:
-        origin = np.median(self._sample.xyz, axis=0)
+        """Each tile's distinct points, which are its own, and the numbers of its own sampled ones."""
         for number in range(len(self.tiles)):
             self._progress(stage, number / len(self.tiles))
             cloud, rows, own = self.read_tile(number)
-            yield as_float32((cloud.xyz - origin) @ self._upright), rows, own
+            order, xyz, number_of = cloud.distinct_points(self._recipe.settings.graph.up)
+            yield xyz, own[order], distinct(number_of[own & np.isin(rows, self._sampled)])
 
     def _spacing(self) -> float:
         count = self._recipe.settings.graph.neighbours or NEIGHBOURS
         squares = [
-            KDTree(xyz).query(xyz[own & np.isin(rows, self._sampled)], count + 1, sqr_dists=True)[0][:, 1:]
-            for xyz, rows, own in self._offsets("Measuring the spacing")
+            KDTree(xyz).query(xyz[sampled], count + 1, sqr_dists=True)[0][:, 1:]
+            for xyz, _, sampled in self._offsets("Measuring the spacing")
         ]
         return spacing_of(np.vstack(squares), self._sample.xyz)
 
     def _stature(self, spacing: float) -> float:
         tops = []
-        for xyz, _, own in self._offsets("Measuring heights"):
+        for xyz, own, _ in self._offsets("Measuring heights"):
             columns = Columns.over(xyz, COLUMN_WIDTH * spacing)
             highest = columns.highest(np.where(own, heights_above_ground(xyz, columns), -np.inf))
             highest = highest[np.isfinite(highest)]

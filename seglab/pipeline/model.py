@@ -98,7 +98,7 @@ def build_model(scene: Scene, marks: Marks, settings: Settings, lesson: Lesson |
     proposed = ladar_ids(settings.model) if settings.preset else lesson.classes if lesson else []
     offered = np.concatenate([seeds.ids, np.array(proposed, np.uint16), distinct(ids_by_appearance(start.ids))])
     ids = ids_by_appearance(offered[~np.isin(offered, list(marks.locked))] if marks.locked else offered)
-    if not len(ids) and not settings.regions:
+    if not len(ids) and not settings.regions and scene.valid_count:
         raise InputError(_NO_SEEDS[scene.kind == "cloud"])
     if len(ids) > MAX_CLASSES:
         raise InputError(f"the seeds hold {len(ids):,} classes, more than the limit of {MAX_CLASSES:,}")
@@ -115,7 +115,7 @@ def build_model(scene: Scene, marks: Marks, settings: Settings, lesson: Lesson |
     graph = convexity_weighted(cells) if isinstance(cells, CloudCells) and settings.preset else cells.graph
     if proposed or len(start.ids):
         evidence, notes = proposal(scene, placed, ids, settings, lesson, start)
-        influence = stroke_influence(cells, placed.seeds, evidence.argmax(axis=1), len(ids))
+        influence = stroke_influence(placed, evidence.argmax(axis=1))
         evidence += influence
     elif len(ids) < 2:
         evidence = np.zeros((cells.count, len(ids)), np.float32)

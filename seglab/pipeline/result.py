@@ -3,7 +3,10 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
 
 from seglab.core.arrays import Array
 from seglab.pipeline.marks import Painted
@@ -100,6 +103,11 @@ class Result:
         """`labels`, without keeping them: a replay holds hundreds of results."""
         labels: Array | None = self.__dict__.get("labels")
         return self._labels() if labels is None else labels
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickled with its arrays worked out, so that it can come back from another process."""
+        arrays = partial(np.asarray, self.labels), partial(np.asarray, self.confidence)
+        return Result, (*arrays, self.history, self.done, self.converged, self.parameters, self.notes, self._origin)
 
     def __repr__(self) -> str:
         last = self.history[-1]

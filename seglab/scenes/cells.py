@@ -52,10 +52,9 @@ class SpatialSites(Sites):
 class ListedSites(Sites):
     """Sites that are the elements in another order, less any that cannot be labelled."""
 
-    def __init__(self, order: Array, elements: int) -> None:
+    def __init__(self, site_of: Array) -> None:
         # An element without a site points past the last, where `to_elements` puts a zero.
-        self._site_of = np.full(elements, len(order), np.int32)
-        self._site_of[order] = np.arange(len(order), dtype=np.int32)
+        self._site_of = site_of
 
     def locate(self, elements: Array) -> Array:
         return self._site_of.take(elements)

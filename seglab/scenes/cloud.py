@@ -10,6 +10,7 @@ import numpy as np
 from seglab.core.arrays import Array, as_float32, as_int32, thinned
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress
+from seglab.core.threads import in_chunks
 from seglab.graphs.weights import GraphOptions
 from seglab.scenes.cells import Cells
 from seglab.scenes.cloud_cells import group_points
@@ -111,11 +112,32 @@ class Cloud(Scene):
         if not self.valid_count:
             raise InputError(f"{self.name} has no point with finite coordinates")
         rows = None if self.valid is None else np.flatnonzero(self.valid)
-        finite, origin = self.xyz if rows is None else self.xyz[rows], np.median(self.sample.xyz, axis=0)
+        finite, origin = self.xyz if rows is None else self.xyz[rows], self.origin
         offsets = np.subtract(finite, origin, out=np.empty(finite.shape, np.float32), casting="unsafe")
-        extent = float(np.percentile(np.abs(self.sample.xyz - origin), 99)) or 1.0
+        extent = float(np.percentile(np.abs(self.sample._places - origin), 99)) or 1.0
         order = np.argsort(curve_keys(offsets, extent / 2**18))
         return as_int32(order if rows is None else rows[order]), offsets.take(order, axis=0), origin
+
+    @property
+    def origin(self) -> Array:
+        return np.asarray(np.median(self.sample._places, axis=0))
+
+    @cached_property
+    def _places(self) -> Array:
+        return np.unique(self.xyz, axis=0)
+
+    def distinct_points(self, up: str) -> tuple[Array, Array, Array]:
+        """The layout with one point for each place: their rows, their upright offsets, and each row's number
+        among them. Scanners write thousands of missed pulses at (0, 0, 0), which would swamp every search."""
+        order, offsets, _ = self.layout
+        first = np.ones(len(order), bool)
+        first[1:] = np.logical_or.reduce([column[1:] != column[:-1] for column in offsets.T])
+        numbers = np.cumsum(first, dtype=np.int32) - 1
+        number_of = np.full(self.size, numbers[-1] + 1, np.int32)
+        in_chunks(lambda start, stop: number_of.put(order[start:stop], numbers[start:stop]), len(order))
+        if not first.all():
+            order, offsets = order[first], offsets[first]
+        return order, offsets if up == "z" else offsets @ UPRIGHT[up], number_of
 
     def signal_names(self) -> list[str]:
         """What the sensor measured besides position. A constant field counts as absent."""
@@ -133,13 +155,10 @@ class Cloud(Scene):
                 f"{self.name} has {self.size:,} points; a graph without cells can have {MAX_POINTS_WITHOUT_CELLS:,}"
             )
         progress("Sorting points", 0)
-        order, offsets, _ = self.layout
-        upright = offsets if options.up == "z" else offsets @ UPRIGHT[options.up]
+        order, upright, site_of = self.distinct_points(options.up)
         names = self.signal_names()
         signals = {name: values for name, values in self._signals(order, self.sample).items() if name in names}
-        sites = PointSites(
-            upright, order, self.size, self._sample_rows(), signals, options.neighbours, self.scale, progress
-        )
+        sites = PointSites(upright, site_of, self._sample_rows(), signals, options.neighbours, self.scale, progress)
         return group_points(sites, options, progress)
 
     def _signals(self, rows: Array, sample: "Cloud") -> dict[str, Array]:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import scipy
 
-from seglab.core.arrays import Array, as_float32
+from seglab.core.arrays import Array, as_float32, distinct
 from seglab.core.jit import kernel
 from seglab.core.progress import Progress
 from seglab.core.threads import in_chunks
@@ -46,16 +46,16 @@ class CloudScale:
 
 
 class PointSites(ListedSites, SpatialSites):
-    """`xyz` is upright, centred and in `order`; so are the `signals`, which span 0..1."""
+    """`xyz` is upright and centred. The `signals` are in the same order, and span 0..1."""
 
     def __init__(
-        self, xyz: Array, order: Array, elements: int, sample: Array, signals: dict[str, Array], neighbours: int,
+        self, xyz: Array, site_of: Array, sample: Array, signals: dict[str, Array], neighbours: int,
         scale: CloudScale | None, progress: Progress,
     ) -> None:  # fmt: skip
-        super().__init__(order, elements)
+        super().__init__(site_of)
         self.xyz = xyz
         self.table = nearest_indices(xyz, neighbours or NEIGHBOURS, lambda stage, share: progress(stage, 0.4 * share))
-        probes = self.locate(sample)
+        probes = distinct(self.locate(sample))
         spacing = (
             scale.spacing
             if scale

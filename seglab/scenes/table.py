@@ -54,8 +54,9 @@ class NodeScene(Scene):
         features, graph = self._nodes(options, progress)
         # With neighbours close in memory the solvers stay in the cache, and split well in two.
         order = scipy.sparse.csgraph.reverse_cuthill_mckee(graph.matrix(), symmetric_mode=True)
-        graph = contracted(graph, as_int32(np.argsort(order)), graph.size)
-        sites = ListedSites(order if self.valid is None else np.flatnonzero(self.valid)[order], self.size)
+        site_of = np.full(self.size, graph.size, np.int32)
+        site_of[slice(None) if self.valid is None else self.valid] = numbers = as_int32(np.argsort(order))
+        graph, sites = contracted(graph, numbers, graph.size), ListedSites(site_of)
         sites.features, sites.sharp = features[order], features.shape[1]
         numbers, ones = np.arange(graph.size, dtype=np.int32), np.ones(graph.size, np.float32)
         return Cells(sites, numbers, ones, sites.features, np.empty((graph.size, 0), np.float32), graph, options)
@@ -73,7 +74,9 @@ class Table(NodeScene):
     foreign_options = ("patch", "up")
 
     def __init__(self, features: Any, columns: Sequence[str] | None = None) -> None:
-        self.features = real_array(features, "a table's features")
+        self.features = real_array(
+            features.toarray() if hasattr(features, "toarray") else features, "a table's features"
+        )
         if self.features.ndim == 1:
             self.features = self.features[:, None]
         if self.features.ndim != 2 or not self.features.size:

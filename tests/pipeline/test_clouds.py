@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import open3d
 import pytest
@@ -33,6 +35,8 @@ def test_the_preset_on_the_simulated_street():
     )
     labels = seglab.segment(street, preset="ladar").labels
     assert all(accuracy(labels[truth == label], label) > 0.85 for label in (GROUND, TREE, HOUSE))
+    strokes = np.load(ROOT / "sample_data/street-simulated-strokes.npy")
+    assert accuracy(seglab.segment(street, strokes, preset="ladar").labels, truth) > accuracy(labels, truth)
 
 
 @pytest.mark.parametrize("absent", [(TREE,), (HOUSE,), (TREE, HOUSE)])
@@ -109,6 +113,12 @@ def test_nan_stray_and_duplicate_points_keep_their_places():
     labels = seglab.segment(seglab.Cloud(xyz), np.pad(SEEDS, (0, 501))).labels
     assert np.flatnonzero(labels == 0).tolist() == [3, 70]
     assert accuracy(labels[:-1], np.r_[TRUTH, TRUTH[:500]]) > 0.99
+
+
+def test_missed_pulses_at_the_origin_and_repeated_points_disturb_nothing():
+    xyz = np.vstack([np.tile(XYZ + np.array([5e5, 5.4e6, 0]), (3, 1)), np.zeros((100_000, 3))])
+    result = pickle.loads(pickle.dumps(seglab.segment(seglab.Cloud(xyz), preset="ladar")))
+    assert accuracy(result.labels[: 3 * len(XYZ)], np.tile(TRUTH, 3)) > 0.99
 
 
 @pytest.mark.parametrize(
