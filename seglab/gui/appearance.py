@@ -107,6 +107,7 @@ class Appearance(QObject):
     def set_clip(self, axis: int, shares: tuple[float, float]) -> None:
         self.clip[axis] = shares
         self._restyle()
+        self.changed.emit()
 
     def set_section(self, shares: tuple[float, float] | None) -> None:
         """A new section stands upright and faces the camera."""

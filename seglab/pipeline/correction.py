@@ -7,12 +7,13 @@ from seglab.core.arrays import Array, as_float32
 from seglab.graphs.geodesic import class_distances
 from seglab.graphs.weights import edge_squares
 from seglab.pipeline.seeding import Placed
+from seglab.scenes.image_cells import ImageCells
 
 # A stroke overrules the proposal out to this path length, and fades over the same again.
 _REACH = 1.0
 _STRENGTH = 12.0
-_STRIDE = 0.012
-_CONTRAST = 0.8
+_STRIDE, _IMAGE_STRIDE = 0.012, 0.08
+_CONTRAST, _IMAGE_CONTRAST = 0.8, 0.3
 _ACROSS_PROPOSAL = 2.0
 # The share of a stroke that may stray before it counts as meant.
 _SLIP = 0.2
@@ -25,12 +26,13 @@ def stroke_influence(placed: Placed, proposal: Array) -> Array:
     So one dab turns a whole roof, and the house next door stays as it was.
     """
     cells, contacts = placed.cells, placed.cells.contacts
-    squares = edge_squares(contacts, cells.looks)
-    lengths = _CONTRAST * squares / (squares.sum() / max(len(squares), 1) + 1e-12)
-    if cells.positions.shape[1]:
-        lengths += _STRIDE * np.sqrt(edge_squares(contacts, cells.positions) / cells.mass.mean())
+    strides = np.sqrt(edge_squares(contacts, cells.positions) / cells.mass.mean()) if cells.positions.size else 25.0
+    if isinstance(cells, ImageCells):
+        # Errors on photos lie where two classes look alike, so distance must do more to contain a stroke.
+        lengths = _IMAGE_CONTRAST * cells.contrasts + _IMAGE_STRIDE * strides
     else:
-        lengths += 0.3
+        squares = edge_squares(contacts, cells.looks)
+        lengths = _CONTRAST * squares / (squares.sum() / max(len(squares), 1) + 1e-12) + _STRIDE * strides
     lengths += _ACROSS_PROPOSAL * (proposal[contacts.heads] != proposal[contacts.tails])
     distances = class_distances(contacts.reweighted(lengths), _in_earnest(placed, proposal), placed.classes, 2 * _REACH)
     nearest = distances <= distances.min(axis=1, keepdims=True)

@@ -143,7 +143,8 @@ def test_each_class_edit_is_one_undo_step(painted):
 
 def test_a_size_range_is_obeyed_or_refused_with_the_reason(painted):
     painted.edit_class(2, SIZE, "20-30")
-    assert np.mean(painted.labels == 2) >= 0.2 and painted.window.class_panel.row_of(2).text(SHARE) == "20.0%"
+    share = np.mean(painted.labels == 2)
+    assert 0.2 <= share <= 0.3 and painted.window.class_panel.row_of(2).text(SHARE) == f"{share:.1%}"
     painted.choose(painted.window.solver_panel.solvers, "gfw")
     painted.wait()
     assert "cannot honour class sizes" in painted.window.banner.text()

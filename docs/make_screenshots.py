@@ -1,0 +1,76 @@
+"""Makes the pictures in docs/images from the samples: python docs/make_screenshots.py"""
+
+import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from PIL import Image, ImageQt
+from PySide6.QtCore import QEventLoop, QTimer
+
+from seglab.document.samples import samples
+from seglab.gui.application import start
+from seglab.gui.dialogs.compare import CompareDialog
+
+IMAGES = Path(__file__).parent / "images"
+
+
+def pause(milliseconds):
+    loop = QEventLoop()
+    QTimer.singleShot(milliseconds, loop.quit)
+    loop.exec()
+
+
+def photograph(window, name=None, widget=None):
+    for _ in range(2):
+        pause(200)
+        while window.busy:
+            pause(20)
+    picture = ImageQt.fromqimage((widget or window).grab().toImage()).convert("RGB")
+    if name:
+        picture.save(IMAGES / f"{name}.jpg", quality=85)
+    return picture
+
+
+def show(window, sample):
+    window.saver.mark_saved()
+    window.files.open_sample(sample)
+    return photograph(window)
+
+
+def main(window):
+    coffee, astronaut, street = samples()
+    commands, side_by_side = window.commands, Image.new("RGB", (2568, 720), "white")
+    for number, sample in enumerate((astronaut, street)):
+        show(window, sample)  # Twice, so that the time shown leaves out the loading of kernels.
+        side_by_side.paste(show(window, sample), (1288 * number, 0))
+    side_by_side.resize((1926, 540), Image.Resampling.LANCZOS).save(IMAGES / "samples.jpg", quality=88)
+
+    photograph(window, "cloud")
+    window.tabs.setCurrentIndex(1)
+    window.session.edit().assign("Hide", window.session.project, hidden=frozenset({2}))
+    window.appearance.choose(colour="Height", opacity=0.0)
+    window.appearance.set_clip(0, (0.1, 0.65))
+    photograph(window, "cloud-clipped")
+
+    window.tabs.setCurrentIndex(0)
+    show(window, coffee)
+    photograph(window, "image")
+    commands["compare"].trigger()
+    dialog = window.findChild(CompareDialog)
+    photograph(window)
+    dialog.run()  # Again, so that the times leave out the loading of kernels.
+    photograph(window, "compare", dialog)
+    dialog.close()
+    for name in ("dark", "uncertainty", "next_doubt"):
+        commands[name].trigger()
+    photograph(window, "doubt")
+    window.saver.mark_saved()
+    window.close()
+
+
+if __name__ == "__main__":
+    if not os.environ.get("DISPLAY"):
+        os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    with TemporaryDirectory() as home:
+        os.environ["SEGLAB_HOME"] = home
+        main(start()[1])
