@@ -4,6 +4,8 @@ import sys
 from argparse import Namespace
 from collections import Counter
 from contextlib import closing
+from functools import partial
+from typing import NoReturn
 
 from tqdm import tqdm
 
@@ -14,6 +16,12 @@ from seglab.core.errors import InputError
 from seglab.document.project_file import SUFFIX, read_project
 
 SOME_FAILED = 1
+
+
+def _show_stage(bar: "tqdm[NoReturn]", stage: str, share: float) -> None:
+    """One file can take minutes, so a terminal also shows what is being done to it."""
+    if sys.stderr.isatty() and bar.postfix != stage:
+        bar.set_postfix_str(stage)
 
 
 def run(options: Namespace) -> int:
@@ -34,7 +42,7 @@ def run(options: Namespace) -> int:
     # The delay keeps a refusal to one line.
     with (
         tqdm(total=len(jobs), unit="file", delay=0.001, smoothing=0.1) as bar,
-        closing(run_batch(recipe, jobs, options.workers, options.scheduler)) as outcomes,
+        closing(run_batch(recipe, jobs, options.workers, options.scheduler, partial(_show_stage, bar))) as outcomes,
     ):
         for outcome in outcomes:
             counts[outcome.status] += 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seglab.core.arrays import Array, as_float32, distinct, row_min, softmax
+from seglab.core.arrays import Array, as_float32, row_min, softmax
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress
 from seglab.graphs.graph import Graph
@@ -96,7 +96,8 @@ def build_model(scene: Scene, marks: Marks, settings: Settings, lesson: Lesson |
         seeds = seeds.where(~np.isin(seeds.ids, list(marks.locked)) & free)
     start = Painted.of(marks.start, scene)
     proposed = ladar_ids(settings.model) if settings.preset else lesson.classes if lesson else []
-    offered = np.concatenate([seeds.ids, np.array(proposed, np.uint16), distinct(ids_by_appearance(start.ids))])
+    proposed = [*proposed, *np.sort(ids_by_appearance(start.ids)).tolist()]
+    offered = np.concatenate([seeds.ids, np.array(proposed, np.uint16)])
     ids = ids_by_appearance(offered[~np.isin(offered, list(marks.locked))] if marks.locked else offered)
     if not len(ids) and not settings.regions and scene.valid_count:
         raise InputError(_NO_SEEDS[scene.kind == "cloud"])
@@ -110,28 +111,33 @@ def build_model(scene: Scene, marks: Marks, settings: Settings, lesson: Lesson |
         )
     progress("Weighing the evidence", 1)
     placed = place(cells, seeds.elements, class_numbers(ids)[seeds.ids], len(ids))
-    cells, notes, influence = placed.cells, list[str](), None
-    traced = NO_LINES
+    cells, notes, influence, traced = placed.cells, list[str](), None, NO_LINES
     graph = convexity_weighted(cells) if isinstance(cells, CloudCells) and settings.preset else cells.graph
-    if proposed or len(start.ids):
+    if proposed:
         evidence, notes = proposal(scene, placed, ids, settings, lesson, start)
-        influence = stroke_influence(placed, evidence.argmax(axis=1))
+        # A class that only this scene's strokes bring has no boundaries yet.
+        influence = stroke_influence(placed, np.where(np.isin(ids, proposed), evidence, -np.inf).argmax(axis=1))
         evidence += influence
     elif len(ids) < 2:
         evidence = np.zeros((cells.count, len(ids)), np.float32)
     else:
         evidence, traced = from_strokes(placed, ids, settings)
         evidence *= np.float32(against_collapse(graph, RECIPES[scene.kind].stakes(cells), evidence))
-    mass = cells.mass
-    if len(frozen.elements):
-        # A locked cell is cut off, so that it neither pulls its neighbours nor counts towards a size.
-        share = cells.counts(frozen.elements) / (cells.mass * (scene.size / len(cells.cell_of)))
-        gone = (share > 0.5) & (placed.seeds < 0)
-        graph, mass = graph.without(gone), as_float32(np.where(gone, 1e-3, mass))
+    graph, mass = _without_locked(scene, placed, graph, frozen)
     overrides = (Painted.of(marks.touch_ups, scene), frozen)
     return Model(
         scene, settings, marks, ids, seeds, overrides, placed, graph, mass, evidence, influence, traced, tuple(notes)
     )
+
+
+def _without_locked(scene: Scene, placed: Placed, graph: Graph, frozen: Painted) -> tuple[Graph, Array]:
+    """A locked cell is cut off, so that it neither pulls its neighbours nor counts towards a size."""
+    cells = placed.cells
+    if not len(frozen.elements):
+        return graph, cells.mass
+    share = cells.counts(frozen.elements) / (cells.mass * (scene.size / len(cells.cell_of)))
+    gone = (share > 0.5) & (placed.seeds < 0)
+    return graph.without(gone), as_float32(np.where(gone, 1e-3, cells.mass))
 
 
 _NO_SEEDS = (
