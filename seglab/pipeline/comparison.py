@@ -1,8 +1,10 @@
 """Several solvers, or settings of one, on the same scene and seeds."""
 
 import dataclasses
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,10 +16,11 @@ from seglab.pipeline.lesson import Lesson
 from seglab.pipeline.marks import Marks
 from seglab.pipeline.model import Model, build_model
 from seglab.pipeline.result import History, Result
-from seglab.pipeline.run import solve_model
+from seglab.pipeline.run import run, solve_model
 from seglab.pipeline.scoring import Scores, score
 from seglab.pipeline.seeding import class_numbers
 from seglab.pipeline.settings import Settings
+from seglab.scenes.image import Image
 from seglab.scenes.scene import Scene
 
 
@@ -37,6 +40,12 @@ class Entrant:
     def final(self) -> Result | None:
         return self.results[-1] if self.results and self.results[-1].done else None
 
+    def curve(self, axis: str, *, common: bool) -> tuple[list[float], list[float]]:
+        """Its own or the common energy against "iteration" or "seconds", as far as it has come."""
+        records = [result.history[-1] for result in self.results]
+        energies = self.common_energies[: len(records)] if common else [record.energy for record in records]
+        return [getattr(record, axis) for record in records], energies
+
 
 def entrant(base: Settings, solver: str, **options: Any) -> Entrant:
     """`base` under another solver, with some settings changed."""
@@ -55,6 +64,7 @@ def compare(
         try:
             model = build_model(scene, marks, one.settings, lesson, progress)
             common = _CommonEnergy(reference, model)
+            _load_kernels(one.settings.solver)
             for result in solve_model(model, History(), progress):
                 if result.done:
                     one.shares = class_shares(result.labels)
@@ -65,6 +75,15 @@ def compare(
         except InputError as error:
             one.refusal = str(error)
             yield one
+
+
+@cache
+def _load_kernels(solver: str) -> None:
+    """A solver's first run in a process would otherwise be timed with its compiling or loading."""
+    pixels, seeds = np.random.default_rng(0).random((24, 24)), np.zeros(24 * 24, np.uint16)
+    seeds[[0, 300, -1]] = 1, 2, 3
+    deque(run(Image(pixels), Marks(seeds), Settings(solver, options={"smoothness": 50.0})), maxlen=0)
+    deque(run(Image(pixels.repeat(4, 0).repeat(4, 1)), Marks(seeds.repeat(16)), Settings()), maxlen=0)
 
 
 class _CommonEnergy:

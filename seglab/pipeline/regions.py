@@ -14,6 +14,8 @@ from seglab.scenes.scene import Scene
 from seglab.scenes.table import Table
 
 _EXTRA_CANDIDATES = 5
+# One mean describes a painted class poorly, so it has only a small say.
+_TIED_WEIGHT = 0.1
 
 
 def described(cells: Cells, regions: int) -> Array:
@@ -48,6 +50,15 @@ def parameter_evidence(values: Array, parameters: Array, regions: int) -> Array:
     centre = values.mean(axis=0)
     unit = float(values.var(axis=0).sum()) / (1.5 * regions) + 1e-12
     return as_float32(squared_distances(values - centre, parameters - centre) / -unit)
+
+
+def with_tied_parameters(cells: Cells, evidence: Array) -> Array:
+    """When every region is a painted class: the region term, plus the fit to each class's own parameter."""
+    if not cells.looks.shape[1]:
+        return evidence
+    values, classes = described(cells, 1), evidence.shape[1]
+    parameters = class_means(values, cells.mass, evidence.argmax(axis=1), classes)
+    return as_float32(evidence + _TIED_WEIGHT * np.maximum(parameter_evidence(values, parameters, classes), -10))
 
 
 def region_parameters(scene: Scene, cells: Cells, labels: Array, ids: Array) -> dict[int, Array]:

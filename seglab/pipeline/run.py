@@ -27,8 +27,10 @@ def run(
 
 def solve_model(model: Model, history: History, progress: Progress = silent) -> Iterator[Result]:
     settings, ids, evidence = model.settings, model.ids, model.evidence
-    if settings.regions:
+    if settings.regions and settings.regions != len(ids):
         ids, evidence = yield from _find_regions(model, settings.regions, history, progress)
+    elif settings.method.finds_regions:
+        evidence = regions.with_tied_parameters(model.cells, evidence)
     quota = finishing.Quota(model, ids) if settings.sizes else None
     problem = model.problem(evidence, quota.on_cells if quota else None, progress, settings.regions)
     for step in settings.method.run(problem, settings.parameters):
@@ -40,7 +42,11 @@ def solve_model(model: Model, history: History, progress: Progress = silent) -> 
     labels, refined = finishing.finish(model, ids, problem, step, cell_labels, quota)
     history.add(problem, step, cell_labels)
     labels = labels.reshape(model.scene.shape)
-    parameters = regions.region_parameters(model.scene, model.cells, labels.ravel(), ids) if settings.regions else {}
+    parameters = (
+        regions.region_parameters(model.scene, model.cells, labels.ravel(), ids)
+        if settings.method.finds_regions
+        else {}
+    )
     confidence = partial(finishing.confidence, model, evidence, cell_labels, refined)
     yield Result(
         lambda: labels,
@@ -101,8 +107,6 @@ def _find_regions(
     cells, known = model.cells, len(model.ids)
     if count < known:
         raise InputError(f"{count} regions were asked for, but {known} classes are already in use")
-    if count == known:
-        return model.ids, model.evidence
     taken = np.concatenate([model.ids, np.array(list(model.marks.locked), np.uint16)])
     ids = np.concatenate(
         [model.ids, np.setdiff1d(np.arange(1, MAX_CLASS_ID + 1, dtype=np.uint16), taken)[: count - known]]

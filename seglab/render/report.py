@@ -73,7 +73,8 @@ def _picture(view: View, camera: Any, entrants: list[Entrant], classes: tuple[La
         pixels = compose(frame, overlay, 0x202328).view(np.uint8).reshape(*frame.ids.shape, 4)
         panes.append((caption, Pillow.fromarray(np.ascontiguousarray(pixels[..., 2::-1]))))
     if entrants:
-        panes += [(f"E of the labels against {axis}", _plot(entrants, axis)) for axis in ("iteration", "seconds")]
+        for title, common in (("E of the labels", True), ("own energy", False)):
+            panes += [(f"{title} against {axis}", _plot(entrants, axis, common)) for axis in ("iteration", "seconds")]
     columns = max(math.ceil(math.sqrt(len(panes))), 1)
     step = _PANE[0] + _GAP, _PANE[1] + _CAPTION + _GAP
     sheet = Pillow.new("RGB", (columns * step[0] + _GAP, math.ceil(len(panes) / columns) * step[1] + _GAP), "white")
@@ -89,17 +90,12 @@ def _caption(one: Entrant) -> str:
     return f"{one.title}:  {one.results[-1].history[-1].seconds:.2f} s,  E {one.common_energies[-1]:.5g}{accuracy}"
 
 
-def _plot(entrants: list[Entrant], axis: str) -> Pillow.Image:
+def _plot(entrants: list[Entrant], axis: str, common: bool) -> Pillow.Image:
     plot = Pillow.new("RGB", _PANE, "white")
     draw, font = ImageDraw.Draw(plot), ImageFont.load_default(12)
-    curves = [
-        np.array(
-            [(getattr(result.history[-1], axis), energy) for result, energy in zip(one.results, one.common_energies)]
-        )
-        for one in entrants
-    ]
+    curves = [np.transpose(one.curve(axis, common=common)) for one in entrants]
     low, high = np.vstack(curves).min(axis=0) * (0, 1), np.vstack(curves).max(axis=0)
-    corner, span = np.array([64, _PANE[1] - 24]), np.array([_PANE[0] - 80, 36 - _PANE[1]])
+    corner, span = np.array([64, _PANE[1] - 24]), np.array([_PANE[0] - 190, 36 - _PANE[1]])
     for share in np.linspace(0, 1, 5):
         (x, y), (across, energy) = corner + share * span, low + share * (high - low)
         draw.line([(corner[0], y), (corner[0] + span[0], y)], "#dddddd")
@@ -109,5 +105,6 @@ def _plot(entrants: list[Entrant], axis: str) -> Pillow.Image:
         points = corner + span * (curve - low) / np.maximum(high - low, 1e-12)
         draw.line(points.ravel().tolist(), default_colour(number), 2)
         draw.circle(points[-1].tolist(), 3, default_colour(number))
-        draw.text((_PANE[0] - 20, 15 * number), one.title, default_colour(number), font, "rt")
+        draw.circle((_PANE[0] - 114, 16 * number), 4, default_colour(number))
+        draw.text((_PANE[0] - 106, 16 * number), one.title, "black", font, "lm")
     return plot

@@ -35,12 +35,7 @@ class Figures(QWidget):
     def present(self, entrants: Sequence[Entrant], names: dict[int, str]) -> None:
         colours = [default_colour(number if number < 8 else number + 1) for number in range(1, len(entrants) + 1)]
         for (common, axis), plot in self.plots.items():
-            curves = []
-            for one, colour in zip(entrants, colours):
-                records = [result.history[-1] for result in one.results]
-                energies = one.common_energies[: len(records)] if common else [record.energy for record in records]
-                curves.append(Curve([getattr(record, axis) for record in records], energies, colour))
-            plot.present(curves)
+            plot.present([Curve(*one.curve(axis, common=common), colour) for one, colour in zip(entrants, colours)])
         rows = summary(entrants, names)
         self.table.setRowCount(len(rows))
         self.table.setColumnCount(len(rows[0]))
