@@ -5,6 +5,7 @@ import numpy as np
 from benchmarks import data, peers
 from benchmarks.measuring import correction
 
+SUITES = ("grabcut-sparse", "grabcut-dense", "graz", "medscribble", "gfw", "clouds")
 METHODS = {
     "seglab": peers.ours,
     "grabCut": peers.grabcut,
@@ -23,7 +24,7 @@ def _applies(name, suite):
 def first_strokes():
     """Mean score from the given strokes."""
     yield "Suite", *METHODS
-    for suite in ("grabcut-sparse", "grabcut-dense", "graz", "medscribble", "gfw", "clouds"):
+    for suite in SUITES:
         scores = {name: [] for name in METHODS if _applies(name, suite)}
         for case in data.cases(suite):
             scene = case.load()

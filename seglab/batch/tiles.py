@@ -5,6 +5,7 @@ labelled with a margin of its neighbours' points around it, and keeps the labels
 The source is then copied in its original order with the new classification.
 """
 
+import dataclasses
 import gc
 import shutil
 from collections.abc import Callable, Iterable, Iterator
@@ -27,12 +28,15 @@ from seglab.formats.las_container import Container
 from seglab.formats.request import code_table
 from seglab.formats.writers import completed
 from seglab.graphs.neighbours import nearest
+from seglab.pipeline.ladar import expected_roughness, raised_mass, roughness_of
 from seglab.scenes.cloud import UPRIGHT, Cloud, sample_rows
+from seglab.scenes.cloud_cells import CloudCells
 from seglab.scenes.ground import Columns, heights_above_ground
 from seglab.scenes.point_sites import COLUMN_WIDTH, NEIGHBOURS, CloudScale, spacing_of, stature_of
 
 # In point spacings: wide enough for the ground under a large roof to be found from both sides.
 _MARGIN = 200
+_PROBED_POINTS = 20_000_000
 _SIGNALS = ("intensity", "return_number", "number_of_returns", "red", "green", "blue")
 _RESULT = np.dtype([("label", "<u2"), ("confidence", "<f2")])
 _WHAT = "a LAS or LAZ file"
@@ -141,6 +145,8 @@ class _Survey:
         self._deal()
         spacing = self._spacing()
         self.scale = CloudScale(spacing, self._stature(spacing))
+        if recipe.settings.preset:
+            self.scale = dataclasses.replace(self.scale, roughness=self._roughness())
 
     def read_tile(self, number: int) -> tuple[Cloud, Array, Array]:
         """Its points, their rows in the file, and which are its own."""
@@ -236,6 +242,19 @@ class _Survey:
             for xyz, _, sampled in self._offsets("Measuring the spacing")
         ]
         return spacing_of(np.vstack(squares), self._sample.xyz)
+
+    def _roughness(self) -> tuple[float, float]:
+        """This needs the features, so a very large file is judged by a few tiles spread over it."""
+        values, weights = [], []
+        for number in thinned(np.arange(len(self.tiles)), max(_PROBED_POINTS // self._recipe.tile_points, 2)):
+            cloud, _, own = self.read_tile(number)
+            cloud.scale = self.scale
+            cells = cloud.prepare(self._recipe.settings.graph, self._progress)
+            assert isinstance(cells, CloudCells)
+            values.append(roughness_of(cells))
+            weights.append(raised_mass(cells) * np.minimum(cells.counts(np.flatnonzero(own)) / cells.mass, 1))
+            del cloud, cells
+        return expected_roughness(np.concatenate(values), np.concatenate(weights))
 
     def _stature(self, spacing: float) -> float:
         tops = []

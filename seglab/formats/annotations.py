@@ -33,7 +33,7 @@ def write_coco(stream: BinaryIO, export: Export) -> None:
             "segmentation": {"size": [height, width], "counts": run_lengths(export.labels == label.id)},
             "area": int(inside.sum()),
             "bbox": [left, top, inside.shape[1], inside.shape[0]],
-            "iscrowd": 1,
+            "iscrowd": 0,
         }
         for number, (label, top, left, inside) in enumerate(_cropped(export), 1)
     ]

@@ -9,6 +9,8 @@ from seglab.core.jit import inline, kernel
 from seglab.core.lanes import LANES, lane_sum, load, padded, spread, store
 from seglab.graphs.graph import Graph, merged_edges
 
+_SCHEDULE = (0.03, 0.08, 0.2, 0.45, 1, 1, 1)
+
 
 def contracted(graph: Graph, group_of: Array, groups: int) -> Graph:
     """The graph between groups, whose weights are the sums of those they stand for."""
@@ -22,34 +24,39 @@ def group_means(values: Array, group_of: Array, groups: int) -> tuple[Array, Arr
     return as_float32(sums / np.maximum(counts, 1)[:, None]), as_float32(counts)
 
 
-def agglomerate(graph: Graph, features: Array, fewest: int, dearest: float = np.inf) -> tuple[Array, Graph]:
-    """Merge neighbours until `fewest` groups remain or every merge costs more than `dearest`.
+def agglomerate(graph: Graph, features: Array, fewest: int = 1, dearest: float | None = None) -> tuple[Array, Graph]:
+    """Merge neighbours until about `fewest` groups remain, or while merges cost less than `dearest`.
 
     A merge costs the rise in the sum of squared distances from the features to their group's
     mean. Each round makes the cheaper merges in one sweep, where a queue would make them one
     by one. Returns each node's group and the contracted graph.
+
+    With `dearest` the rounds' limits are fixed, so that a group depends only on its surroundings.
     """
     means, mass = padded(features), np.ones(graph.size, np.float32)
-    renumberings = []
-    while graph.size > fewest and len(graph.weights):
+    renumberings: list[Array] = []
+    while graph.size > fewest and len(graph.weights) and (dearest is None or len(renumberings) < len(_SCHEDULE)):
         cheapest, partner = np.full(graph.size, np.inf, np.float32), np.full(graph.size, -1, np.int32)
         _cheapest_merges(graph.heads, graph.tails, means, mass, cheapest, partner)
-        # Near the end, take only the cheapest, so that no part of the scene is favoured.
-        share = min(0.7, 1.3 * (1 - fewest / graph.size))
-        sample = np.sort(thinned(cheapest, 5000))
-        sample = sample[np.isfinite(sample)]
-        limit = min(float(sample[int(share * len(sample))]) if len(sample) else np.inf, dearest)
+        limit = _limit_towards(fewest, cheapest) if dearest is None else dearest * _SCHEDULE[len(renumberings)]
         group_of = np.empty(graph.size, np.int32)
         groups = _merge(partner, cheapest, means, mass, limit, np.arange(graph.size, dtype=np.int32), group_of)
         renumberings.append(group_of)
-        stalled = groups > 0.93 * graph.size
+        near_enough = dearest is None and groups > 0.93 * graph.size
         graph, means, mass = contracted(graph, group_of, groups), means[:groups], mass[:groups]
-        if stalled:
+        if near_enough:
             break
     group_of = np.arange(graph.size, dtype=np.int32)
     for renumbering in reversed(renumberings):
         group_of = group_of.take(renumbering)
     return group_of, graph
+
+
+def _limit_towards(fewest: int, cheapest: Array) -> float:
+    """Near the end only the cheapest merges are made, so that no part of the scene is favoured."""
+    share, sample = min(0.7, 1.3 * (1 - fewest / len(cheapest))), np.sort(thinned(cheapest, 5000))
+    sample = sample[np.isfinite(sample)]
+    return float(sample[int(share * len(sample))]) if len(sample) else np.inf
 
 
 @inline

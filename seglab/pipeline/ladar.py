@@ -33,10 +33,8 @@ def ladar_evidence(cells: CloudCells, options: ModelOptions) -> Array:
     also low and faces up.
     """
     off_ground, tilt = cells.feature("off ground"), cells.feature("tilt")
-    roughness = (cells.feature("misfit") + cells.feature("medium misfit")) / 2
-    if "passed through" in cells.sites.names:
-        roughness += _ECHO * cells.feature("medium passed through")
-    smooth, rough = _expected_roughness(roughness, cells.mass, off_ground > _GROUND_LIMIT)
+    roughness = roughness_of(cells)
+    smooth, rough = cells.sites.scale.roughness or expected_roughness(roughness, raised_mass(cells))
     expected = {
         GROUND: smooth, VEGETATION: rough, BUILDING: smooth,
         SECOND_VEGETATION: rough + 0.25 * (rough - smooth), SMOKE: smooth + 0.6 * (rough - smooth),
@@ -65,14 +63,24 @@ def convexity_weighted(cells: CloudCells) -> Graph:
     )
 
 
-def _expected_roughness(roughness: Array, mass: Array, raised: Array) -> tuple[float, float]:
+def roughness_of(cells: CloudCells) -> Array:
+    roughness = (cells.feature("misfit") + cells.feature("medium misfit")) / 2
+    if "passed through" in cells.sites.names:
+        roughness += _ECHO * cells.feature("medium passed through")
+    return as_float32(roughness)
+
+
+def raised_mass(cells: CloudCells) -> Array:
+    return cells.mass * (cells.feature("off ground") > _GROUND_LIMIT)
+
+
+def expected_roughness(values: Array, weights: Array) -> tuple[float, float]:
     """Of smooth surfaces and of vegetation, as in Chan-Vese.
 
     Both are drawn towards what sensors usually give, so that a scan with no building, or no
     tree, does not have its one class cut in two.
     """
-    usual = np.array([0.27, 0.58])
-    levels, values, weights = usual, roughness[raised], mass[raised]
+    levels = usual = np.array([0.27, 0.58])
     pull = 0.15 * weights.sum() + 1
     for _ in range(8):
         group = (values > levels.mean()).astype(np.int64)

@@ -51,7 +51,7 @@ def group_points(sites: PointSites, options: GraphOptions, progress: Progress) -
     ends = [count * block // blocks for block in range(blocks + 1)]
     cell_of, firsts = np.arange(count, dtype=np.int32), np.array(ends)
     # A fully connected graph needs few cells, however unlike their points are.
-    fewest, dearest = (MAX_FULL_NODES // 2 // blocks, np.inf) if options.full else (1, _DEAREST_MERGE)
+    fewest, dearest = (MAX_FULL_NODES // 2 // blocks, None) if options.full else (1, _DEAREST_MERGE)
 
     def group(block: int) -> int:
         progress("Grouping points into cells", 0.7 + 0.2 * block / blocks)

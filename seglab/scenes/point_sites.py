@@ -43,6 +43,8 @@ class CloudScale:
     spacing: float
     # How far the taller things stand above the ground.
     stature: float
+    # Of smooth surfaces and of vegetation, if the LaDAR preset is not to estimate them from this cloud.
+    roughness: tuple[float, float] | None = None
 
 
 class PointSites(ListedSites, SpatialSites):
