@@ -22,6 +22,8 @@ _VLR_HEAD, _EVLR_HEAD, _DESCRIPTOR = 54, 60, 192
 _RECORD_SIZES = (20, 28, 26, 34, 57, 63, 30, 36, 38, 59, 67)
 _EXTRA_SIZES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8)
 _FLOAT = 9
+# Writers use 50,000 points a chunk, however few the file holds.
+_ROOMY_CHUNK = 10_000_000
 
 
 def _owner(record: bytes) -> tuple[bytes, int]:
@@ -146,7 +148,8 @@ def _check_chunks(stream: BinaryIO, vlrs: list[bytes], count: int, size: int) ->
     compressor, chunk_size = struct.unpack_from("<H10xI", scheme)
     if compressor < 2 or not count:
         return
-    require_bytes(stream.tell() + 8, size, "its compressed points")
+    points_at = stream.tell()
+    require_bytes(points_at + 8, size, "its compressed points")
     (table_at,) = struct.unpack("<q", stream.read(8))
     if table_at == -1:  # A writer that could not seek back puts the offset last.
         stream.seek(-8, 2)
@@ -157,3 +160,10 @@ def _check_chunks(stream: BinaryIO, vlrs: list[bytes], count: int, size: int) ->
     require_bytes(20 * chunks, size, f"its {chunks:,} chunks")
     if chunks * chunk_size < count:
         raise InputError(f"the header promises {count:,} points, but the file holds {chunks * chunk_size:,} at most")
+    # The decompressor allocates whatever a chunk claims, and aborts the process if it cannot.
+    stream.seek(points_at)
+    table = lazrs.read_chunk_table(stream, lazrs.LazVlr(scheme))
+    require_bytes(sum(length for _, length in table), size, f"its {chunks:,} chunks")
+    largest = max(points for points, _ in table)
+    if largest > max(count, _ROOMY_CHUNK):
+        raise InputError(f"a chunk claims {largest:,} points, but the header promises only {count:,}")

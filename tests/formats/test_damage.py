@@ -98,6 +98,11 @@ def with_count(content):
     return content[:247] + struct.pack("<Q", 90_000_000) + content[255:]
 
 
+def with_vast_chunks(content):
+    at = content.index(b"laszip encoded") + 64
+    return content[:at] + struct.pack("<I", 2_000_000_000) + content[at + 4 :]
+
+
 def with_size(side):
     def change(content):
         header = b"IHDR" + struct.pack(">II", side, side) + content[24:29]
@@ -111,6 +116,7 @@ def with_size(side):
     [
         ("a.las", with_count, "90,000,000 points"),
         ("a.laz", with_count, "90,000,000 points"),
+        ("a.laz", with_vast_chunks, "2,000,000,000 points"),
         ("a.las", lambda content: content[:100] + b"\xff\xff\xff\x7f" + content[104:], "VLRs"),
         ("a.ply", lambda content: content.replace(b"vertex 60", b"vertex 90000000"), "90,000,000 points"),
         ("text.ply", lambda content: content.replace(b"vertex 60", b"vertex 90000000"), "90,000,000 points"),
