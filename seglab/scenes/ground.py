@@ -92,8 +92,12 @@ def _roofs(lowest: Array, occupied: Array, low: Array) -> Array:
     tails = np.concatenate([numbers[:, 1:][both[0]], numbers[1:][both[1]]])
     rises = lowest.ravel()[tails] - lowest.ravel()[heads]
     level = np.abs(rises) < _WALL
-    links = scipy.sparse.coo_array((np.ones(level.sum(), bool), (heads[level], tails[level])), shape=(lowest.size,) * 2)
-    count, patch = scipy.sparse.csgraph.connected_components(links, directed=False)
+    # Columns and their links on one grid of twice the size: csgraph would hold the GIL and stall the window.
+    linked = np.zeros(2 * np.array(lowest.shape) - 1, bool)
+    linked[::2, ::2] = True
+    linked[::2, 1::2][both[0]], linked[1::2, ::2][both[1]] = np.split(level, [both[0].sum()])
+    patches, count = scipy.ndimage.label(linked)
+    patch = patches[::2, ::2].ravel() - 1
     upper, lower = (patch[np.where((rises > 0) == side, tails, heads)[~level]] for side in (True, False))
     between = upper != lower
     drops, climbs = np.bincount(upper[between], minlength=count), np.bincount(lower[between], minlength=count)
