@@ -25,8 +25,9 @@ class SpectralParameters(SmoothParameters):
 
 @dataclass(frozen=True)
 class SplittingParameters(SpectralParameters):
+    # With a shallower well, diffusion wipes out a cloud's small classes.
     epsilon: float = option(
-        2.0, "Epsilon", "The smaller it is, the harder memberships are pushed to 0 or 1.", low=1e-4, high=1e6
+        0.5, "Epsilon", "The smaller it is, the harder memberships are pushed to 0 or 1.", low=1e-4, high=1e6
     )
 
 
