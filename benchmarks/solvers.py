@@ -35,14 +35,15 @@ def _against(truth):
     return lambda labels: data.accuracy(labels, truth)
 
 
-def _bunched(scene, truth, share, draw):
-    """Seeds only from the third of each class that is lowest in the graph's second eigenvector."""
+def _bunched(scene, truth, classes, draw):
+    """10% seeds; those of `classes` from the third of each that is lowest in the graph's second eigenvector."""
     cells = scene.prepare()
     position = cells.sites.to_elements(eigenbasis(cells.graph, 10)[1][:, 1])
     corner = np.zeros_like(truth)
-    for label in np.unique(truth):
+    for label in classes:
         corner[(truth == label) & (position <= np.quantile(position[truth == label], 1 / 3))] = label
-    return data.drawn_seeds(corner, 3 * share, draw)
+    even = data.drawn_seeds(truth, 0.1, draw)
+    return np.where(np.isin(truth, classes), data.drawn_seeds(corner, 0.3, draw), even)
 
 
 def side_by_side():
@@ -56,8 +57,10 @@ def side_by_side():
     yield _row("planted partition", [(seglab.Network(weights), data.drawn_seeds(truth, 0.05, 0), _against(truth))])
     features, truth = data.table("coil")
     coil = seglab.Table(features)
-    yield _row("coil, even seeds", ((coil, data.drawn_seeds(truth, 0.1, draw), _against(truth)) for draw in range(10)))
-    yield _row("coil, bunched seeds", ((coil, _bunched(coil, truth, 0.1, draw), _against(truth)) for draw in range(10)))
+    for title, classes in (("even seeds", ()), ("classes 2 and 6 bunched", (2, 6)), ("all bunched", range(1, 7))):
+        yield _row(
+            f"coil, {title}", ((coil, _bunched(coil, truth, classes, draw), _against(truth)) for draw in range(10))
+        )
 
 
 def papers():
