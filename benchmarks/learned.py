@@ -13,10 +13,10 @@ from benchmarks import data, series
 from benchmarks.clicks import image_targets
 from benchmarks.measuring import correction, gibibytes, in_new_process, load_kernels, timed
 from seglab.core.progress import silent
-from seglab.scenes.image.blocks import Box
-from seglab.scenes.image.learning.deep import DeepFeatures, Ridge
-from seglab.scenes.image.prompted import strokes as prompted
-from seglab.scenes.image.prompted.clicks import answer_to
+from seglab.raster.blocks import Box
+from seglab.raster.classifier.network import DeepFeatures, Ridge
+from seglab.raster.sam import strokes as prompted
+from seglab.raster.sam.clicks import answer_to
 
 _METHODS = "seglab", "The model alone", "Both"
 

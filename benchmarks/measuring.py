@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from seglab.gui.running.exercises import EXERCISES
+from seglab.gui.running.warmup_jobs import EXERCISES
 
 
 def timed(function, *arguments, **keywords):

@@ -16,7 +16,7 @@ from seglab.graphs.neighbours import nearest
 from seglab.pipeline.marks import Marks
 from seglab.pipeline.model import build_model
 from seglab.pipeline.settings import Settings
-from seglab.scenes.image.display import display_colours
+from seglab.scenes.display import display_colours
 
 
 def ours(scene):

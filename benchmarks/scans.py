@@ -12,8 +12,8 @@ from scipy.spatial import KDTree
 import seglab
 from benchmarks import cloud_peers, data, peers
 from benchmarks.measuring import load_kernels, timed
-from seglab.scenes.cloud import region_term
-from seglab.scenes.cloud.ground import prominence
+from seglab.cloud import terms as region_term
+from seglab.cloud.ground import prominence
 
 _STREET_CLASSES = {
     2: ("vegetation", "foliage", "shrub", "trunk"),

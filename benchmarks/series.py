@@ -14,7 +14,7 @@ import seglab
 from benchmarks import data
 from benchmarks.measuring import gibibytes, in_new_process, load_kernels, timed
 from seglab.cli import main
-from seglab.pipeline.learning import Watcher
+from seglab.pipeline.learning import ViewportPreview
 from seglab.pipeline.marks import Marks
 from seglab.pipeline.run import run
 from seglab.pipeline.settings import Settings
@@ -119,7 +119,9 @@ def proposals():
 def _stroke(scene, seeds):
     """The seconds until a view of 900 by 520 pixels is labelled, and until all is."""
     start, shown = time.perf_counter(), []
-    watcher = Watcher((260, 450), (520, 900), lambda *_: None, lambda: shown.append(time.perf_counter() - start))
+    watcher = ViewportPreview(
+        (260, 450), (520, 900), lambda *_: None, lambda: shown.append(time.perf_counter() - start)
+    )
     *_, result = run(scene, Marks(seeds.ravel()), Settings(options={"everywhere": True}), watcher=watcher)
     assert result.labels.all()
     return shown[0], time.perf_counter() - start

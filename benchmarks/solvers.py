@@ -6,7 +6,7 @@ import seglab
 from benchmarks import data
 from benchmarks.measuring import timed
 from seglab.graphs.spectrum import eigenbasis
-from seglab.pipeline.ingredients import Ingredients
+from seglab.pipeline.switches import Switches
 from seglab.solvers.registry import METHODS
 from tests.scenes import planted_partition, random_seeds, three_moons
 from tests.solvers.references import energy, hard_problem, linear_programme
@@ -87,7 +87,7 @@ def as_published():
             published = "" if solver == "none" else f"{_mean_score(problems, solver, published=True):.3f} "
             cells.append(f"{published}({_mean_score(problems, solver):.3f})")
         yield solver, *cells
-    for name in Ingredients.additions():
+    for name in Switches.additions():
         options = {"published": True, name: True}
         yield f"maxflow + {name}", *(f"{_mean_score(one, 'maxflow', **options):.3f}" for one in suites.values())
 

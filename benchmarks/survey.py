@@ -13,9 +13,9 @@ from benchmarks.measuring import gibibytes, in_new_process, load_kernels, timed
 from seglab.batch.cluster import Cluster
 from seglab.batch.plan import BatchOptions, plan_batch, tile_points_for
 from seglab.batch.running import run_batch
-from seglab.document.project import Project
-from seglab.document.setting_edits import set_preset
-from seglab.document.storage import read_project
+from seglab.project.project import Project
+from seglab.project.setting_edits import set_preset
+from seglab.project.storage import read_project
 
 
 def _taught(teachers, pupils):

@@ -9,10 +9,10 @@ from PySide6.QtCore import QEventLoop, QTimer
 
 from seglab import cli
 from seglab.core.resources import SAMPLES
-from seglab.document.experiments import EXPERIMENTS
-from seglab.document.samples import samples
 from seglab.gui.application import start
 from seglab.gui.comparing.dialog import CompareDialog
+from seglab.project.samples import samples
+from seglab.study.experiments import EXPERIMENTS
 
 IMAGES = Path(__file__).parent / "images"
 

@@ -7,11 +7,11 @@ import zipfile
 import numpy as np
 
 from seglab.core.run_lengths import RunLengths
-from seglab.document.file import LAYERS, ProjectFile
-from seglab.document.project import Project
-from seglab.document.solving import solve
-from seglab.document.teaching import LessonCache
-from seglab.formats.files import content_hash
+from seglab.io.files import content_hash
+from seglab.project.file import LAYERS, ProjectFile
+from seglab.project.project import Project
+from seglab.project.solving import solve
+from seglab.project.teaching import LessonCache
 from tests.scenes import ROOT, save_picture
 
 FIXTURES = ROOT / "tests/fixtures"

@@ -17,7 +17,7 @@ from seglab.batch.plan import Batch
 from seglab.batch.records import Outcome
 from seglab.core.errors import InputError, one_line
 from seglab.core.progress import Progress
-from seglab.formats.folders import Say
+from seglab.io.folders import Say
 
 INSTALL_DASK = "install the extra with: pip install '.[batch]'"
 _POLL_SECONDS, _ROLL_CALL_SECONDS = 0.05, 1.0

@@ -15,17 +15,16 @@ from seglab.batch.tally import Tally
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress
-from seglab.document.export_plan import ExportPlan
-from seglab.document.writing import BeforeReplacing, write_export
-from seglab.formats.files import reading
-from seglab.formats.request import Export
-from seglab.formats.sidecars import replace_sidecars, sidecars_for
-from seglab.formats.tiff_out import write_tiles
-from seglab.formats.tiff_windows import TiffWindows, size_if_windowed
-from seglab.formats.writers import Format
-from seglab.scenes.image import Image
-from seglab.scenes.image.blocks import Box
-from seglab.scenes.image.scene import MAX_PIXELS
+from seglab.export.plan import ExportPlan
+from seglab.export.sidecars import replace_sidecars, sidecars_for
+from seglab.export.writing import BeforeReplacing, write_export
+from seglab.io.files import reading
+from seglab.io.raster.tiff_out import write_tiles
+from seglab.io.raster.tiff_windows import TiffWindows, size_if_windowed
+from seglab.io.request import Export
+from seglab.io.writers import Format
+from seglab.raster.blocks import Box
+from seglab.scenes.image import MAX_PIXELS, Image
 from seglab.scenes.scene import Scene
 
 # Measured: what a pixel takes at the peak, besides its own values; and what each of its bands adds.

@@ -15,10 +15,10 @@ from seglab.batch.tiles import TiledLabelling, needs_tiles
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError, one_line
 from seglab.core.progress import Cancelled, Progress, silent
-from seglab.document.export_plan import Exported, ExportItem, ExportPlan
-from seglab.document.solving import confidence_of, labelling_of
-from seglab.document.source import Data
-from seglab.formats.files import content_hash
+from seglab.export.plan import Exported, ExportItem, ExportPlan
+from seglab.io.files import content_hash
+from seglab.project.solving import confidence_of, labelling_of
+from seglab.project.source import Data
 from seglab.scenes.image import Image
 from seglab.scenes.scene import Scene
 

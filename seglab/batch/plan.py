@@ -10,18 +10,18 @@ from seglab import __version__
 from seglab.batch.image_tiles import is_beyond_limit
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress, silent
-from seglab.document.export_plan import Choices, ExportItem, ExportPlan, guard_of, items_in
-from seglab.document.frames import label_files_of
-from seglab.document.inputs import Inputs, ProjectInputs, Renewal
-from seglab.document.labels import digest_of
-from seglab.document.project import Project
-from seglab.document.source import Source
-from seglab.document.stacks import Page
-from seglab.document.teaching import LessonCache
-from seglab.formats.folders import Say, files_in
-from seglab.formats.readers import page_count
-from seglab.formats.writers import FORMATS
+from seglab.export.plan import Choices, ExportItem, ExportPlan, guard_of, items_in
+from seglab.export.stacks import Page
+from seglab.io.folders import Say, files_in
+from seglab.io.readers import page_count
+from seglab.io.writers import FORMATS
 from seglab.pipeline.lesson import Lesson
+from seglab.project.frames import label_files_of
+from seglab.project.inputs import Inputs, ProjectInputs, Renewal
+from seglab.project.labels import digest_of
+from seglab.project.project import Project
+from seglab.project.source import Source
+from seglab.project.teaching import LessonCache
 
 SUMMARY = "summary.csv"
 STATE_FOLDER = ".seglab-batch"
@@ -159,7 +159,7 @@ def _pages(
         file = listed.get((path.resolve(), page))
         if file is None or not (file.has_work or file.labels or file.sizes) or shared.of(file).label_file:
             return Inputs(shared, Source(path, (file and file.kind) or options.kind, page))
-        return shared.of(file, Renewal.ASKED if file.kind in options.renewed_kinds else Renewal.PROPOSALS)
+        return shared.of(file, Renewal.ASKED if file.kind in options.renewed_kinds else Renewal.PREDICTIONS)
 
     return {path: [Page(inputs_of(path, page)) for page in range(page_count(path))] for path in sources}
 

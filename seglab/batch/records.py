@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from seglab.batch.plan import STATE_FOLDER, Batch
-from seglab.document.export_plan import ExportItem
-from seglab.document.labels import digest_of
-from seglab.formats.files import atomic, content_hash, stamp_of
-from seglab.formats.gdal import sidecars_of
-from seglab.formats.readers import possible_kinds
-from seglab.formats.writers import FORMATS
+from seglab.export.plan import ExportItem
+from seglab.io.files import atomic, content_hash, stamp_of
+from seglab.io.raster.gdal import sidecars_of
+from seglab.io.readers import possible_kinds
+from seglab.io.writers import FORMATS
+from seglab.project.labels import digest_of
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from seglab.batch.records import Outcome, OutputRecord, Owner, earlier_outcome, 
 from seglab.batch.summary import check_summary, write_summary
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress, silent
-from seglab.formats.files import content_hash, discard_drafts
-from seglab.formats.folders import Say
+from seglab.io.files import content_hash, discard_drafts
+from seglab.io.folders import Say
 
 
 def run_batch(

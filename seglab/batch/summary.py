@@ -7,11 +7,11 @@ from pathlib import Path
 from seglab.batch.plan import STATE_FOLDER, SUMMARY, Batch
 from seglab.batch.records import Outcome
 from seglab.core.errors import InputError
-from seglab.document.guard import Guard
-from seglab.formats.delimited import write_rows
-from seglab.formats.files import atomic, content_hash
-from seglab.formats.folders import Say
-from seglab.scenes.preset import DOUBT
+from seglab.export.guard import Guard
+from seglab.io.delimited import write_rows
+from seglab.io.files import atomic, content_hash
+from seglab.io.folders import Say
+from seglab.model.preset import IMPLAUSIBLE
 
 _FIRST_COLUMNS = ("file", "status", "confidence", "seconds", "elements")
 
@@ -68,7 +68,7 @@ def _has_our_header(path: Path) -> bool:
 
 def _urgency(one: Outcome) -> tuple[object, ...]:
     """Implausible results come first, then the least confident, as those most need a look."""
-    return one.status == "failed", DOUBT not in one.note, one.confidence is None, one.confidence, one.source
+    return one.status == "failed", IMPLAUSIBLE not in one.note, one.confidence is None, one.confidence, one.source
 
 
 def _rows(batch: Batch, outcomes: Sequence[Outcome]) -> list[Sequence[object]]:

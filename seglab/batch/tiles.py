@@ -19,27 +19,25 @@ import numpy as np
 from pykdtree.kdtree import KDTree
 
 from seglab.batch.tally import Tally
+from seglab.cloud.features import CloudScale, spacing_of
+from seglab.cloud.ground.terrain import column_width, reliefs
+from seglab.cloud.heights import height_scale_of
+from seglab.cloud.ladar import expected_roughness, raised_mass, roughness_of
+from seglab.cloud.neighbourhoods import NEIGHBOURS
+from seglab.cloud.superpoints import CloudCells
 from seglab.core.arrays import Array, distinct, thinned
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress
-from seglab.formats.files import draft_of, reading
-from seglab.formats.heeding import heed_coordinates
-from seglab.formats.las import CHUNK, cautions, check_codes, rewrite
-from seglab.formats.las_container import Container
-from seglab.formats.noise import is_marked, set_aside_note
-from seglab.formats.request import code_table
-from seglab.formats.writers import completed
 from seglab.graphs.neighbours import nearest
+from seglab.io.cloud.las import CHUNK, cautions, check_codes, rewrite
+from seglab.io.cloud.las_container import Container
+from seglab.io.cloud.metadata import apply_coordinate_system, ignored_note, is_marked
+from seglab.io.files import draft_of, reading
+from seglab.io.request import code_table
+from seglab.io.writers import completed
 from seglab.pipeline.settings import Settings
-from seglab.scenes.cloud import Cloud
-from seglab.scenes.cloud.cells import CloudCells
-from seglab.scenes.cloud.features import CloudScale, spacing_of
-from seglab.scenes.cloud.ground.terrain import column_width, reliefs
-from seglab.scenes.cloud.heights import stature_of
-from seglab.scenes.cloud.ladar import expected_roughness, raised_mass, roughness_of
-from seglab.scenes.cloud.neighbourhoods import NEIGHBOURS
-from seglab.scenes.cloud.scene import UPRIGHT, sample_rows
+from seglab.scenes.cloud import UPRIGHT, Cloud, sample_rows
 
 # In point spacings: wide enough for the ground under a large roof to be found from both sides.
 _MARGIN = 200
@@ -116,7 +114,7 @@ class TiledLabelling:
             present = [entry for entry in classes if tally.counts[entry.id]]
             check_codes(present, point_format.id)
             container = survey.container
-            tally.counts[0] += survey.set_aside
+            tally.counts[0] += survey.ignore
             tally.notes += [*cautions(container, present, confident=self.confidence), *survey.notes]
             chunks = survey.relabelled(code_table(classes))
             compress = output.suffix == ".laz"
@@ -148,12 +146,12 @@ class _Survey:
         )
         self.container = Container.read(self._source)
         self._sampled, self._sample, usable = self._read_sample(self.header.point_count)
-        self.set_aside = self.header.point_count - usable
+        self.ignore = self.header.point_count - usable
         self.notes = []
-        if self.set_aside:
+        if self.ignore:
             self._sampled, self._sample, _ = self._read_sample(usable)
-            self.notes.append(set_aside_note(self.set_aside))
-        heed_coordinates(self._sample, self.container)
+            self.notes.append(ignored_note(self.ignore))
+        apply_coordinate_system(self._sample, self.container)
         self.notes += self._sample.notes
         self.tiles = self._cut()
         self._deal()
@@ -282,7 +280,7 @@ class _Survey:
             cells.sites.tops[distinct(cells.sites.terrain.columns.index[cells.sites.locate(own)])]
             for cells, own in self._probes(CloudScale(spacing, width, spacing))
         ]
-        scale = CloudScale(spacing, width, stature_of(np.concatenate(tops), spacing))
+        scale = CloudScale(spacing, width, height_scale_of(np.concatenate(tops), spacing))
         if not self._tiling.settings.preset:
             return scale
         values, weights = [], []

@@ -17,9 +17,9 @@ from seglab.batch.running import run_batch
 from seglab.cli.arguments import expanded
 from seglab.cli.inputs import apply_classes, apply_object_rules, apply_settings, input_paths, read_settings, say
 from seglab.core.errors import InputError
-from seglab.document.project import Project
-from seglab.document.storage import SUFFIX, is_project, read_project
-from seglab.formats.sequences import DATA_SETS, label_format
+from seglab.io.cloud.sequences import DATA_SETS, label_format
+from seglab.project.project import Project
+from seglab.project.storage import SUFFIX, is_project, read_project
 
 SOME_FAILED = 1
 

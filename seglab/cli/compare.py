@@ -11,19 +11,19 @@ import numpy as np
 from seglab.cli.inputs import input_paths, project_of_file, read_settings, say
 from seglab.core.errors import InputError
 from seglab.core.options import value_from_text
-from seglab.document.experiments import experiment_named
-from seglab.document.guard import Guard
-from seglab.document.solving import task_for
-from seglab.document.teaching import LessonCache
-from seglab.formats.writers import completed
-from seglab.pipeline.comparison import compare
-from seglab.pipeline.entrants import Entrant, entrant, ingredient_by_ingredient
+from seglab.export.guard import Guard
+from seglab.io.writers import completed
 from seglab.pipeline.settings import Settings
-from seglab.pipeline.tabulation import summary
-from seglab.render.report import Report, ReportPaths, write_report
+from seglab.project.solving import task_for
+from seglab.project.teaching import LessonCache
 from seglab.render.views import view_of
 from seglab.scenes.scene import Scene
 from seglab.solvers.registry import METHODS, solver_named
+from seglab.study.comparison import compare
+from seglab.study.experiments import experiment_named
+from seglab.study.report import Report, ReportPaths, write_report
+from seglab.study.runs import Run, ablation_runs, run_of
+from seglab.study.tables import summary
 
 # An experiment brings its own data and settings.
 _NOT_WITH_AN_EXPERIMENT = (
@@ -43,7 +43,7 @@ def run(options: Namespace) -> int:
         data = project.current.source.read()
         notes = [experiment.look_for]
         base = project.settings
-        entrants = experiment.entrants(base)
+        runs = experiment.runs(base)
     elif options.input is None:
         raise InputError("give an INPUT, or --experiment NAME (see seglab compare --help)")
     else:
@@ -52,20 +52,20 @@ def run(options: Namespace) -> int:
             options, dataclasses.replace(settings, options=settings.shared_options())
         )
         base = project.inputs(project.current).settings(data.scene.kind)
-        entrants = _entrants(options, dataclasses.replace(base, options=settings.options), data.scene)
+        runs = _runs(options, dataclasses.replace(base, options=settings.options), data.scene)
     marks = task_for(project.inputs(project.current), data.scene, LessonCache()).marks
     truth = project.current.runs("truth")
     true_labels = truth.expanded() if truth else None
-    deque(compare(data.scene, marks, base, entrants, truth=true_labels), maxlen=0)
-    if not any(one.final for one in entrants):
-        raise InputError(entrants[0].refusal)
-    found = np.array([class_id for one in entrants for class_id in one.shares], np.uint16)
+    deque(compare(data.scene, marks, base, runs, truth=true_labels), maxlen=0)
+    if not any(one.final for one in runs):
+        raise InputError(runs[0].refusal)
+    found = np.array([class_id for one in runs for class_id in one.shares], np.uint16)
     classes = completed(project.classes, found)
-    rows = summary(entrants, {entry.id: entry.name for entry in classes})
+    rows = summary(runs, {entry.id: entry.name for entry in classes})
     say(notes)
     print(json.dumps(rows, indent=2) if options.json else _table(rows))
     if options.output:
-        report = Report(view_of(data.scene), None, entrants, classes, marks.seeds, true_labels)
+        report = Report(view_of(data.scene), None, runs, classes, marks.seeds, true_labels)
         write_report(ReportPaths.of(options.output), guard, report)
     return 0
 
@@ -84,15 +84,15 @@ def _guard(options: Namespace) -> Guard:
     return guard
 
 
-def _entrants(options: Namespace, settings: Settings, scene: Scene) -> list[Entrant]:
+def _runs(options: Namespace, settings: Settings, scene: Scene) -> list[Run]:
     default = [settings.solver] if options.vary or options.ingredients or settings.regions else METHODS
     solvers = [solver_named(name.strip()).name for name in options.solvers.split(",")] if options.solvers else default
     bases = [dataclasses.replace(settings, solver=solver) for solver in solvers]
     if options.ingredients:
-        return [one for base in bases for one in ingredient_by_ingredient(base, base.solver, scene)]
+        return [one for base in bases for one in ablation_runs(base, base.solver, scene)]
     name, values = options.vary or ("", "")
     changes = [{name: value_from_text(text)} for text in values.split(",")] if name else [{}]
-    return [entrant(base, base.solver, **change) for base in bases for change in changes]
+    return [run_of(base, base.solver, **change) for base in bases for change in changes]
 
 
 def _table(rows: list[dict[str, Any]]) -> str:

@@ -5,10 +5,10 @@ from argparse import Namespace
 from seglab.cli.arguments import expanded
 from seglab.cli.inputs import say
 from seglab.core.errors import InputError
-from seglab.document.frames import new_project
-from seglab.document.guard import Guard
-from seglab.document.importing_objects import import_objects, objects_for_files, project_of_data_set
-from seglab.document.storage import SUFFIX, is_project, save_project
+from seglab.export.guard import Guard
+from seglab.project.frames import new_project
+from seglab.project.importing_objects import import_objects, objects_for_files, project_of_data_set
+from seglab.project.storage import SUFFIX, is_project, save_project
 
 
 def run(options: Namespace) -> int:

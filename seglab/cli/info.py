@@ -4,10 +4,10 @@ import json
 from argparse import Namespace
 from typing import Any
 
-from seglab.document.inputs import ProjectInputs, Status
-from seglab.document.project import Project
-from seglab.document.storage import is_project, read_project
-from seglab.formats.readers import load
+from seglab.io.readers import load
+from seglab.project.inputs import ProjectInputs, Status
+from seglab.project.project import Project
+from seglab.project.storage import is_project, read_project
 from seglab.scenes.scene import Scene
 
 

@@ -9,22 +9,22 @@ from pathlib import Path
 from seglab.core.classes import CLASS_PRESETS, LabelClass
 from seglab.core.errors import InputError
 from seglab.core.options import value_from_text
-from seglab.document.class_edits import load_classes, set_background
-from seglab.document.file import ProjectFile
-from seglab.document.importing import import_masks, masks_in_file, notes_on, propose_legend
-from seglab.document.importing_objects import import_objects, objects_for_file
-from seglab.document.inputs import ProjectInputs
-from seglab.document.object_edits import set_rule
-from seglab.document.project import Project
-from seglab.document.roles import matching_classes
-from seglab.document.setting_edits import change_settings
-from seglab.document.source import Data
-from seglab.formats.class_table import read_class_table
-from seglab.formats.columns import label_name
-from seglab.formats.legend import name_of
-from seglab.formats.object_files import holds_shapes
+from seglab.io.annotations.class_table import read_class_table
+from seglab.io.annotations.legend import name_of
+from seglab.io.annotations.object_files import holds_shapes
+from seglab.io.columns import label_name
+from seglab.pipeline.kinds import KINDS
 from seglab.pipeline.settings import USUAL_REGIONS, Settings, checked_sizes
-from seglab.scenes.kinds import KINDS
+from seglab.project.class_edits import load_classes, set_background
+from seglab.project.file import ProjectFile
+from seglab.project.importing import import_masks, masks_in_file, notes_on, propose_legend
+from seglab.project.importing_objects import import_objects, objects_for_file
+from seglab.project.inputs import ProjectInputs
+from seglab.project.object_edits import set_rule
+from seglab.project.project import Project
+from seglab.project.roles import matching_classes
+from seglab.project.setting_edits import change_settings
+from seglab.project.source import Data
 
 _TABLES = {name.lower(): classes for name, classes in CLASS_PRESETS.items()}
 

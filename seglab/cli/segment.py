@@ -19,18 +19,18 @@ from seglab.cli.inputs import (
     say,
 )
 from seglab.core.errors import InputError
-from seglab.document.export_plan import Choices, Exported, guard_of, plan_for_file
-from seglab.document.guard import Guard
-from seglab.document.inputs import Renewal
-from seglab.document.project import Project
-from seglab.document.solving import labelling_of
-from seglab.document.source import Data
-from seglab.document.storage import is_project, read_project, save_project
-from seglab.document.teaching import LessonCache
-from seglab.formats.files import discard_drafts
-from seglab.formats.writers import choose_format
+from seglab.export.guard import Guard
+from seglab.export.plan import Choices, Exported, guard_of, plan_for_file
+from seglab.io.files import discard_drafts
+from seglab.io.writers import choose_format
 from seglab.pipeline.result import Record
 from seglab.pipeline.scoring import Scorer, Scores, scorable
+from seglab.project.inputs import Renewal
+from seglab.project.project import Project
+from seglab.project.solving import labelling_of
+from seglab.project.source import Data
+from seglab.project.storage import is_project, read_project, save_project
+from seglab.project.teaching import LessonCache
 
 # Of labels that were drawn by hand, or stored before a solve's figures were.
 _NO_RECORD = {field.name: None for field in dataclasses.fields(Record)} | {"iteration": 0, "seconds": 0.0}

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from seglab.document.inputs import Inputs, Status
-from seglab.document.project import Project
 from seglab.gui.widgets.messages import sentence
+from seglab.project.inputs import Inputs, Status
+from seglab.project.project import Project
 
 _PROPOSED = "These labels are proposed from the other files. Paint to correct them, or press D if they are right."
 _FROM_LABEL_FILE = (

@@ -11,14 +11,6 @@ from PySide6.QtCore import QObject, Signal
 
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
-from seglab.document.file import ProjectFile
-from seglab.document.history import Step
-from seglab.document.inputs import Inputs, ProjectInputs, Renewal
-from seglab.document.labels import Fingerprint
-from seglab.document.project import Project
-from seglab.document.solving import Labelling, NoLabels, solve
-from seglab.document.source import Data
-from seglab.document.teaching import LessonCache
 from seglab.graphs.weights import GraphOptions
 from seglab.gui.advice import advice
 from seglab.gui.canvas.viewport import Viewport
@@ -29,9 +21,17 @@ from seglab.gui.running.warmup import Warmup
 from seglab.gui.running.watching import Patches
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.widgets.messages import sentence
-from seglab.pipeline.learning import Watcher
+from seglab.pipeline.learning import ViewportPreview
 from seglab.pipeline.result import Record, Result
 from seglab.pipeline.settings import Settings
+from seglab.project.file import ProjectFile
+from seglab.project.history import Step
+from seglab.project.inputs import Inputs, ProjectInputs, Renewal
+from seglab.project.labels import Fingerprint
+from seglab.project.project import Project
+from seglab.project.solving import Labelling, NoLabels, solve
+from seglab.project.source import Data
+from seglab.project.teaching import LessonCache
 from seglab.scenes.scene import Scene
 
 _LONGEST_REMARK = 300
@@ -225,11 +225,11 @@ class Session(QObject):
     def begin_stroke(self, title: str, *, erasing: bool, touch_up: bool) -> None:
         project, file, inputs = self.project, self.file, self.inputs
         self._remarks = []
-        awaits_proposal = self.is_solving and not inputs.is_painted and inputs.is_taught(self.scene.kind)
+        awaits_prediction = self.is_solving and not inputs.is_painted and inputs.is_taught(self.scene.kind)
         self._stroke.enter_context(project.stroke(title, file, touch_up=touch_up and not erasing))
         self._stop_solving()
         # The stroke is a correction to the proposal, though it has not yet come.
-        if awaits_proposal and not erasing and inputs.shared.training.can_teach(self.scene.kind):
+        if awaits_prediction and not erasing and inputs.shared.training.can_teach(self.scene.kind):
             project.set_follows(file, True)
 
     def end_stroke(self) -> None:
@@ -277,7 +277,7 @@ class Session(QObject):
     def _step_through(self, move: Callable[[], Step | None]) -> Step | None:
         self._asked = False
         step = move()
-        self.project.drop_orphaned_proposals()
+        self.project.drop_orphaned_predictions()
         return step
 
     def _is_settled(self) -> bool:
@@ -329,7 +329,7 @@ class Session(QObject):
             if data.scene.has_learner and inputs.shared.training.files(data.scene.kind, but=inputs.source):
                 self.warmup.wait_for("appearance", job.progress)
             patches = Patches(job, before, data.scene.shape, partial(self._preview, None))
-            watcher = Watcher(*sight, patches.add, patches.flush) if sight else None
+            watcher = ViewportPreview(*sight, patches.add, patches.flush) if sight else None
             try:
                 labelling = solve(inputs, data, cache, job.progress, Previews(job, self._preview), watcher)
             except NoLabels as error:
@@ -349,7 +349,7 @@ class Session(QObject):
         """On the solver's thread. A stroke does not restart it, as the stroke needs it too."""
         self.warmup.wait_for(scene.kind, job.patient_progress)
         scene.prepare(settings.graph, job.patient_progress)
-        if settings.solver != "maxflow" or settings.sizes or settings.ingredients.changes():
+        if settings.solver != "maxflow" or settings.sizes or settings.switches.changes():
             self.warmup.wait_for("solvers", job.patient_progress)
         if scene.has_learner and settings.model.everywhere:
             self.warmup.wait_for("appearance", job.patient_progress)

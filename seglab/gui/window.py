@@ -21,10 +21,6 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from seglab.document.class_edits import add_class
-from seglab.document.experiments import Experiment
-from seglab.document.history import Step
-from seglab.document.setting_edits import set_option
 from seglab.gui.actions.exporting import Exporter
 from seglab.gui.actions.importing import Importer
 from seglab.gui.actions.navigation import Navigator
@@ -53,8 +49,8 @@ from seglab.gui.panels.status import StatusBar
 from seglab.gui.panels.view import ViewPanel
 from seglab.gui.panels.welcome import Welcome
 from seglab.gui.preferences import Preferences
-from seglab.gui.running.census import Census
 from seglab.gui.running.guidance import Guidance
+from seglab.gui.running.measuring import Census
 from seglab.gui.running.updating import Updater
 from seglab.gui.running.warmup import Warmup
 from seglab.gui.running.workers import Worker
@@ -63,7 +59,11 @@ from seglab.gui.widgets import theme
 from seglab.gui.widgets.fields import ignore_wheel, share_keyboard
 from seglab.gui.widgets.messages import ask, counted, literal, report, tell
 from seglab.gui.widgets.properties import configured
+from seglab.project.class_edits import add_class
+from seglab.project.history import Step
+from seglab.project.setting_edits import set_option
 from seglab.render.camera import STANDARD_VIEWS
+from seglab.study.experiments import Experiment
 
 _AREA = Qt.DockWidgetArea
 # Commands that may be given in mid-stroke.

@@ -11,11 +11,11 @@ from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.labels import checked_labels
 from seglab.graphs.weights import GraphOptions
+from seglab.model.clicks import Clicks
 from seglab.objects.finding import Rule, find_ids
 from seglab.objects.objects import Objects
 from seglab.objects.selecting import selected
 from seglab.pipeline.result import Result
-from seglab.scenes.clicks import Clicks
 from seglab.scenes.scene import Scene
 
 Choice = TypeVar("Choice")

@@ -10,7 +10,7 @@ from seglab.core.arrays import Array, count_labels
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress, silent
-from seglab.scenes.geometry import Geometry
+from seglab.model.geometry import Geometry
 
 # Among made ids: elements that keep their class, but that the user has said are no object.
 NO_OBJECT = 0xFFFFFFFF

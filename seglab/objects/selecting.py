@@ -8,7 +8,7 @@ from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress, silent
 from seglab.graphs.weights import GraphOptions
-from seglab.scenes.clicks import Clicks
+from seglab.model.clicks import Clicks
 from seglab.scenes.scene import Scene
 
 

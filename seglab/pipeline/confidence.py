@@ -6,8 +6,8 @@ import numpy as np
 
 from seglab.core.arrays import Array, as_float32, one_hot, softmax
 from seglab.graphs.diffusion import harmonic, smoothed
+from seglab.model.refinement import Refined
 from seglab.pipeline.model import Model
-from seglab.scenes.refinement import Refined
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def mean_confidence(model: Model, evidence: Array, cell_labels: Array, refined: 
 def _site_confidence(model: Model, evidence: Array, cell_labels: Array, refined: Refined | None) -> Array:
     cells = model.cells
     seeds = model.placed.seeds
-    has_evidence = model.settings.ingredients.region_term or model.settings.preset or model.settings.regions
+    has_evidence = model.settings.switches.region_term or model.settings.preset or model.settings.regions
     probabilities = softmax(evidence) if has_evidence else harmonic(model.graph, seeds, evidence.shape[1])
     probabilities[seeds >= 0] = one_hot(seeds[seeds >= 0], evidence.shape[1])
     inertia = _WEIGHTS.smoothing_inertia * model.graph.degrees + 1e-12

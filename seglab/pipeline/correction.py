@@ -8,8 +8,8 @@ import scipy
 from seglab.core.arrays import Array, as_float32
 from seglab.graphs.geodesic import class_distances
 from seglab.graphs.weights import edge_squares
+from seglab.model.seeding import PlacedSeeds
 from seglab.scenes.scene import Scene
-from seglab.scenes.seeding import PlacedSeeds
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import numpy as np
 
 from seglab.core.arrays import Array
 from seglab.core.labels import class_numbers
+from seglab.model.refinement import Refined, refine
 from seglab.pipeline.model import Model
 from seglab.pipeline.sizes import bounds_on_nodes, fit_sizes, rounding_bounds, rounding_scores, size_bounds
-from seglab.scenes.refinement import Refined, refine
 from seglab.solvers.problem import Iterate, Problem, Sizes
 from seglab.solvers.rounding import improved_labels
 
@@ -75,7 +75,7 @@ def finish(
     """The final flat labels, and any refinement that they came from."""
     cells = model.cells
     placed = model.placed
-    weights = model.scene.segmenter.refinement if model.settings.ingredients.refinement else None
+    weights = model.scene.segmenter.refinement if model.settings.switches.refinement else None
     refined = None
     if weights and cells.needs_refining and cells.options.cells and len(ids) > 1:
         smoothness = model.settings.model.smoothness
@@ -88,7 +88,7 @@ def finish(
             _restore_lost_regions(refined, cells.cell_of, cell_labels, len(ids))
     site_labels = np.append(ids, np.uint16(0)).take(refined.labels) if refined else cells.at_sites(ids[cell_labels])
     site_labels[model.traced.sites] = ids[model.traced.classes]
-    if model.settings.ingredients.refinement:
+    if model.settings.switches.refinement:
         labels = model.scene.segmenter.element_labels(cells, site_labels)
     else:
         labels = cells.sites.to_elements(site_labels)

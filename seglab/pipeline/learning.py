@@ -9,11 +9,11 @@ from seglab.core.arrays import Array, as_float32, thinned
 from seglab.core.labels import class_numbers
 from seglab.core.progress import Progress
 from seglab.graphs.contraction import group_means
+from seglab.model.lesson import Divided
+from seglab.model.partition import Cells
 from seglab.pipeline.lesson import Lesson, examples_in
 from seglab.pipeline.marks import Painted
 from seglab.pipeline.settings import Settings
-from seglab.scenes.cells import Cells
-from seglab.scenes.learner import Divided
 from seglab.scenes.scene import Scene
 
 # Below this familiarity, a note says that the lesson may not fit.
@@ -22,7 +22,7 @@ _MOST_SITES = 1_100_000
 
 
 @dataclass(frozen=True)
-class Watcher:
+class ViewportPreview:
     """Someone who is shown the labels of a large scene part by part, beginning with a box."""
 
     centre: tuple[float, ...]
@@ -39,10 +39,10 @@ def divided(
     settings: Settings,
     lesson: Lesson | None,
     progress: Progress,
-    watcher: Watcher | None,
+    watcher: ViewportPreview | None,
 ) -> Divided:
     table = np.append(ids, np.uint16(0))
-    sight = watcher and Watcher(
+    sight = watcher and ViewportPreview(
         watcher.centre, watcher.sides, lambda at, own: watcher.show(at, table[own]), watcher.flush
     )
     return scene.learner(progress).divide(

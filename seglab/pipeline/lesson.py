@@ -11,11 +11,11 @@ from seglab.core.arrays import Array, thinned
 from seglab.core.errors import InputError
 from seglab.core.labels import class_numbers, ids_by_appearance
 from seglab.core.progress import Progress
+from seglab.model.kind import Features
+from seglab.model.lesson import Examples
+from seglab.model.partition import Cells
 from seglab.pipeline.marks import Painted
-from seglab.scenes.cells import Cells
-from seglab.scenes.learner import Examples
 from seglab.scenes.scene import Scene
-from seglab.scenes.segmenter import Features
 
 
 @dataclass(frozen=True)

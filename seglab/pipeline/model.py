@@ -9,16 +9,16 @@ from seglab.core.errors import InputError
 from seglab.core.labels import ids_by_appearance
 from seglab.core.progress import Progress
 from seglab.graphs.graph import Graph
-from seglab.pipeline.learning import Watcher
+from seglab.model.kind import Traced
+from seglab.model.partition import Cells
+from seglab.model.refinement import SiteEvidence
+from seglab.model.seeding import PlacedSeeds
+from seglab.pipeline.learning import ViewportPreview
 from seglab.pipeline.lesson import Lesson, mismatch
 from seglab.pipeline.marks import Marks, Painted
 from seglab.pipeline.settings import MAX_CLASSES, Settings
 from seglab.pipeline.weighing import Given, weighed
-from seglab.scenes.cells import Cells
-from seglab.scenes.refinement import SiteEvidence
 from seglab.scenes.scene import Scene
-from seglab.scenes.seeding import PlacedSeeds
-from seglab.scenes.segmenter import Traced
 from seglab.solvers.problem import Problem, Sizes
 
 
@@ -74,9 +74,9 @@ class Model:
     def problem(self, evidence: Array, sizes: Sizes | None, progress: Progress, regions: int | None = None) -> Problem:
         costs = -evidence
         costs = as_float32((costs - row_min(costs)) * self.cost_scale[:, None])
-        ingredients = self.settings.ingredients
-        start = softmax(evidence) if ingredients.region_term or self.settings.preset else None
-        published = not ingredients.tuned_solver
+        switches = self.settings.switches
+        start = softmax(evidence) if switches.region_term or self.settings.preset else None
+        published = not switches.tuned_solver
         return Problem(self.graph, costs, self.placed.seeds, self.mass, sizes, start, regions, progress, published)
 
 
@@ -86,7 +86,7 @@ def build_model(
     settings: Settings,
     lesson: Lesson | None,
     progress: Progress,
-    watcher: Watcher | None = None,
+    watcher: ViewportPreview | None = None,
 ) -> Model:
     _check(scene, settings, lesson)
     seeds = Painted.of(marks.seeds, scene)

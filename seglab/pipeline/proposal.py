@@ -7,13 +7,13 @@ import numpy as np
 
 from seglab.core.arrays import Array, as_float32, one_hot, row_min
 from seglab.core.labels import class_numbers
+from seglab.model.seeding import PlacedSeeds
+from seglab.pipeline.kinds import PRESETS
 from seglab.pipeline.lesson import Lesson, combined, examples_of, lesson_evidence
 from seglab.pipeline.marks import Painted
 from seglab.pipeline.region_term import from_strokes
 from seglab.pipeline.settings import Settings
-from seglab.scenes.kinds import PRESETS
 from seglab.scenes.scene import Scene
-from seglab.scenes.seeding import PlacedSeeds
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,9 @@ def proposal(
         role_ids = settings.role_ids()
         painted = {role: placed.sites[placed.site_classes == numbers[class_id]] for role, class_id in role_ids.items()}
         preset = PRESETS[settings.preset]
-        terms = preset.evidence if settings.ingredients.region_term else preset.published_evidence
+        terms = preset.evidence if settings.switches.region_term else preset.published_evidence
         by_role, notes = terms(cells, painted)
-        by_role = by_role if settings.ingredients.region_term else by_role + row_min(-by_role)
+        by_role = by_role if settings.switches.region_term else by_role + row_min(-by_role)
         # Roles that were merged into one class vie for it.
         for number, column in zip(numbers[list(role_ids.values())], by_role.T):
             np.maximum(evidence[:, number], column, out=evidence[:, number])

@@ -6,11 +6,11 @@ import numpy as np
 
 from seglab.core.arrays import Array
 from seglab.graphs.graph import Graph
+from seglab.model.kind import RegionTerm
+from seglab.model.seeding import PlacedSeeds
 from seglab.pipeline.settings import Settings
 from seglab.pipeline.sizes import expected_shares
 from seglab.scenes.scene import Scene
-from seglab.scenes.seeding import PlacedSeeds
-from seglab.scenes.segmenter import RegionTerm
 
 
 @dataclass(frozen=True)
@@ -26,12 +26,12 @@ _WEIGHTS = _Weights()
 
 def from_strokes(scene: Scene, placed: PlacedSeeds, ids: Array, settings: Settings) -> RegionTerm:
     options = settings.model
-    if settings.ingredients.region_term:
+    if settings.switches.region_term:
         expected = None if options.size_penalty else expected_shares(settings.sizes, ids)
         term = scene.segmenter.region_term(placed.cells, placed, options, expected)
     else:
         term = RegionTerm(np.zeros((placed.cells.count, placed.classes), np.float32))
-    if settings.ingredients.seed_boost:
+    if settings.switches.seed_boost:
         np.add(term.evidence, scene.segmenter.seed_boost(placed.cells, placed), out=term.evidence)
     return term
 

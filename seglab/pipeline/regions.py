@@ -7,7 +7,7 @@ import numpy as np
 from seglab.core.arrays import Array, as_float32, row_min, thinned
 from seglab.core.errors import InputError
 from seglab.graphs.clusters import k_means, squared_distances
-from seglab.scenes.cells import Cells
+from seglab.model.partition import Cells
 from seglab.scenes.scene import Scene
 
 

@@ -11,7 +11,7 @@ from seglab.core.labels import ids_by_appearance
 from seglab.core.progress import Progress, silent
 from seglab.pipeline import finishing, regions
 from seglab.pipeline.confidence import confidence, mean_confidence
-from seglab.pipeline.learning import Watcher
+from seglab.pipeline.learning import ViewportPreview
 from seglab.pipeline.lesson import Lesson, examples_of, learned_from
 from seglab.pipeline.marks import Marks, Painted
 from seglab.pipeline.model import Model, build_model, no_seeds
@@ -26,7 +26,7 @@ def run(
     settings: Settings,
     lesson: Lesson | None = None,
     progress: Progress = silent,
-    watcher: Watcher | None = None,
+    watcher: ViewportPreview | None = None,
 ) -> Iterator[Result]:
     """A preview for each iterate that the solver reports, then the finished result."""
     history = Recorder()
@@ -47,7 +47,7 @@ def solve_model(model: Model, history: Recorder, progress: Progress = silent) ->
         # The largest memberships can miss the sizes by far. Rounding under them is slow, so it is for those who watch.
         shown = finishing.rounded(problem, step) if problem.published else step.labels
         history.add(problem, step, shown)
-        undecided = None if settings.ingredients.region_term else step.is_undecided
+        undecided = None if settings.switches.region_term else step.is_undecided
         yield _preview(model, ids, evidence, shown, history, undecided)
         history.resume()
     progress("Refining", 1)
@@ -114,7 +114,7 @@ def _origin(model: Model, cell_labels: Array) -> Origin:
 
 
 def _with_tied_parameters(model: Model) -> Array:
-    if model.settings.ingredients.region_term or model.settings.preset:
+    if model.settings.switches.region_term or model.settings.preset:
         return regions.with_tied_parameters(model.scene, model.cells, model.evidence)
     return model.evidence + regions.fit_to_seeds(model.scene, model.cells, model.placed.seeds, len(model.ids))
 

@@ -7,7 +7,7 @@ import numpy as np
 from seglab.core.arrays import MAX_CLASS_ID, Array
 from seglab.core.jit import kernel
 from seglab.graphs.diffusion import smoothed
-from seglab.scenes.cells import Cells
+from seglab.model.partition import Cells
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.options import Description, Options
 from seglab.graphs.weights import GraphOptions
-from seglab.pipeline.ingredients import Ingredients
-from seglab.scenes.kinds import KINDS, PRESETS
-from seglab.scenes.options import ModelOptions
-from seglab.scenes.preset import Role
+from seglab.model.options import ModelOptions
+from seglab.model.preset import Role
+from seglab.pipeline.kinds import KINDS, PRESETS
+from seglab.pipeline.switches import Switches
 from seglab.scenes.scene import Scene
 from seglab.solvers.registry import Solver, solver_named
 
@@ -46,7 +46,7 @@ class Settings:
     region_ids: tuple[int, ...] = ()
 
     def _groups(self) -> tuple[type[Options], ...]:
-        return GraphOptions, ModelOptions, Ingredients, self.method.parameters
+        return GraphOptions, ModelOptions, Switches, self.method.parameters
 
     def _among(self, group: type[Options]) -> dict[str, Any]:
         return {name: value for name, value in self.options.items() if name in group.descriptions()}
@@ -64,19 +64,19 @@ class Settings:
         return ModelOptions(**self._among(ModelOptions))
 
     @property
-    def ingredients(self) -> Ingredients:
-        return Ingredients.chosen(self._among(Ingredients))
+    def switches(self) -> Switches:
+        return Switches.chosen(self._among(Switches))
 
     def parameters_for(self, scene: Scene) -> Options:
         """The solver's. Those that are not set are its paper's, if it runs as published."""
         method = self.method
-        values = {} if self.ingredients.tuned_solver else dict(method.published)
+        values = {} if self.switches.tuned_solver else dict(method.published)
         values |= {name: value for name, value in scene.segmenter.published_parameters.items() if name in values}
         return method.parameters(**values | self._among(method.parameters))
 
     def values_for(self, scene: Scene) -> dict[str, Any]:
         """Of every setting, whether it is set or not."""
-        groups = self.graph, self.model, self.ingredients, self.parameters_for(scene)
+        groups = self.graph, self.model, self.switches, self.parameters_for(scene)
         return {name: value for group in groups for name, value in dataclasses.asdict(group).items()}
 
     @property
@@ -97,7 +97,7 @@ class Settings:
 
     def shared_options(self) -> dict[str, Any]:
         """Those that do not belong to the solver."""
-        return self._among(GraphOptions) | self._among(ModelOptions) | self._among(Ingredients)
+        return self._among(GraphOptions) | self._among(ModelOptions) | self._among(Switches)
 
     def changed_options(self) -> dict[str, Any]:
         """Those that differ from their defaults, each in its own type."""
@@ -105,11 +105,9 @@ class Settings:
         parameters = self.method.parameters(**given)
         # The papers' defaults depend on the kind of scene, so none can be left out.
         own = (
-            parameters.changes()
-            if self.ingredients.tuned_solver
-            else {name: getattr(parameters, name) for name in given}
+            parameters.changes() if self.switches.tuned_solver else {name: getattr(parameters, name) for name in given}
         )
-        return self.graph.changes() | self.model.changes() | self.ingredients.changes() | own
+        return self.graph.changes() | self.model.changes() | self.switches.changes() | own
 
     def with_solver(self, solver: str) -> "Settings":
         """Under another solver, which starts from its own defaults."""
@@ -119,7 +117,7 @@ class Settings:
 
     def as_published(self, published: bool) -> "Settings":
         """With every ingredient following that switch."""
-        options = {name: value for name, value in self.options.items() if name not in Ingredients.descriptions()}
+        options = {name: value for name, value in self.options.items() if name not in Switches.descriptions()}
         return dataclasses.replace(self, options={**options, "published": published})
 
     def for_kind(self, kind: str) -> "Settings":

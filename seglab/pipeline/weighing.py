@@ -10,20 +10,20 @@ from seglab.core.errors import InputError
 from seglab.core.labels import class_numbers
 from seglab.core.progress import Progress
 from seglab.graphs.graph import Graph
+from seglab.model.confinement import keep_to_strokes
+from seglab.model.kind import Traced
+from seglab.model.lesson import Divided
+from seglab.model.refinement import SiteEvidence
+from seglab.model.seeding import PlacedSeeds, place
 from seglab.pipeline import learning
 from seglab.pipeline.correction import stroke_influence
+from seglab.pipeline.kinds import PRESETS
 from seglab.pipeline.lesson import Lesson
 from seglab.pipeline.marks import Painted
 from seglab.pipeline.proposal import own_share, proposal
 from seglab.pipeline.region_term import against_collapse, from_strokes
 from seglab.pipeline.settings import Settings
-from seglab.scenes.confinement import keep_to_strokes
-from seglab.scenes.kinds import PRESETS
-from seglab.scenes.learner import Divided
-from seglab.scenes.refinement import SiteEvidence
 from seglab.scenes.scene import Scene
-from seglab.scenes.seeding import PlacedSeeds, place
-from seglab.scenes.segmenter import Traced
 
 # The most entries in a table of cells by classes.
 _MAX_COSTS = 100_000_000
@@ -40,7 +40,7 @@ class Given:
     # The ids that a preset, the lesson or the start brings.
     proposed: list[int]
     progress: Progress
-    watcher: learning.Watcher | None
+    watcher: learning.ViewportPreview | None
 
     @property
     def strokes(self) -> tuple[Array, Array, int]:
@@ -51,7 +51,7 @@ class Given:
     def leaves_cells_open(self) -> bool:
         """Whether nothing calls for the scene's own cells and graph."""
         settings = self.settings
-        return settings.ingredients.tuned_graph and not (
+        return settings.switches.tuned_graph and not (
             settings.graph.changes() or settings.regions or len(self.start.ids)
         )
 
@@ -76,9 +76,9 @@ class Weighed:
 
 
 def weighed(given: Given) -> Weighed:
-    ingredients = given.settings.ingredients
-    term = _with_region_term(given) if ingredients.region_term else _without_region_term(given)
-    if ingredients.tuned_graph:
+    switches = given.settings.switches
+    term = _with_region_term(given) if switches.region_term else _without_region_term(given)
+    if switches.tuned_graph:
         return term
     cells = term.placed.cells
     paper = given.settings.method.paper
@@ -108,11 +108,11 @@ def _without_region_term(given: Given) -> Weighed:
 
 def _on_idle_settings(settings: Settings, placed: PlacedSeeds) -> list[str]:
     """They belong to the project, and so stay set while the region term is off."""
-    ingredients = settings.ingredients
+    switches = settings.switches
     idle = ["lines", "learned"]
-    if not ingredients.tuned_graph:
+    if not switches.tuned_graph:
         idle += ["weights", "full", "patch", *["distance"] * bool(placed.cells.positions.shape[1])]
-    if not (settings.method.finds_regions or ingredients.seed_boost or ingredients.refinement):
+    if not (settings.method.finds_regions or switches.seed_boost or switches.refinement):
         idle.append("smoothness")
     changed = settings.changed_options()
     notes = ["look-alikes are found by seglab's region term, which is off"] if settings.model.everywhere else []
@@ -129,7 +129,7 @@ def _with_region_term(given: Given) -> Weighed:
         placed = _on_own_cells(given)
         return Weighed(placed, placed.cells.graph, np.zeros((placed.cells.count, len(given.ids)), np.float32))
     # Sizes and regions are of the whole scene.
-    is_local = not (settings.sizes or settings.regions) and settings.graph.cells and settings.ingredients.tuned_graph
+    is_local = not (settings.sizes or settings.regions) and settings.graph.cells and settings.switches.tuned_graph
     in_focus = scene.placed_in_focus(*given.strokes, settings.graph, given.progress) if is_local else None
     if in_focus is None and given.leaves_cells_open and scene.is_too_finely_painted(*given.strokes):
         found = given.divided(watched=False)
@@ -166,7 +166,7 @@ def _from_proposal(given: Given, placed: PlacedSeeds, learned: Array | None) -> 
     evidence, notes = proposal(scene, placed, ids, settings, given.lesson, given.start, learned)
     # A class that only this scene's strokes bring has no boundaries yet.
     proposed_labels = np.where(np.isin(ids, given.proposed), evidence, -np.inf).argmax(axis=1)
-    if not settings.ingredients.region_term:
+    if not settings.switches.region_term:
         return Weighed(placed, graph, evidence, notes=notes)
     influence = stroke_influence(scene, placed, proposed_labels)
     return Weighed(placed, graph, evidence + influence, influence, notes=notes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from seglab.core.arrays import Array
 from seglab.render.view import Size
-from seglab.scenes.cloud.scene import UPRIGHT
+from seglab.scenes.cloud import UPRIGHT
 
 # The eye's distance from the pivot, in logical pixels at the pivot's depth.
 FOCAL_LENGTH = 900.0

@@ -18,8 +18,7 @@ from seglab.render.camera import FOCAL_LENGTH, OrbitCamera
 from seglab.render.colouring import HEIGHT, PLAIN, RGB, CloudColouring, Colouring
 from seglab.render.regions import Region
 from seglab.render.view import Frame, Size, View, ViewChoices
-from seglab.scenes.cloud import Cloud
-from seglab.scenes.cloud.scene import UPRIGHT
+from seglab.scenes.cloud import UPRIGHT, Cloud
 
 # Points drawn in one spell of work, which is all of them while the camera moves.
 _PASS = 350_000

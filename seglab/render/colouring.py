@@ -4,14 +4,13 @@ from typing import cast
 
 import numpy as np
 
+from seglab.cloud.features import feature_names
+from seglab.cloud.superpoints import CloudCells
 from seglab.core.arrays import Array, thinned
 from seglab.core.classes import LabelClass
 from seglab.core.progress import Progress, silent
 from seglab.graphs.weights import GraphOptions
-from seglab.scenes.cloud import Cloud
-from seglab.scenes.cloud.cells import CloudCells
-from seglab.scenes.cloud.features import feature_names
-from seglab.scenes.cloud.scene import UPRIGHT
+from seglab.scenes.cloud import UPRIGHT, Cloud
 from seglab.scenes.scene import Scene
 
 LABEL, RGB, HEIGHT, INTENSITY, NORMAL = "Label", "RGB", "Height", "Intensity", "Normal"

@@ -13,8 +13,8 @@ from seglab.core.progress import Progress
 from seglab.core.threads import in_chunks
 from seglab.render.regions import Region
 from seglab.render.view import Frame, Size, View, ViewChoices
+from seglab.scenes.display import Display, display_colours
 from seglab.scenes.image import Image
-from seglab.scenes.image.display import Display, display_colours
 
 _BATCH = 200_000
 # From this magnification on, pixels are drawn as squares.

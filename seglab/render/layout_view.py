@@ -5,7 +5,7 @@ from seglab.render.cloud_view import CloudView
 from seglab.render.colouring import Colouring
 from seglab.render.view import ViewChoices
 from seglab.scenes.cloud import Cloud
-from seglab.scenes.table.scene import NodeScene
+from seglab.table.nodes import NodeScene
 
 
 class LayoutView(CloudView):

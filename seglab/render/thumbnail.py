@@ -9,7 +9,7 @@ import numpy as np
 from seglab.core.arrays import Array
 from seglab.core.classes import LabelClass
 from seglab.core.run_lengths import RunLengths
-from seglab.formats.readers import load
+from seglab.io.readers import load
 from seglab.render.overlay import Overlay, compose
 from seglab.render.view import Frame, Size
 from seglab.render.views import VIEWS

@@ -10,7 +10,7 @@ import numpy as np
 from seglab.core.arrays import Array
 from seglab.core.progress import Progress, silent
 from seglab.render.regions import Region
-from seglab.scenes.image.display import Display
+from seglab.scenes.display import Display
 
 # Width and height of the canvas, in the logical pixels that cameras and regions use.
 Size: TypeAlias = tuple[int, int]

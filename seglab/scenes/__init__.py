@@ -1,1 +1,1 @@
-"""What the user opens: images, clouds, tables and networks, with their features and cells."""
+"""The data that is labelled: images, clouds, tables and networks."""

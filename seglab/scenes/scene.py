@@ -13,12 +13,12 @@ from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress, silent
 from seglab.graphs.weights import GraphOptions
-from seglab.scenes.cells import Cells, connected_through_cells
-from seglab.scenes.geometry import Geometry
-from seglab.scenes.learner import Learner
-from seglab.scenes.preset import Preset
-from seglab.scenes.seeding import PlacedSeeds
-from seglab.scenes.segmenter import Segmenter
+from seglab.model.geometry import Geometry
+from seglab.model.kind import Segmenter
+from seglab.model.lesson import Learner
+from seglab.model.partition import Cells, connected_through_cells
+from seglab.model.preset import Preset
+from seglab.model.seeding import PlacedSeeds
 
 _KEPT_PREPARATIONS = 3
 
@@ -92,7 +92,7 @@ class Scene(ABC):
         # Flat; None when every element can be labelled.
         self.valid: Array | None = None
         # Flat; those of the others that have data, but that the file says not to use. None if there are none.
-        self.aside: Array | None = None
+        self.ignored: Array | None = None
         # What the reader kept for the writers, such as LAS records or GeoTIFF tags.
         self.source: Any = None
         self._prepared: dict[GraphOptions, Cells] = {}
@@ -175,7 +175,7 @@ class Scene(ABC):
         for name in options.changes():
             if name in self.foreign_options:
                 raise InputError(f"the graph setting '{name}' does not apply to {self.kind}s")
-        if not self.valid_count and self.aside is not None:
+        if not self.valid_count and self.ignored is not None:
             raise InputError(f"{self.name} has nothing to label: every {self.element_name} is withheld or noise")
         if not self.valid_count:
             raise InputError(f"{self.name} has no {self.element_name} with finite values to label")

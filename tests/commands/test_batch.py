@@ -17,10 +17,10 @@ from seglab.batch.plan import BatchOptions, plan_batch
 from seglab.batch.tiles import TiledLabelling
 from seglab.cli import main
 from seglab.core.progress import silent
-from seglab.document.project import Project
-from seglab.document.setting_edits import set_preset
-from seglab.formats.folders import output_stems
+from seglab.io.folders import output_stems
 from seglab.pipeline.settings import Settings
+from seglab.project.project import Project
+from seglab.project.setting_edits import set_preset
 from tests.scenes import accuracy, las_data, save_picture, save_village, village
 
 

@@ -14,9 +14,9 @@ import seglab
 from seglab.batch import cluster
 from seglab.batch.records import Outcome
 from seglab.cli import main
-from seglab.formats.files import draft_of
-from seglab.formats.folders import files_in, output_stems
-from seglab.formats.writers import formats_for
+from seglab.io.files import draft_of
+from seglab.io.folders import files_in, output_stems
+from seglab.io.writers import formats_for
 from tests.scenes import accuracy, picture, save_picture, save_village
 
 PIXELS, TRUTH, SEEDS = picture()

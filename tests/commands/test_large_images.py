@@ -57,7 +57,7 @@ def test_tiles_agree_with_the_whole_and_keep_its_place(flags, name, monkeypatch)
 
 
 def test_an_image_beyond_the_limit_gets_a_tiff(monkeypatch, capsys):
-    for module in (image_tiles, seglab.scenes.image.scene):
+    for module in (image_tiles, seglab.scenes.image):
         monkeypatch.setattr(module, "MAX_PIXELS", 700_000)
     assert batch() == 0 and iou(tifffile.imread("out/large.tif") == 2, TRUTH) > 0.97
     assert batch("--format coco") == 1 and "only as tiff" in capsys.readouterr().err

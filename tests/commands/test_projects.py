@@ -14,7 +14,7 @@ from PIL import Image
 from seglab.batch.records import OutputRecord
 from seglab.cli import main
 from seglab.core.run_lengths import RunLengths
-from seglab.document.storage import read_project, save_project
+from seglab.project.storage import read_project, save_project
 from tests.projects import paint, patch, pictures, solved, state, stored
 from tests.scenes import accuracy, save_picture, save_village
 

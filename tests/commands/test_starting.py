@@ -9,7 +9,7 @@ import pytest
 from filelock import FileLock
 
 from seglab.core.resources import state_folder
-from seglab.document.recovery import Autosave
+from seglab.project.recovery import Autosave
 from tests.projects import pictures
 from tests.scenes import ROOT
 

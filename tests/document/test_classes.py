@@ -10,7 +10,8 @@ import seglab
 from seglab import LabelClass
 from seglab.core.classes import CLASS_PRESETS
 from seglab.core.run_lengths import RunLengths
-from seglab.document.class_edits import (
+from seglab.export.plan import plan_for_file
+from seglab.project.class_edits import (
     add_class,
     classes_renamed_by,
     delete_class,
@@ -18,11 +19,10 @@ from seglab.document.class_edits import (
     merge_class,
     set_locked,
 )
-from seglab.document.export_plan import plan_for_file
-from seglab.document.inputs import Renewal, Status
-from seglab.document.project import Project
-from seglab.document.setting_edits import set_option, set_preset, set_regions, set_solver
-from seglab.document.teaching import LessonCache
+from seglab.project.inputs import Renewal, Status
+from seglab.project.project import Project
+from seglab.project.setting_edits import set_option, set_preset, set_regions, set_solver
+from seglab.project.teaching import LessonCache
 from tests.projects import opened, paint, patch, pictures, solved, stored
 from tests.scenes import HOUSE, TREE, accuracy, save_picture, save_village
 

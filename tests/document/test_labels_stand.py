@@ -9,16 +9,16 @@ from PIL import Image
 import seglab
 from seglab.core.arrays import running_count
 from seglab.core.run_lengths import RunLengths
-from seglab.document import history
-from seglab.document.class_edits import add_class, delete_class, merge_class, set_background, set_locked
-from seglab.document.export_plan import plan_for_file, plan_for_files
-from seglab.document.inputs import Renewal, Status
-from seglab.document.layer import Layer
-from seglab.document.project import Project
-from seglab.document.setting_edits import set_option
-from seglab.document.solving import confidence_of, labelling_of
-from seglab.document.storage import read_project, save_project
-from seglab.document.teaching import LessonCache
+from seglab.export.plan import plan_for_file, plan_for_files
+from seglab.project import history
+from seglab.project.class_edits import add_class, delete_class, merge_class, set_background, set_locked
+from seglab.project.inputs import Renewal, Status
+from seglab.project.layer import Layer
+from seglab.project.project import Project
+from seglab.project.setting_edits import set_option
+from seglab.project.solving import confidence_of, labelling_of
+from seglab.project.storage import read_project, save_project
+from seglab.project.teaching import LessonCache
 from tests.projects import opened, paint, patch, pictures, solved, state, stored
 from tests.scenes import accuracy, picture, save_picture
 
@@ -37,7 +37,7 @@ def project(tmp_path):
     return project
 
 
-def labelling(project, file, renewal=Renewal.PROPOSALS):
+def labelling(project, file, renewal=Renewal.PREDICTIONS):
     return labelling_of(project.inputs(file, renewal), file.source.read(), LessonCache())
 
 
@@ -52,7 +52,7 @@ def test_only_a_proposal_follows_the_other_files(project):
     project.set_follows(first, False)
     paint(project, first, np.array([0, 1, 3, 2])[picture()[2]])
     solved(project, first)
-    assert statuses(project) == [Status.PAINTED, Status.OUT_OF_DATE, Status.PROPOSED]
+    assert statuses(project) == [Status.PAINTED, Status.OUT_OF_DATE, Status.PREDICTED]
     kept = labelling(project, second)
     assert np.array_equal(kept.labels, before[0].ravel()) and "out of date" in kept.notes[0]
     assert accuracy(labelling(project, third).labels, before[1].ravel()) < 0.85

@@ -11,13 +11,13 @@ from PIL import Image
 
 import seglab
 from seglab.cli import main
+from seglab.cloud.ladar import LADAR
 from seglab.core.classes import CLASS_PRESETS
-from seglab.document.export_plan import plan_for_files
-from seglab.document.file import LAYERS
-from seglab.document.inputs import Status
-from seglab.document.storage import read_project, save_project, was_saved_elsewhere
-from seglab.document.teaching import LessonCache
-from seglab.scenes.cloud.ladar import LADAR
+from seglab.export.plan import plan_for_files
+from seglab.project.file import LAYERS
+from seglab.project.inputs import Status
+from seglab.project.storage import read_project, save_project, was_saved_elsewhere
+from seglab.project.teaching import LessonCache
 from tests.projects import FIXTURES, copy_of_fixture, patch, solved, state, write_version_1
 from tests.scenes import accuracy, save_picture, save_village
 
@@ -44,7 +44,7 @@ def test_export_all_and_batch_give_the_stored_labels_exactly(tmp_path, name):
     expected = copy_of_fixture(tmp_path / "work")
     project = read_project(tmp_path / "work" / name)
     statuses = [project.inputs(file).status for file in project.files]
-    assert statuses == [Status.DONE, Status.PAINTED, Status.PROPOSED, Status.PROPOSED]
+    assert statuses == [Status.DONE, Status.PAINTED, Status.PREDICTED, Status.PREDICTED]
     plan = plan_for_files(project, project.files, tmp_path / "all")
     for item in plan.items:
         assert plan.write(item, item.inputs.source.read(), LessonCache()).notes == []

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import seglab
-from seglab.document.class_edits import set_background, set_locked
-from seglab.document.finding import projects_of, relink
-from seglab.document.inputs import Status
-from seglab.document.project import Project
-from seglab.document.storage import SavedElsewhere, read_project, save_project, was_saved_elsewhere, write_project
+from seglab.project.class_edits import set_background, set_locked
+from seglab.project.finding import projects_of, relink
+from seglab.project.inputs import Status
+from seglab.project.project import Project
+from seglab.project.storage import SavedElsewhere, read_project, save_project, was_saved_elsewhere, write_project
 from tests.projects import opened, paint, patch, pictures, solved, state, stored
 from tests.scenes import ROOT, accuracy, save_picture
 
@@ -40,7 +40,7 @@ def test_all_the_work_comes_back(tmp_path):
     save_project(project, tmp_path / "p.seglab")
     again = read_project(tmp_path / "p.seglab")
     assert state(again) == state(project) and again.locked == {2} and again.current is again.files[1]
-    assert [again.inputs(file).status for file in again.files] == [Status.DONE, Status.PAINTED, Status.PROPOSED]
+    assert [again.inputs(file).status for file in again.files] == [Status.DONE, Status.PAINTED, Status.PREDICTED]
     assert (again.current.labels.report, again.current.labels.confidence) == (
         second.labels.report,
         second.labels.confidence,

@@ -8,13 +8,13 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
 from seglab.core.resources import state_folder
-from seglab.document import export_plan
-from seglab.document.storage import read_project
+from seglab.export import plan as export_plan
 from seglab.gui.comparing.dialog import CompareDialog
 from seglab.gui.dialogs.batch import BatchDialog
 from seglab.gui.panels.classes import SIZE
 from seglab.gui.running import loading
 from seglab.pipeline import run
+from seglab.project.storage import read_project
 from tests.e2e.user import Gate
 from tests.projects import copy_of_fixture, stored
 from tests.scenes import accuracy, picture, save_picture

@@ -5,12 +5,12 @@ import random
 import numpy as np
 import pytest
 
-from seglab.document.solving import NoLabels, solve
-from seglab.document.storage import read_project
-from seglab.document.teaching import LessonCache
 from seglab.gui.panels.classes import LOCKED
 from seglab.pipeline import run
-from seglab.scenes.image import scene as image
+from seglab.project.solving import NoLabels, solve
+from seglab.project.storage import read_project
+from seglab.project.teaching import LessonCache
+from seglab.scenes import image
 from tests.e2e.user import Gate
 from tests.scenes import accuracy, save_picture, save_village
 

@@ -5,8 +5,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 import seglab
-from seglab.document.storage import read_project
 from seglab.gui.comparing.dialog import CompareDialog
+from seglab.project.storage import read_project
 from seglab.solvers.registry import SOLVERS
 from tests.scenes import accuracy
 
@@ -38,7 +38,7 @@ def test_potts_finds_regions_and_shows_their_colours(on_image):
 def test_potts_with_no_strokes_just_works(on_image):
     on_image.press("Ctrl+K")
     dialog = on_image.window.findChild(CompareDialog)
-    assert [len(one.shares) for one in dialog.entrants] == [4]
+    assert [len(one.shares) for one in dialog.runs] == [4]
     dialog.close()
     on_image.choose(on_image.window.solver_panel.solvers, "potts")
     on_image.wait()
@@ -75,7 +75,7 @@ def test_an_experiment_opens_with_one_click_plays_and_gives_its_sizes_to_the_win
     QTest.keyClick(dialog.replay.slider, Qt.Key.Key_Home)
     user.wait()
     assert np.count_nonzero(dialog.panes[0].overlay.labels) == 20
-    chosen = dialog.entrants[1].final.labels
+    chosen = dialog.runs[1].final.labels
     user.push(dialog.panes[1], "Adopt")
     user.wait()
     assert user.session.file.sizes and np.array_equal(user.labels, chosen)
@@ -119,7 +119,7 @@ def test_compare_replay_export_and_adopt(painted, tmp_path):
     user.wait()
     user.expect(tmp_path / "report.pdf")
     user.push(dialog, "Export…")
-    chosen = dialog.entrants[1].final.labels
+    chosen = dialog.runs[1].final.labels
     user.push(dialog.panes[1], "Adopt")
     user.wait()
     rows = list(csv.DictReader((tmp_path / "report.csv").read_text().splitlines()))

@@ -11,7 +11,7 @@ import pytest
 from laspy.vlrs.vlrlist import VLRList
 
 import seglab
-from seglab.scenes.image.display import display_colours
+from seglab.scenes.display import display_colours
 from tests.scenes import SHARED, las_data, needs_shared, save_village
 
 RANDOM = np.random.default_rng(0)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import seglab
-from seglab.formats.class_table import read_class_table
+from seglab.io.annotations.class_table import read_class_table
 from tests.formats.test_text import load
 
 EDGE_LISTS = {

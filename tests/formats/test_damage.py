@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import seglab
-from seglab.document.storage import read_project
+from seglab.project.storage import read_project
 from tests.scenes import las_data
 
 XYZ = np.random.default_rng(0).random((60, 3)) * 20

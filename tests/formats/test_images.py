@@ -5,7 +5,7 @@ import tifffile
 from PIL import Image, ImageOps
 
 import seglab
-from seglab.scenes.image.display import Display, display_colours
+from seglab.scenes.display import Display, display_colours
 from tests.scenes import picture
 
 PIXELS, TRUTH, SEEDS = picture()

@@ -10,11 +10,11 @@ from PIL import Image, ImageFilter
 
 import seglab
 from seglab.cli import main
-from seglab.document.class_edits import merge_class
-from seglab.document.importing import import_masks, masks_in_folder, propose_legend
-from seglab.document.project import Project
-from seglab.document.storage import read_project, save_project
-from seglab.formats.pairing import paired_by_name
+from seglab.io.annotations.pairing import paired_by_name
+from seglab.project.class_edits import merge_class
+from seglab.project.importing import import_masks, masks_in_folder, propose_legend
+from seglab.project.project import Project
+from seglab.project.storage import read_project, save_project
 from tests.projects import opened, stored
 from tests.scenes import accuracy, picture, save_picture
 

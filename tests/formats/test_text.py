@@ -7,7 +7,7 @@ import scipy.io
 from scipy import sparse
 
 import seglab
-from seglab.formats.class_table import read_class_table, write_class_table
+from seglab.io.annotations.class_table import read_class_table, write_class_table
 
 POINTS = np.array(
     [

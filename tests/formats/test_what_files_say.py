@@ -14,8 +14,8 @@ from seglab.batch import tiles
 from seglab.batch.plan import BatchOptions, plan_batch
 from seglab.batch.running import run_batch
 from seglab.cli import main
-from seglab.document.project import Project
-from seglab.document.setting_edits import set_preset
+from seglab.project.project import Project
+from seglab.project.setting_edits import set_preset
 from seglab.render.views import view_of
 from tests.scenes import accuracy, las_data, village
 

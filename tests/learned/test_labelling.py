@@ -12,8 +12,8 @@ import seglab
 from seglab.cli import main
 from seglab.core.progress import silent
 from seglab.learned import weights
-from seglab.scenes.image.learning.deep import DeepFeatures
-from seglab.scenes.image.prompted import shots
+from seglab.raster.classifier.network import DeepFeatures
+from seglab.raster.sam import embeddings as shots
 from tests.scenes import accuracy, cells, iou
 from tests.weights import needs_weights
 

@@ -12,12 +12,12 @@ from skimage import color, data, measure
 
 import seglab
 from seglab.core.progress import silent
-from seglab.scenes.image.blocks import Box
-from seglab.scenes.image.colour import lab
-from seglab.scenes.image.learning import dividing
-from seglab.scenes.image.learning.classifier import Classifier
-from seglab.scenes.image.learning.filters import MARGIN, Columns, features_in
-from seglab.scenes.image.learning.pieces import joined, pieces_of
+from seglab.raster.blocks import Box
+from seglab.raster.classifier import dividing
+from seglab.raster.classifier.filters import MARGIN, Columns, features_in
+from seglab.raster.classifier.perceptron import Classifier
+from seglab.raster.classifier.pieces import joined, pieces_of
+from seglab.raster.colour import lab
 from tests.scenes import accuracy, cells, iou
 
 PIXELS, IDS, SEEDS = cells()

@@ -5,10 +5,10 @@ import open3d
 import pytest
 
 import seglab
+from seglab.cloud.ladar import convexity_weighted
+from seglab.cloud.shape import local_shapes
 from seglab.graphs.neighbours import nearest
 from seglab.graphs.weights import GraphOptions
-from seglab.scenes.cloud.ladar import convexity_weighted
-from seglab.scenes.cloud.shape import local_shapes
 from seglab.solvers.registry import SOLVERS
 from tests.scenes import GROUND, HOUSE, ROOT, TREE, accuracy, village
 

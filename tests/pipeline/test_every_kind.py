@@ -8,8 +8,8 @@ import pytest
 import seglab
 from seglab.core.progress import silent
 from seglab.graphs.weights import GraphOptions
-from seglab.scenes.kinds import KINDS
-from seglab.scenes.options import ModelOptions
+from seglab.model.options import ModelOptions
+from seglab.pipeline.kinds import KINDS
 from tests.scenes import accuracy, picture, planted_partition, random_seeds, village
 
 

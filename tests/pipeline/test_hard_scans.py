@@ -9,10 +9,10 @@ from sklearn.ensemble import ExtraTreesClassifier
 
 import seglab
 from seglab.cli import main
+from seglab.cloud import ladar
+from seglab.cloud.ground_strokes import on_ground_through
+from seglab.cloud.heights import height_from
 from seglab.graphs.trees import Trees
-from seglab.scenes.cloud import ladar
-from seglab.scenes.cloud.ground.strokes import on_ground_through
-from seglab.scenes.cloud.heights import height_from
 from tests.scans import CAR, hillside_village, spun_street
 from tests.scenes import GROUND, HOUSE, TREE, accuracy, las_data
 
@@ -128,7 +128,7 @@ def test_a_stroke_on_the_ground_corrects_the_height_of_what_stands_there():
     evidence, _ = ladar.ladar_evidence(cells, {ladar.GROUND: painted, ladar.BUILDING: painted[:0]})
     assert np.mean(cells.sites.to_elements(evidence.argmax(axis=1)[cells.cell_of])[mound & ~slab] == 0) > 0.9
     corrected = on_ground_through(cells, painted)
-    heights = height_from("height", corrected.feature("height")) * cells.sites.scale.stature
+    heights = height_from("height", corrected.feature("height")) * cells.sites.scale.height_scale
     assert np.median(cells.sites.to_elements(heights[cells.cell_of])[slab]) == pytest.approx(1.5, abs=0.3)
 
 

@@ -6,7 +6,7 @@ from skimage import color
 
 import seglab
 from seglab.graphs.weights import GraphOptions
-from seglab.scenes.image.colour import lab
+from seglab.raster.colour import lab
 from seglab.solvers.registry import SOLVERS
 from tests.scenes import accuracy, picture
 

@@ -10,15 +10,15 @@ from sklearn.semi_supervised import LabelPropagation
 
 import seglab
 from seglab.core.progress import silent
-from seglab.document.experiments import EXPERIMENTS
-from seglab.document.solving import task_for
-from seglab.document.teaching import LessonCache
-from seglab.pipeline.comparison import compare, labels_to_show
-from seglab.pipeline.entrants import entrant, ingredient_by_ingredient
 from seglab.pipeline.marks import Marks
 from seglab.pipeline.model import build_model
 from seglab.pipeline.settings import Settings
+from seglab.project.solving import task_for
+from seglab.project.teaching import LessonCache
 from seglab.solvers.registry import SOLVERS
+from seglab.study.comparison import compare, labels_to_show
+from seglab.study.experiments import EXPERIMENTS
+from seglab.study.runs import ablation_runs, run_of
 from tests.scenes import accuracy, cells, random_seeds, three_moons
 
 PIXELS, IDS, SEEDS = cells()
@@ -93,10 +93,10 @@ def test_every_solver_as_published_labels_a_plain_image(solver, change):
 def test_each_ingredient_changes_something_and_all_of_them_give_the_default():
     rows, truth = three_moons(each=150)
     for scene, seeds in ((seglab.Table(rows), random_seeds(truth, 4)), (seglab.Image(PIXELS), SEEDS)):
-        entrants = ingredient_by_ingredient(Settings(), "maxflow", scene)
-        deque(compare(scene, Marks(seeds.ravel().astype(np.uint16)), Settings(), entrants), maxlen=0)
-        outcomes = {(one.final.energy, len(one.results), one.final.labels.tobytes()) for one in entrants}
-        assert len(outcomes) == len(entrants) == 6
+        runs = ablation_runs(Settings(), "maxflow", scene)
+        deque(compare(scene, Marks(seeds.ravel().astype(np.uint16)), Settings(), runs), maxlen=0)
+        outcomes = {(one.final.energy, len(one.results), one.final.labels.tobytes()) for one in runs}
+        assert len(outcomes) == len(runs) == 6
         every = dict.fromkeys(("tuned_graph", "region_term", "seed_boost", "tuned_solver", "refinement"), True)
         assert seglab.segment(scene, seeds, published=True, **every).energy == seglab.segment(scene, seeds).energy
 
@@ -140,7 +140,7 @@ def test_potts_with_no_strokes_finds_four_regions_whose_numbers_are_no_disagreem
     scene = seglab.Image(np.kron([[0, 60], [120, 250]], np.ones((20, 20))))
     result = seglab.segment(scene, solver="potts")
     labels = result.labels
-    one = entrant(Settings("potts", regions=4), "potts")
+    one = run_of(Settings("potts", regions=4), "potts")
     one.results.append(result)
     renumbered = dataclasses.replace(result, _labels=lambda: 5 - labels)
     assert len(np.unique(labels)) == 4 and np.array_equal(labels_to_show([one], one, renumbered), labels.ravel())
@@ -150,9 +150,9 @@ def outcome(name):
     project = EXPERIMENTS[name].project()
     scene, truth = project.current.source.read().scene, project.current.runs("truth")
     marks = task_for(project.inputs(project.current), scene, LessonCache()).marks
-    entrants = EXPERIMENTS[name].entrants(project.settings)
-    deque(compare(scene, marks, project.settings, entrants, truth=truth and truth.expanded()), maxlen=0)
-    return entrants
+    runs = EXPERIMENTS[name].runs(project.settings)
+    deque(compare(scene, marks, project.settings, runs, truth=truth and truth.expanded()), maxlen=0)
+    return runs
 
 
 def test_the_moons_show_what_they_say():

@@ -9,23 +9,23 @@ from PySide6.QtWidgets import QWidget
 
 from seglab.core.errors import InputError, one_line
 from seglab.core.progress import Cancelled
-from seglab.document.export_plan import SCRATCH, Exported, ExportItem, ExportPlan, guard_of
-from seglab.document.guard import Guard
-from seglab.document.project import Project
-from seglab.document.solving import NoLabels, out_of_date_note
-from seglab.document.source import Data
-from seglab.document.teaching import LessonCache
-from seglab.document.writing import write_export
-from seglab.formats.class_table import write_class_table
-from seglab.formats.files import content_hash, discard_drafts
-from seglab.formats.sequences import label_format, root_of
-from seglab.formats.writers import FORMATS, KIND_FORMATS, choose_format, default_suffix, export_of, formats_for
+from seglab.export.guard import Guard
+from seglab.export.plan import SCRATCH, Exported, ExportItem, ExportPlan, guard_of
+from seglab.export.writing import write_export
 from seglab.gui.actions.saving import Saver
 from seglab.gui.dialogs.export import ExportChoice, ExportDialog
 from seglab.gui.dialogs.paths import ask_save_path
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
 from seglab.gui.widgets.messages import counted, sentence, tell
+from seglab.io.annotations.class_table import write_class_table
+from seglab.io.cloud.sequences import label_format, root_of
+from seglab.io.files import content_hash, discard_drafts
+from seglab.io.writers import FORMATS, KIND_FORMATS, choose_format, default_suffix, export_of, formats_for
+from seglab.project.project import Project
+from seglab.project.solving import NoLabels, out_of_date_note
+from seglab.project.source import Data
+from seglab.project.teaching import LessonCache
 
 
 class Exporter(QObject):

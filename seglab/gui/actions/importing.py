@@ -8,8 +8,19 @@ from PySide6.QtWidgets import QWidget
 
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
-from seglab.document.class_edits import classes_renamed_by, load_classes
-from seglab.document.importing import (
+from seglab.gui.canvas.editor import Editor
+from seglab.gui.dialogs.import_labels import INSTANCES, ImportDialog
+from seglab.gui.dialogs.legend import PREVIEW_SIZE, LegendDialog
+from seglab.gui.dialogs.paths import ask_open_paths
+from seglab.gui.running.workers import Job, Worker
+from seglab.gui.session import Session
+from seglab.gui.widgets.messages import ask, counted, listed, sentence, tell
+from seglab.io.annotations.class_table import read_class_table
+from seglab.io.annotations.masks import field_mask
+from seglab.io.annotations.object_files import holds_objects, lists_several
+from seglab.io.writers import KIND_FORMATS
+from seglab.project.class_edits import classes_renamed_by, load_classes
+from seglab.project.importing import (
     Found,
     import_masks,
     masks_in_file,
@@ -18,19 +29,8 @@ from seglab.document.importing import (
     notes_on,
     propose_legend,
 )
-from seglab.document.importing_objects import Imported, import_objects, objects_for_file, objects_for_files
-from seglab.document.project import Project
-from seglab.formats.class_table import read_class_table
-from seglab.formats.masks import field_mask
-from seglab.formats.object_files import holds_objects, lists_several
-from seglab.formats.writers import KIND_FORMATS
-from seglab.gui.canvas.editor import Editor
-from seglab.gui.dialogs.import_labels import INSTANCES, ImportDialog
-from seglab.gui.dialogs.legend import PREVIEW_SIZE, LegendDialog
-from seglab.gui.dialogs.paths import ask_open_paths
-from seglab.gui.running.workers import Job, Worker
-from seglab.gui.session import Session
-from seglab.gui.widgets.messages import ask, counted, listed, sentence, tell
+from seglab.project.importing_objects import Imported, import_objects, objects_for_file, objects_for_files
+from seglab.project.project import Project
 from seglab.render.thumbnail import small_frame
 from seglab.render.view import Frame
 

@@ -9,21 +9,21 @@ from PySide6.QtWidgets import QWidget
 
 from seglab.core.errors import InputError
 from seglab.core.run_lengths import RunLengths
-from seglab.document.file import ProjectFile
-from seglab.document.finding import find_beside, relink
-from seglab.document.frames import label_files_of, tie_label_files
-from seglab.document.project import Project
-from seglab.document.source import Reshaped
-from seglab.formats.folders import files_at
-from seglab.formats.readers import READERS
-from seglab.formats.request import KINDS, AmbiguousKind
 from seglab.gui.dialogs.paths import ask_open_paths
 from seglab.gui.preferences import Preferences
-from seglab.gui.running.census import Census
 from seglab.gui.running.loading import Loaded
+from seglab.gui.running.measuring import Census
 from seglab.gui.running.workers import Job
 from seglab.gui.session import Session
 from seglab.gui.widgets.messages import ask, counted
+from seglab.io.folders import files_at
+from seglab.io.readers import READERS
+from seglab.io.request import KINDS, AmbiguousKind
+from seglab.project.file import ProjectFile
+from seglab.project.finding import find_beside, relink
+from seglab.project.frames import label_files_of, tie_label_files
+from seglab.project.project import Project
+from seglab.project.source import Reshaped
 
 # After so many files that exist and cannot be read, the rest are not tried.
 _MOST_TRIES = 20

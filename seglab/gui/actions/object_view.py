@@ -5,7 +5,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QDockWidget, QMainWindow
 
-from seglab.gui.running.census import Census
+from seglab.gui.running.measuring import Census
 from seglab.gui.session import Session
 
 

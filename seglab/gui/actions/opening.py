@@ -8,16 +8,6 @@ from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QWidget
 
 from seglab.core.resources import SAMPLES
-from seglab.document.experiments import Experiment
-from seglab.document.finding import projects_of
-from seglab.document.frames import new_project
-from seglab.document.importing_objects import project_of_data_set
-from seglab.document.project import Project, first_classes
-from seglab.document.samples import Sample
-from seglab.document.storage import SUFFIX, is_project, read_project, was_saved_elsewhere
-from seglab.formats.folders import files_at
-from seglab.formats.object_files import DATA_SET_SUFFIXES
-from seglab.formats.readers import READERS
 from seglab.gui.actions.navigation import Navigator
 from seglab.gui.actions.saving import Saver
 from seglab.gui.dialogs.paths import ask_folder, ask_open_paths
@@ -26,6 +16,16 @@ from seglab.gui.running.loading import Loaded
 from seglab.gui.running.workers import Job
 from seglab.gui.session import Session
 from seglab.gui.widgets.messages import ask, counted, listed, sentence, tell
+from seglab.io.annotations.object_files import DATA_SET_SUFFIXES
+from seglab.io.folders import files_at
+from seglab.io.readers import READERS
+from seglab.project.finding import projects_of
+from seglab.project.frames import new_project
+from seglab.project.importing_objects import project_of_data_set
+from seglab.project.project import Project, first_classes
+from seglab.project.samples import Sample
+from seglab.project.storage import SUFFIX, is_project, read_project, was_saved_elsewhere
+from seglab.study.experiments import Experiment
 
 _MOST_OFFERED = 3
 

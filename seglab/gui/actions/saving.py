@@ -7,16 +7,16 @@ from PySide6.QtWidgets import QWidget
 
 from seglab.core.errors import InputError, one_line
 from seglab.core.resources import SAMPLES
-from seglab.document.guard import Guard
-from seglab.document.project import Project
-from seglab.document.recovery import Autosave
-from seglab.document.storage import SUFFIX, SavedElsewhere, read_project, save_project, was_saved_elsewhere
-from seglab.formats.sequences import root_of
+from seglab.export.guard import Guard
 from seglab.gui.dialogs.paths import ask_save_path
 from seglab.gui.preferences import Preferences
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
 from seglab.gui.widgets.messages import ask
+from seglab.io.cloud.sequences import root_of
+from seglab.project.project import Project
+from seglab.project.recovery import Autosave
+from seglab.project.storage import SUFFIX, SavedElsewhere, read_project, save_project, was_saved_elsewhere
 
 _AUTOSAVE_MS = 1000
 

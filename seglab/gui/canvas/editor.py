@@ -9,9 +9,9 @@ import numpy as np
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from seglab.core.arrays import Array
-from seglab.document.inputs import Status
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
+from seglab.project.inputs import Status
 from seglab.render.regions import Region
 
 SMALLEST_BRUSH, LARGEST_BRUSH = 1, 200

@@ -10,15 +10,15 @@ from PySide6.QtCore import QObject, Signal
 
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
-from seglab.document import object_edits
-from seglab.document.class_edits import add_class
 from seglab.gui.canvas.editor import Editor
-from seglab.gui.running.census import Census
+from seglab.gui.running.measuring import Census
 from seglab.gui.running.workers import Job, Worker
+from seglab.model.clicks import Clicks
 from seglab.objects.objects import Objects
 from seglab.objects.selecting import selected
+from seglab.project import object_edits
+from seglab.project.class_edits import add_class
 from seglab.render.regions import Dab, Region, sides_of
-from seglab.scenes.clicks import Clicks
 
 _NONE = np.empty(0, np.int64)
 _OTHER_GUESSES = "Shift+O goes between a part and the whole. "

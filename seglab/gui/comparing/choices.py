@@ -11,11 +11,11 @@ from seglab.core.options import value_from_text
 from seglab.gui.widgets.forms import narrow_combo
 from seglab.gui.widgets.messages import plain_label, tooltip
 from seglab.gui.widgets.properties import configured
-from seglab.pipeline.entrants import Entrant, entrant, ingredient_by_ingredient, values_to_try
-from seglab.pipeline.ingredients import Ingredients
 from seglab.pipeline.settings import PRESET_OPTIONS, Settings
+from seglab.pipeline.switches import Switches
 from seglab.scenes.scene import Scene
 from seglab.solvers.registry import METHODS
+from seglab.study.runs import Run, ablation_runs, run_of, values_to_try
 
 MOST_ENTRANTS = 11
 # In place of a setting's name.
@@ -31,9 +31,9 @@ class Choices(QWidget):
             name: configured(QCheckBox(method.title), checked=name in ticked, toolTip=tooltip(method.summary))
             for name, method in METHODS.items()
         }
-        about = Ingredients.descriptions()["published"]
+        about = Switches.descriptions()["published"]
         self.published = configured(
-            QCheckBox(about.label), checked=settings.ingredients.published, toolTip=tooltip(about.help)
+            QCheckBox(about.label), checked=settings.switches.published, toolTip=tooltip(about.help)
         )
         self.varied = narrow_combo()
         self.values = QLineEdit()
@@ -58,28 +58,28 @@ class Choices(QWidget):
     def base(self) -> Settings:
         """The file's own settings, under the switch."""
         settings = self.settings
-        if self.published.isChecked() == settings.ingredients.published:
+        if self.published.isChecked() == settings.switches.published:
             return settings
         return settings.as_published(self.published.isChecked())
 
-    def entrants(self) -> list[Entrant]:
+    def runs(self) -> list[Run]:
         """A solver that lacks the varied setting, and a reference, runs once."""
         base, name = self.base, self.varied.currentData()
         values = [value_from_text(text) for text in self.values.text().replace(",", " ").split()]
-        entrants = []
+        runs = []
         for solver in self._solvers():
-            plain = entrant(base, solver)
+            plain = run_of(base, solver)
             if name == _INGREDIENTS and not plain.is_reference:
-                entrants += ingredient_by_ingredient(base, solver, self._scene)
+                runs += ablation_runs(base, solver, self._scene)
             elif values and name in plain.settings.descriptions() and not plain.is_reference:
-                entrants += [entrant(base, solver, **{name: value}) for value in values]
+                runs += [run_of(base, solver, **{name: value}) for value in values]
             else:
-                entrants.append(plain)
-        if not entrants:
+                runs.append(plain)
+        if not runs:
             raise InputError("tick at least one solver")
-        if len(entrants) > MOST_ENTRANTS:
-            raise InputError(f"that is {len(entrants)} runs, and {MOST_ENTRANTS} fit; tick fewer solvers")
-        return entrants
+        if len(runs) > MOST_ENTRANTS:
+            raise InputError(f"that is {len(runs)} runs, and {MOST_ENTRANTS} fit; tick fewer solvers")
+        return runs
 
     def _solvers(self) -> list[str]:
         return [name for name, tick in self.ticks.items() if tick.isChecked()]

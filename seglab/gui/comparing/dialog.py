@@ -9,12 +9,7 @@ from PySide6.QtWidgets import QDialog, QHBoxLayout, QPushButton, QSplitter, QVBo
 from seglab.core.arrays import Array
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
-from seglab.document.experiments import Experiment
-from seglab.document.export_plan import guard_of
-from seglab.document.inputs import Status
-from seglab.document.setting_edits import adopt_settings
-from seglab.document.solving import settings_for, task_for
-from seglab.formats.writers import completed
+from seglab.export.plan import guard_of
 from seglab.gui.actions.saving import Saver
 from seglab.gui.canvas.appearance import Appearance
 from seglab.gui.canvas.viewport import Viewport
@@ -26,12 +21,17 @@ from seglab.gui.dialogs.paths import ask_save_path_of_type, may_replace
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
 from seglab.gui.widgets.messages import counted, plain_label, report, sentence
-from seglab.pipeline.comparison import compare, disagreement, labels_to_show, rival_labels
-from seglab.pipeline.entrants import Entrant
+from seglab.io.writers import completed
 from seglab.pipeline.result import Result
 from seglab.pipeline.settings import USUAL_REGIONS, Settings
+from seglab.project.inputs import Status
+from seglab.project.setting_edits import adopt_settings
+from seglab.project.solving import settings_for, task_for
 from seglab.render.overlay import Overlay
-from seglab.render.report import Report, ReportPaths, disagreement_overlay, write_report
+from seglab.study.comparison import compare, disagreement, labels_to_show, rival_labels
+from seglab.study.experiments import Experiment
+from seglab.study.report import Report, ReportPaths, disagreement_overlay, write_report
+from seglab.study.runs import Run
 
 _FILE_TYPES = {".png": "PNG figure", ".pdf": "PDF figure", ".svg": "SVG figure", ".gif": "Animation of the steps"}
 _CHOICES_WIDTH = 180
@@ -58,7 +58,7 @@ class CompareDialog(QDialog):
         self.painter = Worker(self, self._failed)
         # Nothing cancels it.
         self.exporter = Worker(self, self._failed)
-        self.entrants: list[Entrant] = []
+        self.runs: list[Run] = []
         self._seeds: Array | None = None
         self._truth: Array | None = None
         self._stale = False
@@ -66,8 +66,8 @@ class CompareDialog(QDialog):
         self.viewport.show(session.viewport.view, session.viewport.camera, fit=True)
         session.edit()
         settings = self._settings()
-        entrants = experiment.entrants(settings) if experiment else []
-        ticked = [one.settings.solver for one in entrants] or self._usual_solvers(settings)
+        runs = experiment.runs(settings) if experiment else []
+        ticked = [one.settings.solver for one in runs] or self._usual_solvers(settings)
         self.choices = Choices(session.scene, settings, ticked)
         self.grid = PaneGrid(self.viewport, self._adopt)
         self.figures = Figures()
@@ -82,8 +82,8 @@ class CompareDialog(QDialog):
             worker.progressed.connect(lambda stage, share: self.status.setText(f"{stage}…"))
         session.opened.connect(self.close)
         self._experiment = experiment
-        self._first_choice = [one.name for one in self.choices.entrants()]
-        self._start(entrants or self.choices.entrants())
+        self._first_choice = [one.name for one in self.choices.runs()]
+        self._start(runs or self.choices.runs())
 
     @property
     def panes(self) -> list[Pane]:
@@ -93,18 +93,18 @@ class CompareDialog(QDialog):
         try:
             self._session.edit()
             self.choices.settings = self._settings()
-            entrants = self.choices.entrants()
+            runs = self.choices.runs()
         except InputError as error:
             self._failed(error)
             return
         experiment = self._experiment
         is_published = self.choices.published.isChecked()
-        if experiment and is_published and [one.name for one in entrants] == self._first_choice:
-            entrants = experiment.entrants(self.choices.base)
+        if experiment and is_published and [one.name for one in runs] == self._first_choice:
+            runs = experiment.runs(self.choices.base)
         else:
             experiment = None
         self.look_for.setVisible(experiment is not None)
-        self._start(entrants)
+        self._start(runs)
 
     def export(self) -> None:
         start = self._saver.suggested("", "-comparison")
@@ -126,7 +126,7 @@ class CompareDialog(QDialog):
             return
         assert self.viewport.view is not None
         exported = Report(
-            self.viewport.view, self.viewport.camera, self.entrants, self._classes(), self._seeds, self._truth
+            self.viewport.view, self.viewport.camera, self.runs, self._classes(), self._seeds, self._truth
         )
 
         def work(job: Job) -> None:
@@ -168,7 +168,7 @@ class CompareDialog(QDialog):
             self._session.project.classes, np.arange(1, (self.choices.base.regions or 0) + 1, dtype=np.uint16)
         )
 
-    def _start(self, entrants: list[Entrant]) -> None:
+    def _start(self, runs: list[Run]) -> None:
         session = self._session
         inputs, scene, base = session.inputs, session.scene, self.choices.base
         self._seeds, self._truth = (
@@ -176,8 +176,8 @@ class CompareDialog(QDialog):
         )
         truth = self._truth
         self.painter.cancel()
-        self.entrants = entrants
-        self.grid.fill(entrants)
+        self.runs = runs
+        self.grid.fill(runs)
         self.replay.pause()
         self.replay.set_frames(0)
 
@@ -187,14 +187,14 @@ class CompareDialog(QDialog):
             # The times would be longer beside the main window's own solve.
             session.solver.join()
             task = task_for(inputs, scene, session.lessons, job.progress)
-            for one in compare(scene, task.marks, base, entrants, task.lesson, truth, job.progress):
+            for one in compare(scene, task.marks, base, runs, task.lesson, truth, job.progress):
                 job.progress(f"Running {one.title}", -1)
                 job.deliver(self._refresh)
             job.deliver(self.status.setText, "Drag to move and scroll to zoom; every pane follows.")
 
         self.worker.submit(work)
 
-    def _adopt(self, one: Entrant) -> None:
+    def _adopt(self, one: Run) -> None:
         session = self._session
         if session.file.done:
             self.status.setText("This file is marked as done, so its labels stay. Lift the mark to adopt others.")
@@ -219,24 +219,24 @@ class CompareDialog(QDialog):
         if self._stale:
             return
         with QSignalBlocker(self.replay.slider):
-            self.replay.set_frames(max(len(one.results) for one in self.entrants))
-        classes, opacity, entrants = self._classes(), self._appearance.opacity, self.entrants
-        wanted = [one.at_frame(self.replay.slider.value()) for one in entrants]
+            self.replay.set_frames(max(len(one.results) for one in self.runs))
+        classes, opacity, runs = self._classes(), self._appearance.opacity, self.runs
+        wanted = [one.at_frame(self.replay.slider.value()) for one in runs]
         known = [pane.overlay.labels if pane.shown is result else None for pane, result in zip(self.panes, wanted)]
 
         def work(job: Job) -> None:
             labels = [
-                old if old is not None or not result else labels_to_show(entrants, one, result)
-                for one, old, result in zip(entrants, known, wanted)
+                old if old is not None or not result else labels_to_show(runs, one, result)
+                for one, old, result in zip(runs, known, wanted)
             ]
-            ready = rival_labels(entrants, labels)
+            ready = rival_labels(runs, labels)
             differing = None
             if len(ready) > 1:
                 differing = disagreement_overlay(classes, ready, opacity), f"On {disagreement(ready).mean():.1%}"
             job.deliver(apply, labels, differing)
 
         def apply(labels: list[Array | None], differing: tuple[Overlay, str] | None) -> None:
-            for pane, one, result, shown in zip(self.panes, entrants, wanted, labels):
+            for pane, one, result, shown in zip(self.panes, runs, wanted, labels):
                 pane.shown = result
                 # Strokes would hide a result, but they are where the steps set out from.
                 seeds = None if result and result.done else self._seeds
@@ -244,7 +244,7 @@ class CompareDialog(QDialog):
                 pane.adopt.setEnabled(one.final is not None)
             if differing:
                 self.panes[-1].present(*differing)
-            self.figures.present(entrants, {label.id: label.name for label in classes})
+            self.figures.present(runs, {label.id: label.name for label in classes})
 
         self.painter.submit(work)
 
@@ -275,7 +275,7 @@ class CompareDialog(QDialog):
         self.look_for.setVisible(bool(self.look_for.text()))
 
 
-def _caption(one: Entrant, result: Result | None) -> str:
+def _caption(one: Run, result: Result | None) -> str:
     if one.refusal or result is None:
         return sentence(one.refusal) if one.refusal else "Waiting"
     record = result.history[-1]

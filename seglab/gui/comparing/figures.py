@@ -17,10 +17,10 @@ from PySide6.QtWidgets import (
 from seglab.gui.widgets import theme
 from seglab.gui.widgets.messages import plain_label, tooltip
 from seglab.gui.widgets.plot import Curve, Plot
-from seglab.pipeline.entrants import Entrant
-from seglab.pipeline.tabulation import COLUMNS, explained, stages_in_words, summary
-from seglab.render.charts import CHARTS, colour_of
 from seglab.solvers.registry import METHODS
+from seglab.study.charts import CHARTS, colour_of
+from seglab.study.runs import Run
+from seglab.study.tables import COLUMNS, explained, stages_in_words, summary
 
 # What most people look for comes first.
 _LEADING = ("solver", "accuracy", "mean IoU", "label energy", "iterations", "seconds", "energy", "gap", "label gap")
@@ -55,22 +55,22 @@ class Figures(QTabWidget):
         self.addTab(self.table, "Table")
         self.addTab(self.glossary, "What they mean")
 
-    def present(self, entrants: Sequence[Entrant], names: dict[int, str]) -> None:
+    def present(self, runs: Sequence[Run], names: dict[int, str]) -> None:
         for chart, plot in self.plots.items():
-            lines = chart.lines(entrants)
+            lines = chart.lines(runs)
             curves = [
                 Curve(list(line.x), list(line.y), line.colour, line.is_level, line.marks, line.is_level)
                 for line in lines
             ]
             plot.present(curves, log_x=chart.axis == "iteration", log_y=chart.is_log(lines))
-        stages = [f"◇ {sentence}" for sentence in stages_in_words(entrants)]
+        stages = [f"◇ {sentence}" for sentence in stages_in_words(runs)]
         self.stages.setText("\n".join(stages[:2]))
         self.stages.setToolTip(tooltip(" ".join(stages)))
         self.stages.setVisible(bool(stages))
-        self._fill_table(entrants, names)
+        self._fill_table(runs, names)
 
-    def _fill_table(self, entrants: Sequence[Entrant], names: dict[int, str]) -> None:
-        rows = summary(entrants, names)
+    def _fill_table(self, runs: Sequence[Run], names: dict[int, str]) -> None:
+        rows = summary(runs, names)
         leading = [*_LEADING, *["note"] * any(row["note"] for row in rows)]
         keys = [key for key in dict.fromkeys([*leading, *rows[0]]) if key in rows[0]]
         self.table.setRowCount(len(rows))
@@ -82,7 +82,7 @@ class Figures(QTabWidget):
             self.table.setHorizontalHeaderItem(column, header)
             for number, row in enumerate(rows):
                 self.table.setItem(number, column, QTableWidgetItem(_text(key, row[key])))
-        for number, one in enumerate(entrants):
+        for number, one in enumerate(runs):
             item = QTableWidgetItem(theme.swatch(colour_of(number)), one.title)
             item.setToolTip(tooltip(one.settings.method.summary))
             self.table.setItem(number, 0, item)

@@ -12,10 +12,10 @@ from seglab.gui.canvas.viewport import Viewport
 from seglab.gui.widgets import theme
 from seglab.gui.widgets.messages import plain_label, tooltip
 from seglab.gui.widgets.properties import configured
-from seglab.pipeline.entrants import Entrant
 from seglab.pipeline.result import Result
-from seglab.render.charts import colour_of
 from seglab.render.overlay import Overlay
+from seglab.study.charts import colour_of
+from seglab.study.runs import Run
 
 _MOST_IN_ONE_ROW = 3
 
@@ -61,7 +61,7 @@ class Pane(QWidget):
 class PaneGrid(QWidget):
     """A pane for each entrant, and after two or more one for where they disagree."""
 
-    def __init__(self, viewport: Viewport, adopt: Callable[[Entrant], None]) -> None:
+    def __init__(self, viewport: Viewport, adopt: Callable[[Run], None]) -> None:
         super().__init__()
         self._viewport = viewport
         self._adopt = adopt
@@ -69,16 +69,16 @@ class PaneGrid(QWidget):
         self._grid = QGridLayout(self)
         self._grid.setContentsMargins(0, 0, 0, 0)
 
-    def fill(self, entrants: Sequence[Entrant]) -> None:
+    def fill(self, runs: Sequence[Run]) -> None:
         for pane in self.panes:
             self._grid.removeWidget(pane)
             pane.hide()
             pane.deleteLater()
-        self.panes = [Pane(self._viewport, one.title, one.settings.method.summary) for one in entrants]
-        for number, (pane, one) in enumerate(zip(self.panes, entrants)):
+        self.panes = [Pane(self._viewport, one.title, one.settings.method.summary) for one in runs]
+        for number, (pane, one) in enumerate(zip(self.panes, runs)):
             pane.swatch.setPixmap(theme.swatch(colour_of(number)).pixmap(10))
             pane.adopt.clicked.connect(partial(self._adopt, one))
-        if len(entrants) > 1:
+        if len(runs) > 1:
             self.panes.append(Pane(self._viewport, "Where they disagree", "Marked in red."))
             self.panes[-1].adopt.hide()
         rows = 1 if len(self.panes) <= _MOST_IN_ONE_ROW else 2

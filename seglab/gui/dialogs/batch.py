@@ -27,17 +27,17 @@ from seglab.batch.records import Outcome, Owner, in_the_way
 from seglab.batch.running import run_batch
 from seglab.core.classes import CLASS_PRESETS
 from seglab.core.errors import InputError, one_line
-from seglab.document.class_edits import load_classes
-from seglab.document.project import Project
-from seglab.document.setting_edits import set_preset
-from seglab.formats.sequences import DATA_SETS, label_format
-from seglab.formats.writers import FORMATS
 from seglab.gui.dialogs.paths import PathField, ask_folder
 from seglab.gui.preferences import Preferences
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
 from seglab.gui.widgets.messages import ask, counted, listed, plain_label, report, sentence
 from seglab.gui.widgets.properties import configured
+from seglab.io.cloud.sequences import DATA_SETS, label_format
+from seglab.io.writers import FORMATS
+from seglab.project.class_edits import load_classes
+from seglab.project.project import Project
+from seglab.project.setting_edits import set_preset
 
 
 class BatchDialog(QDialog):

@@ -7,17 +7,17 @@ from pathlib import Path
 from PySide6.QtWidgets import QCheckBox, QComboBox, QWidget
 
 from seglab.core.errors import InputError
-from seglab.document.export_plan import Choices, ExportPlan, plan_for_file, plan_for_files
-from seglab.document.file import ProjectFile
-from seglab.document.inputs import ProjectInputs
-from seglab.document.project import Project
-from seglab.formats.readers import function_in
-from seglab.formats.sequences import LIDARSEG_ENDING
-from seglab.formats.writers import FORMATS, KIND_FORMATS, Format, choose_format, formats_for
+from seglab.export.plan import Choices, ExportPlan, plan_for_file, plan_for_files
 from seglab.gui.dialogs.codes import CodeTable, meaning_in_las
 from seglab.gui.dialogs.form import FormDialog
 from seglab.gui.dialogs.paths import PathField, ask_folder, ask_save_path, may_replace
 from seglab.gui.widgets.messages import ask, counted, listed, plain_label
+from seglab.io.cloud.las import check_codes
+from seglab.io.cloud.sequences import LIDARSEG_ENDING
+from seglab.io.writers import FORMATS, KIND_FORMATS, Format, choose_format, formats_for
+from seglab.project.file import ProjectFile
+from seglab.project.inputs import ProjectInputs
+from seglab.project.project import Project
 from seglab.scenes.scene import Scene
 
 _LAS_SUFFIXES = (".las", ".laz")
@@ -153,7 +153,7 @@ class ExportDialog(FormDialog[ExportChoice]):
         on_show = [entry for entry in plan.classes if labels and entry.id in labels.runs.ids]
         if KIND_FORMATS[self._scene.kind].holds_codes:
             point_format = getattr(self._scene.source, "point_format", None)
-            function_in("las.check_codes")(on_show, point_format.id if point_format else 6)
+            check_codes(on_show, point_format.id if point_format else 6)
         if self._project.codes_confirmed:
             return True
         classes = plan.classes if self._everything else on_show

@@ -6,13 +6,13 @@ from pathlib import Path
 from PySide6.QtWidgets import QComboBox, QLineEdit, QWidget
 
 from seglab.core.errors import InputError
-from seglab.formats.columns import label_name
-from seglab.formats.masks import LABEL_SUFFIXES
-from seglab.formats.object_files import DATA_SET_SUFFIXES
-from seglab.formats.pairing import likely_mask_folder
-from seglab.formats.writers import KIND_FORMATS
 from seglab.gui.dialogs.form import FormDialog
 from seglab.gui.dialogs.paths import PathField, ask_folder, ask_open_paths
+from seglab.io.annotations.masks import LABEL_SUFFIXES
+from seglab.io.annotations.object_files import DATA_SET_SUFFIXES
+from seglab.io.annotations.pairing import likely_mask_folder
+from seglab.io.columns import label_name
+from seglab.io.writers import KIND_FORMATS
 from seglab.scenes.scene import Scene
 
 INSTANCES = "instances"

@@ -9,14 +9,14 @@ from PySide6.QtGui import QImage, QPixmap
 from PySide6.QtWidgets import QComboBox, QHeaderView, QLabel, QRadioButton, QTableWidget, QTableWidgetItem, QWidget
 
 from seglab.core.classes import LabelClass
-from seglab.document.importing import Found, classes_after
-from seglab.document.project import Project
-from seglab.formats.legend import Legend, Zero, name_of
-from seglab.formats.masks import Value
 from seglab.gui.dialogs.form import FormDialog
 from seglab.gui.widgets import theme
 from seglab.gui.widgets.fields import ignore_wheel
 from seglab.gui.widgets.messages import plain_label, sentence
+from seglab.io.annotations.legend import Legend, Zero, name_of
+from seglab.io.annotations.masks import Value
+from seglab.project.importing import Found, classes_after
+from seglab.project.project import Project
 from seglab.render.thumbnail import labelled_thumbnail
 from seglab.render.view import Frame
 

@@ -21,14 +21,14 @@ from PySide6.QtWidgets import (
 
 from seglab.core.classes import CLASS_PRESETS, LabelClass
 from seglab.core.errors import InputError
-from seglab.document.class_edits import delete_class, merge_class, set_background, set_locked
 from seglab.gui.actions.importing import Importer
 from seglab.gui.canvas.editor import Editor
-from seglab.gui.running.census import Census
 from seglab.gui.running.guidance import Guidance
+from seglab.gui.running.measuring import Census
 from seglab.gui.widgets import theme
 from seglab.gui.widgets.messages import ask, counted, literal, tooltip
 from seglab.gui.widgets.properties import configured
+from seglab.project.class_edits import delete_class, merge_class, set_background, set_locked
 
 COLOUR, NAME, COUNT, SHARE, SIZE, IOU, SHOWN, LOCKED = range(8)
 _HEADINGS = ("", "Class", "No.", "Share", "Size %", "IoU", "", "")

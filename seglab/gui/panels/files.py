@@ -19,10 +19,6 @@ from PySide6.QtWidgets import (
 
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
-from seglab.document.file import ProjectFile
-from seglab.document.inputs import Status
-from seglab.formats.files import Stamp, stamp_of
-from seglab.formats.folders import telling_folders
 from seglab.gui.actions.navigation import Navigator
 from seglab.gui.running.updating import Updater
 from seglab.gui.running.workers import Job, Worker
@@ -32,6 +28,10 @@ from seglab.gui.widgets.fields import ignore_wheel
 from seglab.gui.widgets.forms import narrow_combo
 from seglab.gui.widgets.messages import plain_label, tooltip
 from seglab.gui.widgets.properties import configured
+from seglab.io.files import Stamp, stamp_of
+from seglab.io.folders import telling_folders
+from seglab.project.file import ProjectFile
+from seglab.project.inputs import Status
 from seglab.render.thumbnail import thumbnail
 
 _SIZE = (56, 42)
@@ -126,7 +126,7 @@ class FilePanel(QWidget):
         status = inputs.status
         if status is Status.OUT_OF_DATE and file is self._session.file and self._session.is_solving:
             return Status.PAINTED.value
-        if status in (Status.PROPOSED, Status.PAINTED) and file.labels and file.labels.confidence is not None:
+        if status in (Status.PREDICTED, Status.PAINTED) and file.labels and file.labels.confidence is not None:
             return f"{status.value}, {file.labels.confidence:.0%}" if inputs.is_current else status.value
         return status.value
 

@@ -19,12 +19,12 @@ from PySide6.QtGui import QAction, QColor
 from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QSpinBox, QTableView, QToolButton, QVBoxLayout, QWidget
 
 from seglab.core.arrays import Array
-from seglab.document.object_edits import set_rule
 from seglab.gui.canvas.editor import Editor
-from seglab.gui.running.census import Census
+from seglab.gui.running.measuring import Census
 from seglab.gui.widgets.messages import counted, plain_label, tooltip
 from seglab.gui.widgets.properties import configured
 from seglab.objects.finding import Rule
+from seglab.project.object_edits import set_rule
 from seglab.render.overlay import object_colour
 
 _Index = QModelIndex | QPersistentModelIndex

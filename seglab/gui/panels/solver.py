@@ -18,7 +18,6 @@ from PySide6.QtWidgets import (
 )
 
 from seglab.core.errors import InputError
-from seglab.document.setting_edits import reset_settings, set_option, set_preset, set_published, set_regions, set_solver
 from seglab.graphs.weights import GraphOptions
 from seglab.gui.actions.models import Installer
 from seglab.gui.session import Session
@@ -27,9 +26,10 @@ from seglab.gui.widgets.forms import OptionsForm, form_layout, narrow_combo
 from seglab.gui.widgets.messages import plain_label, sentence, tooltip
 from seglab.gui.widgets.properties import configured
 from seglab.learned import weights
-from seglab.pipeline.ingredients import Ingredients
+from seglab.model.options import ModelOptions
 from seglab.pipeline.settings import MAX_REGIONS, PRESET_OPTIONS
-from seglab.scenes.options import ModelOptions
+from seglab.pipeline.switches import Switches
+from seglab.project.setting_edits import reset_settings, set_option, set_preset, set_published, set_regions, set_solver
 from seglab.solvers.registry import METHODS
 
 
@@ -77,11 +77,11 @@ class SolverPanel(QWidget):
         self.install = configured(QPushButton("Install the learned model…"), toolTip="It asks before it downloads")
         self.install.clicked.connect(lambda: self._installer.ensure(self._refresh_if_open))
         graph_names = [name for name in GraphOptions.descriptions() if name != "up"]
-        self.published = OptionsForm(Ingredients, lambda _, on: session.configure(set_published, on), ["published"])
+        self.published = OptionsForm(Switches, lambda _, on: session.configure(set_published, on), ["published"])
         self.shared = [
             OptionsForm(GraphOptions, self._set, graph_names),
             OptionsForm(ModelOptions, self._set, ["lines", "size_penalty"]),
-            OptionsForm(Ingredients, self._set, Ingredients.additions()),
+            OptionsForm(Switches, self._set, Switches.additions()),
         ]
         self.own = {name: OptionsForm(solver.parameters, self._set) for name, solver in METHODS.items()}
         self._rows.addRow("Solver", self.solvers)
@@ -112,7 +112,7 @@ class SolverPanel(QWidget):
         for form in (self.published, self.basic, *self.shared, self.own[settings.solver]):
             form.present(values, hidden)
         can_follow = len(session.project.files) > 1 and not (settings.preset or settings.regions)
-        can_follow &= session.inputs.label_file is None and settings.ingredients.region_term
+        can_follow &= session.inputs.label_file is None and settings.switches.region_term
         shown: dict[QWidget, bool] = {
             self.regions: settings.method.finds_regions,
             self.preset: bool(session.scene.presets),

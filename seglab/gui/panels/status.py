@@ -6,12 +6,12 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QProgressBar, QSizePolicy, QStatusBar, QToolButton
 
-from seglab.document.inputs import Status
 from seglab.gui.running.guidance import Guidance
 from seglab.gui.running.workers import Worker
 from seglab.gui.session import Session
 from seglab.gui.widgets.messages import plain_label
 from seglab.gui.widgets.properties import configured
+from seglab.project.inputs import Status
 
 
 class StatusBar(QStatusBar):

@@ -7,7 +7,6 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QSlider, QSpinBox, QToolButton, QWidget
 
-from seglab.document.setting_edits import set_option
 from seglab.graphs.weights import GraphOptions
 from seglab.gui.canvas.appearance import WHOLE, Appearance
 from seglab.gui.session import Session
@@ -15,6 +14,7 @@ from seglab.gui.widgets.forms import form_layout, narrow_combo
 from seglab.gui.widgets.messages import tooltip
 from seglab.gui.widgets.properties import configured
 from seglab.gui.widgets.range_slider import RangeSlider
+from seglab.project.setting_edits import set_option
 
 _CONTRASTS = {"Automatic": None, "Full range": 0.0, "Cut 1%": 1.0, "Cut 2%": 2.0, "Cut 5%": 5.0}
 _FIRST_SECTION = (0.45, 0.55)

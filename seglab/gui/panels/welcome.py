@@ -20,12 +20,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from seglab.document.experiments import EXPERIMENTS, Experiment
-from seglab.document.samples import samples
 from seglab.gui.actions.opening import Opener
 from seglab.gui.preferences import Preferences
 from seglab.gui.widgets.messages import plain_label, tooltip
 from seglab.gui.widgets.properties import configured
+from seglab.project.samples import samples
+from seglab.study.experiments import EXPERIMENTS, Experiment
 
 _CENTRE = Qt.AlignmentFlag.AlignCenter
 

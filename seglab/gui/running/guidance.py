@@ -7,11 +7,11 @@ from PySide6.QtCore import QObject, Signal
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.core.labels import class_shares
-from seglab.document.solving import Labelling, confidence_of
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
 from seglab.gui.widgets.messages import sentence
 from seglab.pipeline.scoring import Scores, doubts, scorable, score
+from seglab.project.solving import Labelling, confidence_of
 
 
 class Guidance(QObject):

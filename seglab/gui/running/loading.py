@@ -7,16 +7,16 @@ from typing import Any
 
 from PySide6.QtCore import QObject
 
-from seglab.document.file import ProjectFile
-from seglab.document.source import Data
-from seglab.formats.files import stamp_of
-from seglab.gui.running.exercises import exercise_view
 from seglab.gui.running.warmup import Warmup
+from seglab.gui.running.warmup_jobs import exercise_view
 from seglab.gui.running.workers import Job, Worker
+from seglab.io.files import stamp_of
+from seglab.pipeline.kinds import blank_scene
 from seglab.pipeline.settings import Settings
+from seglab.project.file import ProjectFile
+from seglab.project.source import Data
 from seglab.render.view import View, ViewChoices
 from seglab.render.views import VIEWS, view_of
-from seglab.scenes.kinds import blank_scene
 
 
 @dataclass(frozen=True, eq=False)

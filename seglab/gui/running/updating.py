@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from PySide6.QtCore import QObject, Signal
 
 from seglab.core.errors import InputError, one_line
-from seglab.document.file import ProjectFile
-from seglab.document.inputs import Inputs, Status
-from seglab.document.labels import StoredLabels
-from seglab.document.solving import NoLabels, solve
-from seglab.document.source import Data
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
+from seglab.project.file import ProjectFile
+from seglab.project.inputs import Inputs, Status
+from seglab.project.labels import StoredLabels
+from seglab.project.solving import NoLabels, solve
+from seglab.project.source import Data
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +34,14 @@ class Updater(QObject):
 
     def propose(self) -> None:
         """Bring every proposal up to date, so that its confidence is known."""
-        self._start({Status.PROPOSED})
+        self._start({Status.PREDICTED})
 
     def update_all(self) -> None:
         """The painted files that are out of date too. That is one undo step."""
         session = self._session
         if session.inputs.status is Status.OUT_OF_DATE:
             session.run()
-        self._start({Status.PROPOSED, Status.OUT_OF_DATE})
+        self._start({Status.PREDICTED, Status.OUT_OF_DATE})
 
     def _start(self, statuses: set[Status]) -> None:
         session = self._session
@@ -68,10 +68,10 @@ class Updater(QObject):
                 if inputs.is_painted:
                     painted.append(update)
                 else:
-                    job.deliver(keep_proposal, update, data)
+                    job.deliver(keep_prediction, update, data)
             job.deliver(session.when_settled, lambda painted=painted: finish(painted, problems))
 
-        def keep_proposal(update: _Update, data: Data) -> None:
+        def keep_prediction(update: _Update, data: Data) -> None:
             if session.project is project and update.file is not session.file and self._still_applies(update):
                 update.file.adopt(data)
                 project.store(update.file, update.labels)

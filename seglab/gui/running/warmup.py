@@ -11,7 +11,7 @@ import numba
 
 from seglab.core.progress import Progress
 from seglab.core.resources import state_folder
-from seglab.gui.running.exercises import EXERCISES
+from seglab.gui.running.warmup_jobs import EXERCISES
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 # Two processes work through these at once, in the order that a first result needs them.
@@ -43,7 +43,7 @@ class Warmup:
 
     def start(self) -> None:
         for names in _SHARES if self._cold else ():
-            command = [sys.executable, "-P", "-m", "seglab.gui.running.exercises", *names]
+            command = [sys.executable, "-P", "-m", "seglab.gui.running.warmup_jobs", *names]
             child = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
             self._children.append(child)
             threading.Thread(target=self._listen, args=(child, names), daemon=True).start()

@@ -1,0 +1,1 @@
+"""The algorithms for point clouds. `kind.py` lists them."""

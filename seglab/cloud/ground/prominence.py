@@ -1,0 +1,108 @@
+"""How sharply each column's lowest point stands out from those around it. Lengths are in column widths.
+
+As in Pingel's SMRF, the surface is opened with ever larger windows. A hill sinks a little at each
+step, and a house all at once, when the window no longer fits on its roof. The windows here follow
+links between neighbours, so they grow where the points are sparse, and there is no largest.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from seglab.cloud.ground.columns import Columns, dilated, eroded, neighbours_in_plan
+from seglab.cloud.ground.planes import gradients_at
+from seglab.cloud.shape import neighbour_means
+from seglab.core.arrays import Array, as_float32
+
+
+@dataclass(frozen=True)
+class _Weights:
+    # Windows reach up to so many links. Then the points are thinned to a quarter, while so many remain.
+    links: int = 6
+    fewest: int = 30
+    # On level land, a point stands out if it sinks by this share of a window's radius.
+    slope: float = 0.1
+    least_radius: float = 0.33
+    # On rugged land it must sink further, by this share of the land's own slope, up to a limit.
+    rugged: float = 0.33
+    most_rugged: float = 0.5
+    # That slope is measured after thinning so many times. A car would pass for rugged land,
+    rugged_level: int = 2
+    # so it is held to this multiple of the slope after thinning further.
+    broad_ratio: float = 4.0
+    broad_level: int = 4
+    # The evidence, in logarithms of that ratio: its weight and limit against the ground, and for it.
+    against: float = 0.47
+    most_against: float = 1.5
+    in_favour: float = 2.0
+    most_in_favour: float = 1.0
+    # A window of this radius gives half the evidence, since it covers many points.
+    half_radius: float = 4.0
+
+
+_WEIGHTS = _Weights()
+
+
+@dataclass(frozen=True, eq=False)
+class _Level:
+    """The lowest points of columns of some width."""
+
+    width: int
+    points: Array
+    neighbours: Array
+    link_lengths: Array
+    # For each point of the finest level, the one here that stands for it.
+    parents: Array
+
+
+def evidence_against_ground(points: Array, neighbours: Array, distances: Array) -> Array:
+    """Log-odds that each point is on something that stands on the ground."""
+    levels = list(_levels(points, neighbours, distances))
+    close, broad = (_ruggedness(levels[: last + 1][-1]) for last in (_WEIGHTS.rugged_level, _WEIGHTS.broad_level))
+    ruggedness = np.minimum(close, _WEIGHTS.broad_ratio * broad)
+    limit = as_float32(_WEIGHTS.slope + _WEIGHTS.rugged * np.minimum(ruggedness, _WEIGHTS.most_rugged))
+    surface = as_float32(points[:, 2])
+    steepest = np.zeros(len(points), np.float32)
+    against = np.zeros(len(points), np.float32)
+    for level in levels:
+        for links, opened in _openings(level):
+            lowered = np.minimum(opened.take(level.parents), surface)
+            radii = links * level.link_lengths + np.float32(_WEIGHTS.least_radius)
+            ratios = (surface - lowered) / (radii.take(level.parents) * limit)
+            surface = lowered
+            np.maximum(steepest, ratios, out=steepest)
+            sunk = np.flatnonzero(ratios > 1)
+            weight = _WEIGHTS.against / (1 + links * level.width / _WEIGHTS.half_radius)
+            against[sunk] = np.maximum(against[sunk], weight * np.minimum(np.log(ratios[sunk]), _WEIGHTS.most_against))
+    in_favour = np.clip(-np.log(steepest + np.float32(1e-3)), 0, _WEIGHTS.most_in_favour)
+    return as_float32(against - _WEIGHTS.in_favour * in_favour)
+
+
+def _levels(points: Array, neighbours: Array, distances: Array) -> Iterator[_Level]:
+    count = neighbours.shape[1]
+    parents = np.arange(len(points), dtype=np.int32)
+    for doublings in range(32):
+        yield _Level(2**doublings, points, neighbours, distances.mean(axis=1), parents)
+        columns = Columns.over(points, 2 ** (doublings + 1))
+        if columns.count < _WEIGHTS.fewest:
+            return
+        points = points[columns.lowest_points(points[:, 2])]
+        parents = columns.index.take(parents)
+        neighbours, distances = neighbours_in_plan(points, count)
+
+
+def _openings(level: _Level) -> Iterator[tuple[int, Array]]:
+    """With each window that is larger than those of the level before."""
+    least = as_float32(level.points[:, 2])
+    for links in range(1, _WEIGHTS.links + 1):
+        least = eroded(least, level.neighbours)
+        if level.width == 1 or links > _WEIGHTS.links // 2:
+            yield links, dilated(least, level.neighbours, links)
+
+
+def _ruggedness(level: _Level) -> Array:
+    """The usual slope around each point. The median keeps the edge of a house from counting."""
+    slopes = np.linalg.norm(gradients_at(level.points, level.neighbours, steepest=3.0), axis=1)
+    slopes = as_float32(np.median(np.column_stack([slopes, slopes[level.neighbours]]), axis=1))
+    return neighbour_means(neighbour_means(slopes, level.neighbours), level.neighbours).take(level.parents)

@@ -1,0 +1,171 @@
+"""The ground's surface, and every point's height above it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seglab.cloud.ground.columns import Columns, dilated, nearest_in_plan
+from seglab.cloud.ground.cut import GroundCut
+from seglab.cloud.ground.noise import pit_floors
+from seglab.cloud.ground.planes import Planes, planes_under, trend
+from seglab.core.arrays import Array, as_float32, as_int32
+from seglab.core.jit import kernel
+from seglab.core.threads import in_chunks
+
+
+@dataclass(frozen=True)
+class _Weights:
+    # The relief is this percentile of the range of heights in squares of so many point spacings.
+    relief_percentile: float = 90
+    relief_width: float = 8
+    # Columns are this share of the relief wide, but within these numbers of point spacings.
+    relief_share: float = 1 / 16
+    narrowest: float = 1.5
+    widest: float = 3.0
+
+    # How many points on the ground give a column its plane.
+    plane_points: int = 14
+    # A stroke speaks for a column if it lies within so many column widths of its lowest point.
+    painted_height: float = 1.0
+    # How often what lies under a corrected surface is added to it.
+    sinkings: int = 3
+
+    # A point counts as on the ground up to so many point spacings above it,
+    least_tolerance: float = 0.1
+    # and further by these multiples of the plane's deviation and slope, up to so many point spacings,
+    deviation: float = 3.0
+    slope: float = 0.1
+    most_unevenness: float = 2.25
+    # and by this multiple of the mean height of the lowest layer: grass, noise, or flight lines that differ.
+    thickness: float = 1.5
+    # That layer is so many point spacings and this share of the stature deep, and is averaged over so many columns.
+    layer_spacings: float = 0.5
+    layer_stature: float = 0.03
+    layer_width: float = 12
+    # The foot of a wall is no part of it: a normal must point up by this much.
+    layer_normal: float = 0.4
+
+
+_WEIGHTS = _Weights()
+
+
+def reliefs(xyz: Array, spacing: float) -> Array:
+    """The range of heights in each of many small squares."""
+    squares = Columns.over(xyz, _WEIGHTS.relief_width * spacing)
+    return np.asarray(squares.highest(xyz[:, 2]) - squares.lowest(xyz[:, 2]))
+
+
+def column_width(ranges: Array, spacing: float) -> float:
+    """Where things are many spacings tall, wider columns lose nothing and are quicker. It goes in half spacings."""
+    wanted = _WEIGHTS.relief_share * float(np.percentile(ranges, _WEIGHTS.relief_percentile)) / spacing
+    return spacing * float(np.clip(np.floor(2 * wanted) / 2, _WEIGHTS.narrowest, _WEIGHTS.widest))
+
+
+class Terrain:
+    """A plane under each column. Inside, lengths are in column widths, and the scan's overall tilt is taken out."""
+
+    def __init__(self, xyz: Array, normals: Array, unfit: Array, spacing: float, width: float) -> None:
+        """`unfit` marks the points that cannot be on the ground. `width` is that of the columns."""
+        self._spacing = spacing
+        self._width = np.float32(width)
+        unfit = unfit & ~unfit.all()
+        columns = Columns.over(xyz, width)
+        lowest = columns.lowest_points(np.where(unfit, np.inf, xyz[:, 2]))
+        self.tilt = trend(xyz[lowest[lowest >= 0]])
+        levels = xyz[:, 2] - xyz[:, 0] * self.tilt[0] - xyz[:, 1] * self.tilt[1]
+        levels[unfit] = np.inf
+        lowest = columns.lowest_points(levels)
+        floors = np.full(columns.count, -np.inf, np.float32)
+        floors[lowest >= 0] = self._width * pit_floors(self._levelled(xyz[lowest[lowest >= 0]]))
+        levels[levels < floors.take(columns.index)] = np.inf
+        lowest = columns.lowest_points(levels)
+        candidates = lowest[lowest >= 0]
+        upwards = np.append(-self.tilt, np.float32(1)) / np.hypot(np.hypot(*self.tilt), 1)
+        self.cut = GroundCut.of(self._levelled(xyz[candidates]), as_float32(1 - np.abs(normals[candidates] @ upwards)))
+        self.columns = self._without_empty(columns, lowest >= 0, xyz)
+        self.planes, self._spans = _planes(self.cut.points, self.cut.points[self.cut.is_ground])
+
+    def heights(self, xyz: Array, columns: Array, planes: Planes | None = None) -> Array:
+        """Of points in these columns."""
+        levels, gradients, _ = planes or self.planes
+        bases = self.cut.points * self._width
+        bases[:, 2] = levels * self._width + bases[:, 0] * self.tilt[0] + bases[:, 1] * self.tilt[1]
+        heights = np.empty(len(xyz), np.float32)
+        in_chunks(_measure_heights, len(xyz), xyz, columns, bases, as_float32(gradients + self.tilt), heights)
+        return heights
+
+    def tolerances(self, heights: Array, normals: Array, height_scale: float) -> Array:
+        """For each column, the height up to which a point counts as on the ground."""
+        depth = _WEIGHTS.layer_spacings * self._spacing + _WEIGHTS.layer_stature * height_scale
+        districts = Columns.over(self.cut.points, _WEIGHTS.layer_width)
+        of_points = Columns(districts.index.take(self.columns.index), districts.count)
+        in_layer = (np.abs(heights) < depth) & (normals[:, 2] > _WEIGHTS.layer_normal)
+        thickness = np.maximum(of_points.means(heights, in_layer), 0).take(districts.index)
+        slopes = np.hypot(*self.planes.gradients.T)
+        uneven = self._width * (_WEIGHTS.deviation * self.planes.deviations + _WEIGHTS.slope * slopes)
+        uneven = np.minimum(uneven, _WEIGHTS.most_unevenness * self._spacing)
+        return as_float32(_WEIGHTS.least_tolerance * self._spacing + uneven + _WEIGHTS.thickness * thickness)
+
+    def highest_around(self, tops: Array) -> Array:
+        return dilated(tops, self.cut.neighbours, 2)
+
+    def corrected(self, xyz: Array, columns: Array, roof_columns: Array) -> Planes:
+        """The planes, given some points that are on the ground and their columns, and columns painted as roofs."""
+        # A point on a wall or in a crown says nothing of the lowest one in its column.
+        is_low = self._levelled(xyz)[:, 2] < self.cut.points[columns, 2] + _WEIGHTS.painted_height
+        painted = columns[is_low]
+        is_roof = self.cut.ledges_under(roof_columns) & ~self.cut.ledges_under(painted)
+        is_ground = self.cut.corrected(painted) & ~is_roof
+        planes = self._refitted(is_ground)
+        # A surface that was raised may pass over others, such as a quarry's benches. Nothing stands under the ground.
+        for _ in range(_WEIGHTS.sinkings if planes is not self.planes else 0):
+            is_under = self.cut.points[:, 2] < planes.levels - _WEIGHTS.painted_height
+            is_under &= ~is_ground & (planes.levels > self.planes.levels)
+            if not is_under.any():
+                break
+            is_ground |= self.cut.corrected(np.flatnonzero(is_under)) & ~is_roof
+            planes = self._refitted(is_ground)
+        return planes
+
+    def _refitted(self, is_ground: Array) -> Planes:
+        turned = is_ground != self.cut.is_ground
+        if not (turned.any() and is_ground.any()):
+            return self.planes
+        # Only a plane that lies nearer to a turned column than its own points were can change.
+        _, apart = nearest_in_plan(self.cut.points[turned], self.cut.points, 1)
+        changed = np.flatnonzero(apart[:, 0] <= self._spans * 1.001)
+        fitted, _ = _planes(self.cut.points[changed], self.cut.points[is_ground])
+        planes = Planes(*(part.copy() for part in self.planes))
+        for whole, part in zip(planes, fitted):
+            whole[changed] = part
+        return planes
+
+    def _levelled(self, xyz: Array) -> Array:
+        points = xyz / self._width
+        points[:, 2] -= points[:, 0] * self.tilt[0] + points[:, 1] * self.tilt[1]
+        return as_float32(points)
+
+    def _without_empty(self, columns: Columns, is_kept: Array, xyz: Array) -> Columns:
+        """A column that holds only noise joins the nearest other."""
+        numbers = np.cumsum(is_kept, dtype=np.int32) - 1
+        if not is_kept.all():
+            places = xyz[columns.lowest_points(xyz[:, 2])[~is_kept]] / self._width
+            numbers[~is_kept] = nearest_in_plan(self.cut.points, places, 1)[0][:, 0]
+        return Columns(as_int32(numbers.take(columns.index)), len(self.cut.points))
+
+
+def _planes(places: Array, ground: Array) -> tuple[Planes, Array]:
+    """Under each place, and how far it is to the farthest point that had a say."""
+    nearest, distances = nearest_in_plan(ground, places, _WEIGHTS.plane_points)
+    return planes_under(places, ground, nearest), distances[:, -1].copy()
+
+
+@kernel
+def _measure_heights(
+    start: int, stop: int, xyz: Array, columns: Array, bases: Array, gradients: Array, heights: Array
+) -> None:
+    for point in range(start, stop):
+        column = np.uint32(columns[point])
+        rise_x = gradients[column, 0] * (xyz[point, 0] - bases[column, 0])
+        rise_y = gradients[column, 1] * (xyz[point, 1] - bases[column, 1])
+        heights[point] = xyz[point, 2] - bases[column, 2] - rise_x - rise_y

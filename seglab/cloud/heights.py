@@ -1,0 +1,74 @@
+"""The features that depend on where the ground is."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from seglab.core.arrays import Array, as_float32
+
+
+@dataclass(frozen=True)
+class _Weights:
+    # The stature is this percentile of the columns' tops, but at least so many point spacings.
+    stature_percentile: float = 95
+    least_stature: float = 8
+    # Grass and crops lie within the ground's tolerance. They begin at so many spacings, or this share of the stature.
+    skin_spacings: float = 0.25
+    skin_stature: float = 0.004
+    # A point may lie this many times farther below the ground than above it, and still be on it.
+    depth_tolerance: float = 8
+
+
+_WEIGHTS = _Weights()
+# The share of the stature at which each feature reaches a half.
+_HALF_AT = {"low height": 0.025, "height": 0.3, "top": 0.3, "clearance": 0.1, "cover": 0.1}
+
+
+class Heights(NamedTuple):
+    """Above the ground, of some points or cells."""
+
+    own: Array
+    # Up to which they count as on the ground.
+    tolerance: Array
+    # Of the lowest and the highest point in their columns, and of the highest in the columns around.
+    bottom: Array
+    top: Array
+    top_around: Array
+
+    def lowered(self, by: Array) -> "Heights":
+        return Heights(self.own - by, self.tolerance, self.bottom - by, self.top - by, self.top_around - by)
+
+    def features(self, spacing: float, height_scale: float) -> dict[str, Array]:
+        heights = {
+            "low height": self.own,
+            "height": self.own,
+            "top": self.top_around,
+            "clearance": self.bottom,
+            "cover": self.top - self.own,
+        }
+        graded = {
+            name: as_float32(1 - 1 / (1 + np.maximum(values, 0) / np.float32(_HALF_AT[name] * height_scale)))
+            for name, values in heights.items()
+        }
+        away = np.maximum(self.own, self.own / np.float32(-_WEIGHTS.depth_tolerance))
+        skin = np.float32(max(_WEIGHTS.skin_spacings * spacing, _WEIGHTS.skin_stature * height_scale))
+        return {"off ground": _step(away / self.tolerance), "off soil": _step(np.maximum(self.own, 0) / skin), **graded}
+
+    @property
+    def is_underground(self) -> Array:
+        return np.asarray(self.own < -_WEIGHTS.depth_tolerance * self.tolerance)
+
+
+def _step(ratios: Array) -> Array:
+    """From 0 to 1, through a half at a ratio of 1."""
+    return as_float32(1 - 1 / (1 + np.square(np.minimum(ratios, np.float32(1e3)))))
+
+
+def height_from(name: str, feature: Array) -> Array:
+    """The height, in statures, at which a feature has these values."""
+    return as_float32(_HALF_AT[name] * feature / np.maximum(1 - feature, 1e-3))
+
+
+def height_scale_of(column_tops: Array, spacing: float) -> float:
+    return max(float(np.percentile(column_tops, _WEIGHTS.stature_percentile)), _WEIGHTS.least_stature * spacing)

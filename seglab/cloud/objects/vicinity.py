@@ -1,0 +1,137 @@
+"""The cells of a cloud round some clicks, and how firmly each holds to the next."""
+
+from functools import cached_property
+
+import numpy as np
+
+from seglab.cloud.superpoints import CloudCells
+from seglab.core.arrays import Array, as_float32, as_int32, distinct
+from seglab.graphs.contraction import group_means
+from seglab.graphs.graph import Graph, merged_edges
+from seglab.graphs.neighbours import nearest_indices
+from seglab.model.clicks import Cues
+
+# Each cell is also linked to so many of the nearest, across any gap.
+_BRIDGES = 5
+# The least share of the cells that real ground has.
+_USUAL_GROUND = 0.08
+_PAIRS = np.triu_indices(3)
+
+
+class CellShapes:
+    """Lengths are in point spacings."""
+
+    def __init__(self, cells: CloudCells) -> None:
+        self.cells = cells
+        sites = cells.sites
+        moments = np.zeros((cells.count, 7), np.float32)
+        for start in range(0, len(sites.xyz), 1 << 17):
+            rows = slice(start, start + (1 << 17))
+            homes, normals = cells.cell_of[rows], sites.normals[rows]
+            first, last = int(homes.min()), int(homes.max())
+            offsets = sites.xyz[rows] / np.float32(sites.scale.spacing) - cells.positions.take(homes, axis=0)
+            products = np.column_stack([normals[:, _PAIRS[0]] * normals[:, _PAIRS[1]], np.square(offsets).sum(axis=1)])
+            means, counts = group_means(products, homes - first, last + 1 - first)
+            moments[first : last + 1] += means * counts[:, None]
+        self.normal_moments = moments[:, :6] / cells.mass[:, None]
+        self.radii = np.sqrt(moments[:, 6] / cells.mass)
+
+
+class Vicinity:
+    def __init__(self, shapes: CellShapes, clicked: Array, count: int, including: Array) -> None:
+        """The `count` cells that are nearest to those `clicked`, or to the lines between them; and some others."""
+        cells = shapes.cells
+        squares = np.full(cells.count, np.inf, np.float32)
+        for spoke in cells.positions[clicked] - cells.positions[clicked[0]]:
+            offsets = cells.positions - cells.positions[clicked[0]]
+            offsets -= np.clip(offsets @ spoke / max(spoke @ spoke, 1e-9), 0, 1)[:, None] * spoke
+            np.minimum(squares, np.einsum("ij,ij->i", offsets, offsets), out=squares)
+        self.is_whole = count >= cells.count
+        nearest = np.arange(cells.count) if self.is_whole else np.argpartition(squares, count)[:count]
+        self.members = distinct(np.concatenate([nearest, clicked, including]))
+        self.remoteness = np.sqrt(squares[self.members])
+        self.cells = cells
+        self.size = len(self.members)
+        self.positions = cells.positions[self.members]
+        self.mass = cells.mass[self.members]
+        self.radii = shapes.radii[self.members] + np.float32(0.5)
+        moments = np.empty((self.size, 3, 3), np.float32)
+        moments[:, _PAIRS[0], _PAIRS[1]] = moments[:, _PAIRS[1], _PAIRS[0]] = shapes.normal_moments[self.members]
+        self.normals = _principal_directions(moments)
+        self.links = self._links()
+
+    def nodes_of(self, cells: Array) -> Array:
+        """Of those that are in it."""
+        nodes = np.minimum(np.searchsorted(self.members, cells), self.size - 1)
+        return np.asarray(nodes[self.members[nodes] == cells])
+
+    def feature(self, name: str) -> Array:
+        """On its own scale of 0..1, or 0 if the cloud lacks it."""
+        sites = self.cells.sites
+        if name not in sites.names:
+            return np.zeros(self.size, np.float32)
+        return as_float32(self.cells.features[self.members, sites.names.index(name)] / sites.weight(name))
+
+    def above(self, name: str) -> Array:
+        """A feature of height. Round a lone plant there is no level ground, and all counts as above it."""
+        is_level_ground = (self.feature("off ground") < 0.5) & (self.normals[:, 2] > 0.9)
+        trust = np.clip(is_level_ground.mean() / _USUAL_GROUND * 2 - 1, 0, 1)
+        return as_float32(1 - trust * (1 - self.feature(name)))
+
+    @cached_property
+    def colours(self) -> Array:
+        return np.column_stack([self.feature(name) for name in ("red", "green", "blue")])
+
+    @cached_property
+    def link_cues(self) -> Cues:
+        """Of whether a link crosses from one object to another."""
+        heads, tails, contact = self.links.heads, self.links.tails, self.links.weights
+        offsets = self.positions[tails] - self.positions[heads]
+        lengths = np.linalg.norm(offsets, axis=1) + 1e-3
+        rises = [np.einsum("ij,ij->i", self.normals[ends], offsets) / lengths for ends in (heads, tails)]
+        is_head_flatter = self.normals[heads, 2] > self.normals[tails, 2]
+        # Which way a normal points is known only where it points up.
+        valley = np.where(is_head_flatter, rises[0], -rises[1]) * np.maximum(
+            self.normals[heads, 2], self.normals[tails, 2]
+        )
+        bend = 1 - np.abs(np.einsum("ij,ij->i", self.normals[heads], self.normals[tails]))
+        raised = self.above("off ground")
+        tops = self.feature("top")
+        soil = self.above("off soil")
+        roughness = self.feature("medium roughness")
+        return {
+            "gap": np.log(lengths / (self.radii[heads] + self.radii[tails])),
+            "apart": as_float32(contact == 0),
+            "far apart": (contact == 0) * np.log(lengths),
+            "contact": np.log1p(contact / np.sqrt(np.minimum(self.mass[heads], self.mass[tails]))),
+            "bend": np.sqrt(np.maximum(bend, 0)),
+            "step": np.minimum(*np.abs(rises)),
+            "valley": np.maximum(valley, 0),
+            "ridge": np.maximum(-valley, 0),
+            "change of roughness": np.abs(roughness[heads] - roughness[tails]),
+            "roughness": roughness[heads] + roughness[tails],
+            "leaves the soil": np.abs(soil[heads] - soil[tails]),
+            "leaves the ground": np.abs(raised[heads] - raised[tails]),
+            "top": np.abs(tops[heads] - tops[tails]),
+        }
+
+    def _links(self) -> Graph:
+        """Weighted by the length of their contact, which is 0 across a gap."""
+        contacts = self.cells.contacts
+        node_of = np.full(contacts.size, -1, np.int32)
+        node_of[self.members] = np.arange(self.size)
+        nearest = nearest_indices(self.positions, _BRIDGES)
+        heads = np.append(node_of.take(contacts.heads), np.repeat(np.arange(self.size), nearest.shape[1]))
+        tails = np.append(node_of.take(contacts.tails), nearest)
+        return merged_edges(
+            self.size, as_int32(heads), as_int32(tails), np.append(contacts.weights, np.zeros(nearest.size))
+        )
+
+
+def _principal_directions(moments: Array) -> Array:
+    """By repeated squaring, and pointing up."""
+    for _ in range(3):
+        moments = moments @ moments
+    longest = moments[np.arange(len(moments)), np.einsum("ijj->ij", moments).argmax(axis=1)]
+    lengths = np.linalg.norm(longest, axis=1) + 1e-20
+    return as_float32(longest / np.copysign(lengths, longest[:, 2])[:, None])

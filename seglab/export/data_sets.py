@@ -1,0 +1,82 @@
+"""Exports that make one whole of many files: where each file's part goes, and the picture that goes with it."""
+
+import dataclasses
+import shutil
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO
+
+from seglab.io.annotations.yolo import splits_of
+from seglab.io.raster.pictures_out import is_as_seen, write_picture
+from seglab.io.request import Export
+from seglab.io.writers import Format
+from seglab.scenes.image import Image
+
+if TYPE_CHECKING:
+    from seglab.export.plan import ExportItem
+
+_SPLITS = ("train", "val", "test")
+# Those that every trainer reads.
+_USUAL_SUFFIXES = (".jpg", ".jpeg", ".png", ".bmp", ".webp")
+
+
+@dataclasses.dataclass(frozen=True)
+class Part:
+    """Paths have no suffix."""
+
+    labels: Path
+    # Where its picture goes, if that must be written.
+    picture: Path | None = None
+    # Where both would be in the other splits.
+    others: tuple["Part", ...] = ()
+
+    def paths(self, source: Path, suffix: str) -> list[Path]:
+        pictures = [_with_ending(self.picture, own) for own in (source.suffix, ".png") if self.picture]
+        return [
+            _with_ending(self.labels, suffix),
+            *pictures,
+            *(path for one in self.others for path in one.paths(source, suffix)),
+        ]
+
+
+def parts_for(
+    chosen: Format, folder: Path, scratch: Path, sources: Sequence[Path], stems: Sequence[Path]
+) -> list[Part]:
+    """`scratch` takes the parts that are only kept to be joined."""
+    if chosen.name != "yolo-dataset":
+        return [
+            Part(scratch / stem, folder / "images" / stem if chosen.name == "coco-dataset" else None) for stem in stems
+        ]
+
+    def in_split(split: str, stem: Path) -> Part:
+        return Part(folder / "labels" / split / stem, folder / "images" / split / stem)
+
+    return [
+        dataclasses.replace(
+            in_split(split, stem), others=tuple(in_split(other, stem) for other in _SPLITS if other != split)
+        )
+        for split, stem in zip(splits_of(sources, stems), stems)
+    ]
+
+
+def picture_for(item: "ExportItem", chosen: Format, export: Export) -> dict[Path, Callable[[BinaryIO], None]]:
+    """YOLO needs a copy of each. A page of a stack, or one that a trainer would turn or misread, becomes a PNG."""
+    source = item.inputs.source.path
+    if item.part is None or item.part.picture is None:
+        return {}
+    is_as_shown = isinstance(export.scene, Image) and is_as_seen(export.scene)
+    if chosen.name == "coco-dataset" and is_as_shown:
+        return {}
+    if is_as_shown and source.suffix.lower() in _USUAL_SUFFIXES:
+        return {_with_ending(item.part.picture, source.suffix): partial(_copy, source)}
+    return {_with_ending(item.part.picture, ".png"): partial(write_picture, export=export)}
+
+
+def _copy(source: Path, stream: BinaryIO) -> None:
+    with source.open("rb") as original:
+        shutil.copyfileobj(original, stream)
+
+
+def _with_ending(path: Path, suffix: str) -> Path:
+    return path.with_name(path.name + suffix)

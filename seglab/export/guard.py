@@ -1,0 +1,75 @@
+"""The one guard against overwriting."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO
+
+from seglab.core.errors import InputError
+from seglab.io.files import Stamp, atomic, check_writable, stamp_of
+
+
+@dataclass(frozen=True)
+class Guard:
+    """Nothing that exists is replaced unless it is named in `replacing`, and has not changed since."""
+
+    # Inputs by their real paths, so that a missing one counts, and by their inodes, so that a hard link does.
+    input_paths: frozenset[Path] = frozenset()
+    input_inodes: frozenset[tuple[int, int]] = frozenset()
+    replaceable: Mapping[Path, Stamp | None] = field(default_factory=dict)
+    replaceable_inputs: frozenset[Path] = frozenset()
+    # How the user could have an input replaced, for the refusal.
+    way_out: str = ""
+
+    @classmethod
+    def of_inputs(cls, paths: Iterable[Path | None], way_out: str = "") -> "Guard":
+        inputs = [path for path in paths if path is not None]
+        inodes = frozenset(inode for path in inputs if (inode := _inode(path)))
+        return cls(frozenset(path.resolve() for path in inputs), inodes, way_out=way_out)
+
+    def replacing(self, paths: Iterable[Path], *, even_inputs: bool = False) -> "Guard":
+        """With leave to replace these, as they are now."""
+        stamps = {path.resolve(): stamp_of(path) for path in paths}
+        inputs = self.replaceable_inputs | (frozenset(stamps) if even_inputs else frozenset())
+        return dataclasses.replace(self, replaceable={**self.replaceable, **stamps}, replaceable_inputs=inputs)
+
+    def is_input(self, path: Path) -> bool:
+        return path.resolve() in self.input_paths or _inode(path) in self.input_inodes
+
+    def may_replace(self, path: Path) -> bool:
+        """Whether there is nothing there, or only what the user has given leave to replace."""
+        stamp = stamp_of(path)
+        return stamp is None or self.replaceable.get(path.resolve()) == stamp
+
+    def check(self, path: Path) -> None:
+        if self.is_input(path) and path.resolve() not in self.replaceable_inputs:
+            raise InputError(
+                f"{path}: this is an input itself, so it was not replaced; choose another name{self.way_out}"
+            )
+        check_writable(path)
+        if not self.may_replace(path):
+            raise InputError(f"{path}: a file of this name is in the way, so it was not replaced")
+
+    @contextmanager
+    def open(self, path: Path, before_replacing: Callable[[Path], None] | None = None) -> Iterator[BinaryIO]:
+        """An atomic write, checked again at the last moment. `before_replacing` is given the finished draft."""
+
+        def last_check(draft: Path) -> None:
+            self.check(path)
+            if before_replacing:
+                before_replacing(draft)
+
+        self.check(path)
+        with atomic(path, last_check) as stream:
+            yield stream
+
+
+def _inode(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    # Some network drives number every file 0.
+    return (status.st_dev, status.st_ino) if status.st_ino else None

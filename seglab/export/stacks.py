@@ -1,0 +1,72 @@
+"""The pages of a multi-page image. A project lists only those that were visited, and an export has them all."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from seglab.core.progress import Progress
+from seglab.core.run_lengths import RunLengths
+from seglab.io.request import PageLabels
+from seglab.project.inputs import Inputs, ProjectInputs
+from seglab.project.solving import Labelling, NoLabels, labelling_of
+from seglab.project.source import Data, Source
+from seglab.project.teaching import LessonCache
+
+_MOST_NAMED = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Page:
+    inputs: Inputs
+    # If not, it is written as 0, since a stack cannot lack a page.
+    is_wanted: bool = True
+
+
+def all_pages(path: Path, count: int, listed: Mapping[int, Inputs], shared: ProjectInputs) -> list[Inputs]:
+    """Those that are not listed are proposed."""
+    return [listed.get(page) or Inputs(shared, Source(path, "image", page)) for page in range(count)]
+
+
+def page_path(path: Path, page: int) -> Path:
+    """Names the export of one page."""
+    return path.with_stem(f"{path.stem}-page{page + 1}") if page else path
+
+
+def label_stack(
+    pages: Sequence[Page], data: Data, cache: LessonCache, progress: Progress
+) -> tuple[list[PageLabels], dict[int, Labelling], list[str]]:
+    """The labels of every page, the labellings of those that have any, and notes. `data` is of one of the pages."""
+    labels, labellings = [], {}
+    left_out, unlabelled = list[int](), list[int]()
+    refusal = None
+    for number, page in enumerate(pages):
+        progress(f"Labelling page {number + 1} of {len(pages)}", number / len(pages))
+        page_data = data if number == data.scene.page else page.inputs.source.read()
+        runs = RunLengths.filled(page_data.scene.size, 0)
+        if not page.is_wanted:
+            left_out.append(number)
+        else:
+            try:
+                found = labelling_of(page.inputs, page_data, cache, progress)
+            except NoLabels as error:
+                refusal = error
+                unlabelled.append(number)
+            else:
+                # Without its solve, which holds the whole page.
+                labellings[number] = Labelling(found.stored, renewed=found.renewed, notes=found.notes)
+                runs = found.stored.runs
+        labels.append(PageLabels(page_data.scene.shape, runs))
+    if refusal and not labellings:
+        raise refusal
+    notes = [note for labelling in labellings.values() for note in labelling.notes]
+    if left_out:
+        notes.append(f"{_named(left_out)} of {data.scene.name} not among the files chosen, and left as 0")
+    if refusal:
+        notes.append(f"{_named(unlabelled)} of {data.scene.name} left as 0: {refusal}")
+    return labels, labellings, list(dict.fromkeys(notes))
+
+
+def _named(pages: Sequence[int]) -> str:
+    numbers = ", ".join(str(page + 1) for page in pages[:_MOST_NAMED])
+    more = f" and {len(pages) - _MOST_NAMED} more" if len(pages) > _MOST_NAMED else ""
+    return f"page{'s' * (len(pages) > 1)} {numbers}{more}"

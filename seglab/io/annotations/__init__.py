@@ -1,0 +1,1 @@
+"""Files of labels: masks, objects and class tables."""

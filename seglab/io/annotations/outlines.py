@@ -1,0 +1,150 @@
+"""The pixels and outlines of an image's objects. Outlines follow the edges of pixels, and so lose none."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from seglab.core.arrays import Array
+from seglab.core.classes import LabelClass
+from seglab.core.run_lengths import RunLengths
+from seglab.io.raster import gdal
+from seglab.io.request import Export
+
+# An outer ring and those of its holes. Each is (corners, 2) of x and y, and ends where it begins.
+Polygon = list[Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """One object, with any part of it that lay under another when it was imported."""
+
+    id: int
+    label_class: LabelClass
+    # Runs of its pixels, counted down the columns.
+    starts: Array
+    lengths: Array
+    image_height: int
+    # What it was imported with, and whether its pixels are still those.
+    extras: Mapping[str, Any]
+    is_unchanged: bool
+
+    def entry_from(self, format: str) -> Any:
+        return self.extras.get("entry") if self.extras.get("format") == format else None
+
+    @property
+    def box(self) -> tuple[int, int, int, int]:
+        """Left, top, width and height."""
+        left, right = (
+            int(self.starts[0]) // self.image_height,
+            int(self.starts[-1] + self.lengths[-1] - 1) // self.image_height,
+        )
+        tops = self.starts % self.image_height
+        bottom = int((tops + self.lengths).max())
+        top = int(tops.min()) if bottom <= self.image_height else 0
+        return left, top, right + 1 - left, min(bottom, self.image_height) - top
+
+    def mask(self) -> Array:
+        """Within its box."""
+        left, top, width, height = self.box
+        columns, rows = np.divmod(elements_of(self.starts, self.lengths), self.image_height)
+        mask = np.zeros((height, width), np.uint8)
+        mask[rows - top, columns - left] = 1
+        return mask
+
+
+def drawn_objects(export: Export) -> Iterator[Drawn]:
+    assert export.objects is not None
+    objects, height = export.objects, export.scene.shape[0]
+    runs = RunLengths.of(objects.numbers().reshape(export.scene.shape).T)
+    order = np.argsort(runs.values, kind="stable")
+    lengths = runs.lengths[order].astype(np.int64)
+    starts = runs.ends[order] - lengths
+    firsts = np.searchsorted(runs.values[order], np.arange(1, len(objects) + 2)).tolist()
+    for row, label_class in export.object_rows():
+        object_id, own = int(objects.row_ids[row]), slice(firsts[row], firsts[row + 1])
+        extras = objects.extras.get(object_id, {})
+        own_starts, own_lengths = starts[own], lengths[own]
+        is_unchanged = bool(extras) and extras.get("print") == print_of(own_starts, own_lengths)
+        if under := extras.get("under"):
+            own_starts, own_lengths = runs_of(
+                np.union1d(elements_of(own_starts, own_lengths), elements_of(*np.array(under)))
+            )
+        yield Drawn(object_id, label_class, own_starts, own_lengths, height, extras, is_unchanged)
+
+
+def runs_of(elements: Array) -> tuple[Array, Array]:
+    """The starts and lengths of the runs in some ordered elements."""
+    firsts = np.flatnonzero(np.diff(elements, prepend=-2) != 1)
+    return elements[firsts], np.diff(firsts, append=len(elements))
+
+
+def elements_of(starts: Array, lengths: Array) -> Array:
+    return np.asarray(np.repeat(starts + lengths - np.cumsum(lengths), lengths) + np.arange(lengths.sum()))
+
+
+def print_of(starts: Array, lengths: Array) -> list[int]:
+    """Changes when the runs do."""
+    return [int(lengths.sum()), int(starts @ lengths), int(starts.sum())]
+
+
+def uncovered(
+    extras: Mapping[str, Any], own: Array, freed: Array, shape: tuple[int, ...]
+) -> tuple[Array, dict[str, Any]]:
+    """The freed pixels that lay over an imported object, and its extras once it has them. Pixels go by rows."""
+
+    def by_columns(elements: Array) -> Array:
+        return np.sort(elements % shape[1] * shape[0] + elements // shape[1])
+
+    under, own = elements_of(*np.array(extras["under"])), by_columns(own)
+    is_freed = np.isin(under, by_columns(freed))
+    changed = {key: value for key, value in extras.items() if key != "under"}
+    if not is_freed.all():
+        changed["under"] = [part.tolist() for part in runs_of(under[~is_freed])]
+    if extras["print"] == print_of(*runs_of(own)):
+        changed["print"] = print_of(*runs_of(np.union1d(own, under[is_freed])))
+    columns, rows = np.divmod(under[is_freed], shape[0])
+    return np.sort(rows * shape[1] + columns), changed
+
+
+def outlined_objects(export: Export) -> Iterator[tuple[Drawn, list[Polygon]]]:
+    assert export.objects is not None
+    by_number = _traced(export.objects.numbers().reshape(export.scene.shape))
+    for (row, _), drawn in zip(export.object_rows(), drawn_objects(export)):
+        polygons = by_number[row + 1]
+        if drawn.extras.get("under"):
+            polygons = [[ring + drawn.box[:2] for ring in polygon] for polygon in _traced(drawn.mask())[1]]
+        yield drawn, polygons
+
+
+def _traced(numbers: Array) -> dict[int, list[Polygon]]:
+    found: dict[int, list[Polygon]] = {}
+    with gdal.quietly():
+        from rasterio.features import shapes
+
+        for shape, number in shapes(numbers, numbers > 0):
+            found.setdefault(int(number), []).append([np.array(ring, np.int64) for ring in shape["coordinates"]])
+    return found
+
+
+def bridged(rings: list[Array]) -> Array:
+    """One ring, which does not repeat its first corner. It goes to each of the others and back along pixels' edges."""
+    path, *others = (ring[:-1] for ring in rings)
+    if not others:
+        return path
+    from scipy.spatial import KDTree
+
+    tree = KDTree(path)
+    detours: dict[int, list[Array]] = {}
+    for ring in others:
+        distances, places = tree.query(ring, p=1)
+        start = int(distances.argmin())
+        here, there = path[places[start]], ring[start]
+        elbow = np.array([here[0], there[1]])
+        detours.setdefault(places[start], []).append(np.vstack([elbow, np.roll(ring, -start, 0), there, elbow, here]))
+    pieces = np.split(path, np.array(sorted(detours)) + 1)
+    joined = np.vstack(
+        [part for piece, place in zip(pieces, [*sorted(detours), -1]) for part in (piece, *detours.get(place, ()))]
+    )
+    return np.asarray(joined[(joined != np.roll(joined, 1, 0)).any(axis=1)])

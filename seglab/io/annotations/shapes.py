@@ -1,0 +1,170 @@
+"""Objects as other tools' files hold them: shapes, which may overlap. Here they become one layer of ids."""
+
+import json
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seglab.core.arrays import Array
+from seglab.core.errors import InputError
+from seglab.core.run_lengths import RunLengths
+from seglab.io.annotations.outlines import print_of, runs_of
+from seglab.io.delimited import open_text
+from seglab.objects.finding import NO_OBJECT
+from seglab.objects.objects import Extras
+
+
+@dataclass(frozen=True)
+class Category:
+    """A file's own class. With neither a name nor a code, it is whichever the user chooses."""
+
+    name: str = ""
+    # What an export must give as its number: COCO's category id, or one more than YOLO's index.
+    code: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    category: Category
+    # Its pixels in order, counted down the columns.
+    elements: Array
+    # As its file has it.
+    entry: Any = None
+    id: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Annotated:
+    """The objects of one scene."""
+
+    name: str
+    # Row by row.
+    ids: RunLengths
+    categories: Mapping[int, Category]
+    extras: Extras = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """One that a data set lists."""
+
+    # As the file names it, and where that may be.
+    name: str
+    places: Sequence[Path]
+    # Is given its shape.
+    read: Callable[[tuple[int, ...]], Annotated]
+    # The file that lists it, in a data set of several.
+    listed_in: Path | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class DataSet:
+    categories: Sequence[Category]
+    pictures: Sequence[Picture]
+
+
+def read_json(path: Path) -> Any:
+    with open_text(path) as stream:
+        try:
+            return json.load(stream)
+        except json.JSONDecodeError as error:
+            raise InputError(f"it is not valid JSON: {error}") from error
+
+
+def check_size(height: Any, width: Any, shape: tuple[int, ...]) -> None:
+    if height and width and (int(height), int(width)) != shape:
+        turned = "; was it turned by its EXIF tag?" if (int(width), int(height)) == shape else ""
+        raise InputError(
+            f"its objects are for {width} x {height} pixels, but the picture has {shape[1]} x {shape[0]}{turned}"
+        )
+
+
+def elements_in(mask: Array, left: int, top: int, shape: tuple[int, ...]) -> Array:
+    """Those pixels of a mask with this corner that the picture has."""
+    columns, rows = np.nonzero(mask.T)
+    columns, rows = columns + left, rows + top
+    return np.asarray(
+        (columns * shape[0] + rows)[(rows >= 0) & (rows < shape[0]) & (columns >= 0) & (columns < shape[1])]
+    )
+
+
+def filled(rings: Sequence[Array], shape: tuple[int, ...]) -> Array:
+    """The pixels within any of some rings of x and y, as COCO's own tools draw them."""
+    from pycocotools import mask as coco
+
+    rings = [ring for ring in rings if len(ring) > 2]
+    if not rings:
+        return np.empty(0, np.int64)
+    corners = np.vstack(rings)
+    if not (np.abs(corners) < 10 * max(shape)).all():
+        raise InputError("a polygon lies far outside the picture")
+    low, high = (
+        np.maximum(np.floor(corners.min(axis=0)) - 1, 0),
+        np.minimum(np.ceil(corners.max(axis=0)) + 1, shape[::-1]),
+    )
+    width, height = (high - low).astype(int).tolist()
+    if min(width, height) < 1:
+        return np.empty(0, np.int64)
+    mask = decoded(coco.merge(coco.frPyObjects([(ring - low).ravel().tolist() for ring in rings], height, width)))
+    return elements_in(mask, int(low[0]), int(low[1]), shape)
+
+
+def decoded(compressed: Mapping[str, Any]) -> Array:
+    from pycocotools import mask as coco
+
+    with warnings.catch_warnings():
+        # It hands NumPy its array in an old way.
+        warnings.simplefilter("ignore", DeprecationWarning)
+        return np.asarray(coco.decode(compressed))
+
+
+def flattened(
+    name: str, format: str, shapes: Sequence[Shape], shape: tuple[int, ...], of_picture: Mapping[str, Any]
+) -> Annotated:
+    """The smaller of two shapes is on top. What it covers is noted, and so is a shape with no pixels."""
+    empty = [one.entry for one in shapes if not len(one.elements)]
+    shapes = [one for one in shapes if len(one.elements)]
+    own_ids = [one.id for one in shapes]
+    are_usable = all(isinstance(one, int) and 0 < one < NO_OBJECT for one in own_ids) and len(set(own_ids)) == len(
+        shapes
+    )
+    by_id = dict(zip(own_ids if are_usable else range(1, len(shapes) + 1), shapes))
+    ids = np.zeros(shape[0] * shape[1], np.uint32)
+    for object_id, one in sorted(by_id.items(), key=lambda item: -len(item[1].elements)):
+        ids[one.elements] = object_id
+    _uncover(ids, by_id)
+    extras: dict[int, dict[str, Any]] = {0: {"format": format, "entry": dict(of_picture), "others": empty}}
+    for object_id, one in by_id.items():
+        is_seen = ids[one.elements] == object_id
+        extras[object_id] = {"format": format, "entry": one.entry, "print": print_of(*runs_of(one.elements[is_seen]))}
+        if not is_seen.all():
+            extras[object_id]["under"] = [part.tolist() for part in runs_of(one.elements[~is_seen])]
+    notes = [f"{len(empty):,} shapes have no area; they are not shown, and only a {format} export keeps them"] * bool(
+        empty
+    )
+    if lost := sum(not extras[object_id]["print"][0] for object_id in by_id):
+        notes.append(f"{lost:,} objects lie wholly under others of a few pixels, and were left out")
+    categories = {object_id: one.category for object_id, one in by_id.items()}
+    return Annotated(name, RunLengths.of(ids.reshape(shape[::-1]).T), categories, extras, notes)
+
+
+def _uncover(ids: Array, shapes: Mapping[int, Shape]) -> None:
+    """A shape that is wholly hidden gets one pixel back, so that it stays an object."""
+    sizes = {object_id: int((ids[one.elements] == object_id).sum()) for object_id, one in shapes.items()}
+    for object_id in [object_id for object_id, size in sizes.items() if not size]:
+        spare = next((pixel for pixel in shapes[object_id].elements if sizes[ids[pixel]] > 1), None)
+        if spare is not None:
+            sizes[ids[spare]] -= 1
+            sizes[object_id] = 1
+            ids[spare] = object_id
+
+
+def others_of(extras: Extras, format: str) -> tuple[dict[str, Any], list[Any]]:
+    """What a file of this format said of the picture itself, and its shapes that have no area."""
+    of_picture = extras.get(0, {})
+    return (dict(of_picture["entry"]), list(of_picture["others"])) if of_picture.get("format") == format else ({}, [])

@@ -1,0 +1,52 @@
+"""The files of the formats that have one for each class."""
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from seglab.core.classes import LabelClass
+from seglab.io.readers import function_in
+
+
+def class_path(path: Path, label_class: LabelClass) -> Path:
+    name = re.sub(r"[^\w-]+", "_", label_class.name).strip("_")[:40]
+    return path.with_name(f"{path.stem}_{label_class.id}_{name}{path.suffix}")
+
+
+class ClassFiles:
+    """Those that earlier exports left. Each folder is listed once, so this is for one export."""
+
+    def __init__(self) -> None:
+        self._listings: dict[Path, dict[str, list[str]]] = {}
+
+    def named_like(self, path: Path) -> list[Path]:
+        """As if exported to this path for some class."""
+        if path.parent not in self._listings:
+            self._listings[path.parent] = _by_export(os.listdir(path.parent) if path.parent.is_dir() else [])  # noqa: PTH208
+        return [path.with_name(name) for name in self._listings[path.parent].get(path.name, ())]
+
+    def surely_of(self, path: Path) -> list[Path]:
+        """Those that say so themselves, or have the name that only seglab gives a class."""
+        default = re.compile(rf"{re.escape(path.stem)}_(\d+)_Class_\1")
+        return [one for one in self.named_like(path) if default.fullmatch(one.stem) or _origin(one) == _mark(path)]
+
+    def perhaps_of(self, path: Path) -> list[Path]:
+        """Without those that say that they are another's, as `a_1_2_Cat.png` may be of `a_1.png`."""
+        return [one for one in self.named_like(path) if one.exists() and _origin(one) in (None, _mark(path))]
+
+
+def _by_export(names: Iterable[str]) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for name in sorted(names):
+        for start in re.finditer(r"(?=_\d+_[\w-]*(\.\w+)$)", name):
+            found.setdefault(name[: start.start()] + start[1], []).append(name)
+    return found
+
+
+def _mark(path: Path) -> str:
+    return str(function_in("raster.pictures_out.class_mark")(path.stem))
+
+
+def _origin(path: Path) -> str | None:
+    return function_in("raster.pictures.own_mark_of")(path) if path.suffix.lower() == ".png" else None

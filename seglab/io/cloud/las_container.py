@@ -1,0 +1,204 @@
+"""The bytes of a LAS or LAZ file around its points.
+
+laspy reads everything, but writing through it rebuilds the VLRs, drops waveform data, and
+refuses LAS 1.0 and COPC. Copying these bytes instead changes nothing but what must change.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import BinaryIO
+
+import lazrs
+import numpy as np
+
+from seglab.core.arrays import Array
+from seglab.core.errors import InputError
+from seglab.io.cloud.extra_bytes import ExtraField, extra_fields
+from seglab.io.files import require_bytes
+
+_LASZIP, _COPC, _EXTRA_BYTES = b"laszip encoded", b"copc", (b"LASF_Spec", 4)
+_VLR_HEAD, _EVLR_HEAD = 54, 60
+_RECORD_SIZES = (20, 28, 26, 34, 57, 63, 30, 36, 38, 59, 67)
+_WAVEFORM_FORMATS = (4, 5, 9, 10)
+# Writers use 50,000 points a chunk, however few the file holds.
+_ROOMY_CHUNK = 10_000_000
+
+
+def _owner(record: bytes) -> tuple[bytes, int]:
+    return record[2:18].split(b"\0")[0], struct.unpack_from("<H", record, 18)[0]
+
+
+def _vlr(user: bytes, number: int, payload: bytes) -> bytes:
+    return struct.pack("<H16sHH32s", 0, user, number, len(payload), b"") + payload
+
+
+@dataclass(frozen=True)
+class Container:
+    header: bytes
+    vlrs: tuple[bytes, ...]
+    padding: bytes
+    evlrs: tuple[bytes, ...]
+    # Which of the EVLRs holds the waveforms.
+    waveforms: int | None
+    point_format: int
+    record_size: int
+
+    @classmethod
+    def read(cls, path: Path) -> "Container":
+        """Also checks every count and offset against the size of the file."""
+        size = path.stat().st_size
+        with path.open("rb") as stream:
+            start = stream.read(375)
+            if start[:4] != b"LASF":
+                raise InputError("this is not a LAS or LAZ file: it does not begin with LASF")
+            require_bytes(227, size, "its header's fields")
+            header_size, points_at, vlr_count, format_byte, record_size, count = struct.unpack_from(
+                "<HIIBHI", start, 94
+            )
+            require_bytes(max(points_at, header_size + _VLR_HEAD * vlr_count), size, "its header and VLRs")
+            waveforms_at = struct.unpack_from("<Q", start, 227)[0] if start[25] >= 3 and header_size >= 235 else 0
+            evlrs_at, evlr_count = waveforms_at, int(0 < waveforms_at < size)
+            if start[25] >= 4:
+                evlrs_at, evlr_count, long_count = struct.unpack_from("<QIQ", start, 235)
+                count = long_count or count
+            stream.seek(0)
+            header = stream.read(header_size)
+            vlrs = [_read_record(stream, "<20xH32x", points_at) for _ in range(vlr_count)]
+            padding = stream.read(points_at - stream.tell())
+            end = evlrs_at if evlr_count and evlrs_at >= points_at else size
+            if format_byte & 0x80:
+                _check_chunks(stream, vlrs, count, size)
+            else:
+                require_bytes(count * record_size, min(end, size) - points_at, f"its {count:,} points")
+            stream.seek(min(evlrs_at, size))
+            places, evlrs = [], []
+            for _ in range(evlr_count):
+                place, record = stream.tell(), _read_record(stream, "<20xQ32x", size)
+                if _owner(record)[0] != _COPC:
+                    places.append(place)
+                    evlrs.append(record)
+        kept = tuple(record for record in vlrs if _owner(record)[0] not in (_LASZIP, _COPC))
+        waveforms = places.index(waveforms_at) if waveforms_at in places else None
+        return cls(header, kept, padding, tuple(evlrs), waveforms, format_byte & 0x3F, record_size)
+
+    def payload(self, user: bytes, number: int) -> bytes:
+        """Of the first such VLR or EVLR; empty if there is none."""
+        for records, head in ((self.vlrs, _VLR_HEAD), (self.evlrs, _EVLR_HEAD)):
+            for record in records:
+                if _owner(record) == (user, number):
+                    return record[head:]
+        return b""
+
+    def extra_fields(self) -> list[ExtraField]:
+        described = b"".join(record[_VLR_HEAD:] for record in self.vlrs if _owner(record) == _EXTRA_BYTES)
+        return extra_fields(described, _RECORD_SIZES[self.point_format], self.record_size)
+
+    def with_field(self, field: ExtraField) -> "Container":
+        """With this among its extra fields, and all of them described in one VLR, as readers heed only the first."""
+        fields = self.extra_fields()
+        if field in fields and sum(_owner(record) == _EXTRA_BYTES for record in self.vlrs) == 1:
+            return self
+        described = b"".join(one.descriptor for one in dict.fromkeys([*fields, field]))
+        vlrs = (*(record for record in self.vlrs if _owner(record) != _EXTRA_BYTES), _vlr(*_EXTRA_BYTES, described))
+        return replace(self, vlrs=vlrs, record_size=max(self.record_size, field.end))
+
+    def for_subset(self, xyz: Array, return_numbers: Array) -> "Container":
+        """With the counts and bounds of some of the points."""
+        header, returns = bytearray(self.header), np.bincount(return_numbers, minlength=16)[1:]
+        if any(header[107:111]):
+            struct.pack_into("<6I", header, 107, len(xyz), *returns[:5])
+        struct.pack_into("<6d", header, 179, *np.column_stack([xyz.max(axis=0), xyz.min(axis=0)]).ravel())
+        if header[25] >= 4:
+            struct.pack_into("<16Q", header, 247, len(xyz), *returns)
+        return replace(self, header=bytes(header))
+
+    def write(self, stream: BinaryIO, chunks: Iterable[Array], *, compress: bool) -> None:
+        """`chunks` are the points' records as bytes, in order."""
+        header, vlrs = bytearray(self.header), list(self.vlrs)
+        if compress:
+            scheme = lazrs.LazVlr(self._compression())
+            vlrs.append(_vlr(_LASZIP, 22204, self._compression()))
+        points_at = len(header) + sum(map(len, vlrs)) + len(self.padding)
+        struct.pack_into(
+            "<IIBH", header, 96, points_at, len(vlrs), self.point_format | 0x80 * compress, self.record_size
+        )
+        stream.write(b"".join([header, *vlrs, self.padding]))
+        compressor = lazrs.ParLasZipCompressor(stream, scheme) if compress else None
+        is_checked = compress and self.point_format in _WAVEFORM_FORMATS
+        checksums = []
+        for chunk in chunks:
+            data = np.ascontiguousarray(chunk).reshape(-1).data
+            (compressor.compress_many if compressor else stream.write)(data)
+            if is_checked:
+                checksums.append((data.nbytes, zlib.crc32(data)))
+        if compressor:
+            compressor.done()
+        if is_checked:
+            self._check_compressed(stream, points_at, checksums)
+        end = stream.seek(0, 2)
+        if self.waveforms is not None:
+            struct.pack_into("<Q", header, 227, end + sum(map(len, self.evlrs[: self.waveforms])))
+        if header[25] >= 4:
+            struct.pack_into("<QI", header, 235, end if self.evlrs else 0, len(self.evlrs))
+        stream.writelines(self.evlrs)
+        stream.seek(0)
+        stream.write(header)
+
+    def _compression(self) -> bytes:
+        extra = self.record_size - _RECORD_SIZES[self.point_format]
+        scheme = bytes(lazrs.LazVlr.new_for_compression(self.point_format, extra).record_data())
+        # lazrs calls its wave packets of formats 4 and 5 version 2. They are version 1, the only one that LASzip reads.
+        return scheme.replace(struct.pack("<3H", 9, 29, 2), struct.pack("<3H", 9, 29, 1))
+
+    def _check_compressed(self, stream: BinaryIO, points_at: int, checksums: list[tuple[int, int]]) -> None:
+        """lazrs garbles the wave packets of a scanner with several channels."""
+        stream.seek(points_at)
+        decompressor = lazrs.ParLasZipDecompressor(stream, self._compression())
+        for size, checksum in checksums:
+            data = bytearray(size)
+            decompressor.decompress_many(data)
+            if zlib.crc32(data) != checksum:
+                raise InputError(
+                    f"compression would damage the waveform fields of these points (format {self.point_format}); "
+                    "export them as .las"
+                )
+
+
+def _read_record(stream: BinaryIO, layout: str, end: int) -> bytes:
+    require_bytes(stream.tell() + struct.calcsize(layout), end, "its variable-length records")
+    head = stream.read(struct.calcsize(layout))
+    (length,) = struct.unpack(layout, head)
+    require_bytes(stream.tell() + length, end, "its variable-length records")
+    return head + stream.read(length)
+
+
+def _check_chunks(stream: BinaryIO, vlrs: list[bytes], count: int, size: int) -> None:
+    """A LAZ file ends with a table of its chunks, so its absence or its length gives a lie away."""
+    scheme = next((record[_VLR_HEAD:] for record in vlrs if _owner(record)[0] == _LASZIP), None)
+    if scheme is None:
+        raise InputError("the points are marked as compressed, but the LASzip record is missing")
+    compressor, chunk_size = struct.unpack_from("<H10xI", scheme)
+    if compressor < 2 or not count:
+        return
+    points_at = stream.tell()
+    require_bytes(points_at + 8, size, "its compressed points")
+    (table_at,) = struct.unpack("<q", stream.read(8))
+    if table_at == -1:  # A writer that could not seek back puts the offset last.
+        stream.seek(-8, 2)
+        (table_at,) = struct.unpack("<q", stream.read(8))
+    require_bytes(table_at + 8, size, "its compressed points")
+    stream.seek(table_at)
+    chunks = struct.unpack("<II", stream.read(8))[1]
+    require_bytes(20 * chunks, size, f"its {chunks:,} chunks")
+    if chunks * chunk_size < count:
+        raise InputError(f"the header promises {count:,} points, but the file holds {chunks * chunk_size:,} at most")
+    # The decompressor allocates whatever a chunk claims, and aborts the process if it cannot.
+    stream.seek(points_at)
+    table = lazrs.read_chunk_table(stream, lazrs.LazVlr(scheme))
+    require_bytes(sum(length for _, length in table), size, f"its {chunks:,} chunks")
+    largest = max(points for points, _ in table)
+    if largest > max(count, _ROOMY_CHUNK):
+        raise InputError(f"a chunk claims {largest:,} points, but the header promises only {count:,}")

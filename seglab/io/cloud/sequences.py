@@ -1,0 +1,99 @@
+"""Where SemanticKITTI and nuScenes keep their frames and their label files."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from seglab.io.cloud.nuscenes import label_names
+
+_FRAME_ENDING = ".pcd.bin"
+LIDARSEG_ENDING = "_lidarseg.bin"
+# Whose classes each format of label file is for.
+DATA_SETS = {"label": "SemanticKITTI", "lidarseg": "nuScenes"}
+_SCANS, _SENSOR = "velodyne", "LIDAR_TOP"
+
+
+def is_lidarseg(path: Path) -> bool:
+    return path.name.lower().endswith(LIDARSEG_ENDING)
+
+
+def is_nuscenes_frame(path: Path) -> bool:
+    return path.name.lower().endswith(_FRAME_ENDING)
+
+
+def label_format(path: Path) -> str | None:
+    """The format that a frame's own tools read labels in; None for any other file."""
+    if path.suffix.lower() != ".bin":
+        return None
+    return "lidarseg" if is_nuscenes_frame(path) else "label"
+
+
+def frames_folder(folder: Path, subfolders: list[str]) -> Path | None:
+    """If this is a folder of a data set, the one with its frames. The others hold pictures, voxels and labels."""
+    if _SCANS in subfolders and (folder.parent.name == "sequences" or {"labels", "voxels"} & set(subfolders)):
+        return folder / _SCANS
+    if "samples" in subfolders and (folder / "samples" / _SENSOR).is_dir():
+        return folder / "samples" / _SENSOR
+    return folder / _SENSOR if folder.name == "samples" and _SENSOR in subfolders else None
+
+
+def root_of(frame: Path) -> Path:
+    """The top folder of the data set that it is in, or else its own."""
+    if frame.parent.name == _SCANS:
+        sequence = frame.parent.parent
+        return sequence.parent.parent if sequence.parent.name == "sequences" else sequence
+    return frame.parents[2] if frame.parts[-3:-1] == ("samples", _SENSOR) else frame.parent
+
+
+class Layout:
+    """Looks at each data set's tables once, so it is for one pass over some files."""
+
+    def __init__(self) -> None:
+        self._names: dict[Path, dict[str, Path]] = {}
+
+    def label_file(self, frame: Path) -> Path | None:
+        """The one that exists for it, if any."""
+        if label_format(frame) is None:
+            return None
+        if is_nuscenes_frame(frame):
+            listed = self._listed(frame)
+            places = [root_of(frame) / listed] if listed else []
+            places.append(frame.with_name(frame.name[: -len(_FRAME_ENDING)] + LIDARSEG_ENDING))
+        else:
+            places = [frame.parent.parent / "labels" / f"{frame.stem}.label"] if frame.parent.name == _SCANS else []
+        return next((place for place in [*places, frame.with_suffix(".label")] if place.is_file()), None)
+
+    def targets(self, frames: Iterable[Path], stems: Iterable[Path], format: str | None, role: str) -> list[Path]:
+        """The relative paths without suffix that these files' labels go to. `stems` are the ordinary ones.
+
+        `role` is "labels" or "predictions", which SemanticKITTI keeps in folders of those names.
+        """
+        pairs = list(zip(frames, stems))
+        targets = [self._target(frame, stem, format, role) for frame, stem in pairs]
+        owners: dict[str, Path] = {}
+        for (frame, _), target in zip(pairs, targets):
+            if owners.setdefault(str(target).lower(), frame) != frame:
+                # Two data sets with the same sequence: each gets a folder, as the ordinary names keep them apart.
+                return [self._apart(frame, stem, format, role) for frame, stem in pairs]
+        return targets
+
+    def _target(self, frame: Path, stem: Path, format: str | None, role: str) -> Path:
+        if format == "label" and frame.parent.name == _SCANS:
+            return Path("sequences", frame.parent.parent.name, role, frame.stem)
+        if format != "lidarseg":
+            return stem
+        if listed := self._listed(frame):
+            return listed.with_suffix("")
+        return stem.with_name(f"{stem.name.removesuffix('.pcd')}_lidarseg")
+
+    def _apart(self, frame: Path, stem: Path, format: str | None, role: str) -> Path:
+        if format == "label" and stem.parent.name == _SCANS:
+            return stem.parent.parent / role / stem.name
+        return stem.with_name(f"{stem.name}_lidarseg") if format == "lidarseg" else stem
+
+    def _listed(self, frame: Path) -> Path | None:
+        if frame.parts[-3:-1] != ("samples", _SENSOR):
+            return None
+        root = root_of(frame)
+        if root not in self._names:
+            self._names[root] = label_names(root)
+        return self._names[root].get(frame.name)

@@ -1,0 +1,381 @@
+"""Rows and columns of text, as people, spreadsheets and scanners really save them."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO, TextIO
+
+import numpy as np
+
+from seglab.core.arrays import Array
+from seglab.core.errors import InputError
+from seglab.io.columns import axis_names, unique_names
+
+# None splits at any white space.
+_SEPARATORS = ("\t", ";", ",", "|", None)
+# A spreadsheet's errors, such as #DIV/0!, are values and not comments.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|[,;])|//|%")
+# A name may begin like a comment, as #2 does.
+_HASHTAG = re.compile(r'"?(#|%|//)\S')
+# A number would lose its leading zeros, or its last digits.
+_IDENTIFIER = re.compile(r"0\d+|\d{16,}")
+_OPEN_QUOTE = re.compile(r'(^|[,;\t])"([^"]|"")*$')
+_TOTALS = ("total", "totals", "sum", "grand total")
+_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "?", "-", "nan"}
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_SAMPLE_LINES, _BLOCK_LINES, _LINES_IN_A_CELL = 300, 10_000, 100
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{other}]\d*)?") for mark, other in (",.", ".,")}
+_SPACES_AND_SIGNS = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\xa0": None, "\u202f": None, "\u2019": None, "'": None, "\u200b": None}
+)
+_UNIT = re.compile(r"[\[(].*[\])]|.{0,4}|.*[/%°µ²³^].*|degrees?|(milli|centi|kilo)?(met(er|re)|gram|second)s?|counts?")
+# Each with its number in the file.
+Lines = list[tuple[int, str]]
+
+
+@dataclass
+class Grid:
+    """A file's columns: float64 where they hold numbers, otherwise strings."""
+
+    columns: dict[str, Array]
+    named: bool
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def numeric(self) -> dict[str, Array]:
+        return {name: values for name, values in self.columns.items() if values.dtype.kind == "f"}
+
+
+def open_text(path: Path) -> TextIO:
+    """In the encoding that the file marks or shows. Failing UTF-8, Western Windows is assumed."""
+    with path.open("rb") as stream:
+        start = stream.read(1 << 16)
+    marks = (
+        (codecs.BOM_UTF32_LE, "utf-32"),
+        (codecs.BOM_UTF32_BE, "utf-32"),
+        (codecs.BOM_UTF16_LE, "utf-16"),
+        (codecs.BOM_UTF16_BE, "utf-16"),
+    )
+    encoding = next((name for mark, name in marks if start.startswith(mark)), None)
+    if encoding is None and b"\0" in start.rstrip(b"\0"):
+        even, odd = start[::2].count(0), start[1::2].count(0)
+        if max(even, odd) < 0.4 * len(start) or min(even, odd) > 0.05 * len(start):
+            raise InputError("this is not a text file")
+        encoding = "utf-16-be" if even > odd else "utf-16-le"
+    if encoding is None:
+        try:
+            codecs.getincrementaldecoder("utf-8")().decode(start)
+            encoding = "utf-8-sig"
+        except UnicodeDecodeError:
+            encoding = "cp1252"
+    return path.open(encoding=encoding, errors="replace")
+
+
+def split(line: str, separator: str | None) -> list[str]:
+    if '"' in line:
+        spaced = line if separator else line.strip().replace("\t", " ")
+        return [
+            cell.strip() for cell in next(csv.reader([spaced], delimiter=separator or " ", skipinitialspace=True), [])
+        ]
+    return [cell.strip() for cell in line.split(separator)] if separator else re.findall(r"[^ \t\n]+", line)
+
+
+def _number(cell: str, comma: bool) -> float | None:
+    """With `comma`, that is the decimal mark and a dot groups thousands; otherwise the reverse."""
+    text = cell.translate(_SPACES_AND_SIGNS)
+    if re.fullmatch(r"[+-]?\d{1,3}( \d{3})+([.,]\d*)?", text):
+        text = text.replace(" ", "")
+    if accounting := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", text):
+        text = f"-{accounting[1] or accounting[2]}"
+    grouping = "." if comma else ","
+    if grouping in text:
+        if not _GROUPED[grouping].fullmatch(text):
+            return None
+        text = text.replace(grouping, "")
+    try:
+        return None if "_" in text else float(text.replace(",", "."))
+    except ValueError:
+        return None
+
+
+def is_number(cell: str) -> bool:
+    return _number(cell, False) is not None or _number(cell, True) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def _content(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """Without blank rows, which spreadsheets fill with separators, and without comments."""
+    for number, line in lines:
+        if (text := line.strip(' \t\n,;|"\x1a\0\xa0\ufeff')) and not _COMMENT.match(text):
+            yield number, line
+
+
+def _without_remark(line: str) -> str:
+    return line if '"' in line else re.sub(r"\s+(#(?!N/A|[A-Z/0]+[!?])|//).*", "", line)
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells = cells[:-1]
+    return cells
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str | None
+    comma: bool
+    # Which columns hold numbers.
+    numeric: list[bool]
+    names: list[str] | None
+    first_line: int
+    # The number of rows that a count line promises.
+    promised: int | None = None
+    notes: tuple[str, ...] = ()
+
+    def is_row(self, line: str) -> bool:
+        """Whether a line that begins like a comment is data all the same."""
+        if self.numeric[0] or not _HASHTAG.match(line):
+            return False
+        cells = split(line, self.separator)
+        numbers = [cell for cell, wanted in zip(cells, self.numeric) if wanted]
+        return len(cells) == len(self.numeric) and all(is_number(cell) or is_missing(cell) for cell in numbers)
+
+
+def _records(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Numbered lines, with those of a quoted cell joined."""
+    numbered = enumerate(lines, 1)
+    for number, line in numbered:
+        text = line
+        if '"' in line and line.count('"') % 2 and _OPEN_QUOTE.search(line) and not _COMMENT.match(line):
+            for _, more in itertools.islice(numbered, _LINES_IN_A_CELL):
+                text += more
+                if not text.count('"') % 2:
+                    break
+            else:
+                raise InputError(f"line {number} opens a quotation that is never closed")
+        yield number, text
+
+
+def read_grid(
+    path: Path, sniff: Callable[[Lines], Layout] | None = None, tidy: Callable[[str], str] | None = None
+) -> Grid:
+    """`sniff` finds the layout from the first lines, if it is not that of a table. `tidy` is applied to each line."""
+    with open_text(path) as stream:
+        numbered = _records(map(tidy, stream) if tidy else stream)
+        head: Lines = []
+        while sum(1 for _ in _content(head)) < _SAMPLE_LINES and (
+            more := list(itertools.islice(numbered, _SAMPLE_LINES + len(head)))
+        ):
+            head += more
+        head = [(number, line) for number, line in head if not re.match(r'\W?sep=."?\s*$', line, re.IGNORECASE)]
+        if not any(_content(head)):
+            raise InputError("it holds no rows of data")
+        layout = (sniff or _sniff)(head)
+        start = next(_content(head))[0]
+        body = [(n, line) for n, line in head if n >= layout.first_line or (n > start and layout.is_row(line))]
+        lines = itertools.chain(body, numbered)
+        blocks, counts = [], [] if layout.promised is None else [layout.promised]
+        while block := list(itertools.islice(lines, _BLOCK_LINES)):
+            blocks.append(_parse_quickly(block, layout) or _parse(block, layout, counts))
+    columns = [np.concatenate(parts) for parts in zip(*blocks)]
+    if counts and sum(counts) != len(columns[0]):
+        raise InputError(f"its count line promises {sum(counts):,} rows, but it holds {len(columns[0]):,}")
+    names = unique_names(layout.names or [""] * len(columns))
+    texts = [column for column in columns if column.dtype.kind == "U"]
+    notes = list(layout.notes)
+    if not sniff and texts and texts[0][-1].lower().rstrip(":") in _TOTALS:
+        notes.append(f"Its last row, '{texts[0][-1]}', was left out.")
+        columns = [column[:-1] for column in columns]
+    return Grid(dict(zip(names, columns)), layout.names is not None, notes)
+
+
+def rows_of(lines: Lines, separator: str | None) -> list[tuple[int, list[str]]]:
+    """The cells of each line that is not blank or a comment."""
+    return [(number, _trimmed(split(_without_remark(line), separator))) for number, line in _content(lines)]
+
+
+def uncommented(lines: Lines, separator: str | None, before: int) -> list[list[str]]:
+    """The cells of the lines above the data, as a header may be written as a comment."""
+    return [_trimmed(split(line.lstrip('#/% "\ufeff'), separator)) for number, line in lines if number < before]
+
+
+def _sniff(head: Lines) -> Layout:
+    content = [(number, _without_remark(line)) for number, line in _content(head)]
+    tail = [line for _, line in content[len(content) // 2 :]][:40]
+    separator = max(_SEPARATORS, key=lambda separator: _fitness([_trimmed(split(line, separator)) for line in tail]))
+    rows = rows_of(head, separator)
+    body = [cells for _, cells in rows[len(rows) // 2 :]]
+    widths = sorted(map(len, body))
+    width = max(set(widths), key=lambda width: (widths.count(width), width))
+
+    def holds_numbers(column: int) -> bool:
+        filled = [cells[column] for cells in body if len(cells) > column and cells[column].lower() not in _MISSING]
+        # Even a minority: a column that was quietly taken for text would be a feature lost.
+        return 4 * sum(map(is_number, filled)) >= len(filled)
+
+    numeric = [holds_numbers(column) for column in range(max(widths) + 1)]
+    if not any(numeric[:width]):
+        raise InputError("it holds no rows of numbers")
+
+    def is_data(cells: list[str]) -> bool:
+        expected = [cell for cell, wanted in zip(cells, numeric) if wanted and cell.lower() not in _MISSING - {"nan"}]
+        if len(cells) < min(width, 2) or not expected:
+            return False
+        # A slip in the first row must be reported, not taken for a header.
+        return sum(map(is_number, expected)) > (len(expected) - 1) / 2 + (len(cells) != width) * len(expected) / 4
+
+    first = next((place for place, (_, cells) in enumerate(rows) if is_data(cells)), None)
+    if first is None:
+        raise InputError("it holds no rows of numbers")
+    # pandas heads an unnamed table with an empty cell, then 0, 1, 2 and so on.
+    first += len(rows) > first + 1 and width > 2 and rows[first][1] == ["", *map(str, range(width - 1))]
+    notes: tuple[str, ...] = ()
+    if _is_header_of_numbers([cells for _, cells in rows[first:]], numeric):
+        notes = (f"Its row {', '.join(rows[first][1][:4])} was taken for the header.",)
+        first += 1
+    # pandas' numbers for the columns of an array are no names.
+    above = [cells for _, cells in rows[:first] if cells != list(map(str, range(width)))]
+    promised = next((int(cells[0]) for cells in above if len(cells) == 1 and cells[0].isdecimal()), None)
+    names = _header(uncommented(head, separator, rows[first][0]), above, width, max(widths))
+    width = len(names) if names else width
+    numeric = (numeric + [True] * width)[:width]
+    hashtags = [(number, split(line, separator)) for number, line in head if _HASHTAG.match(line) and not numeric[0]]
+    for column, name in enumerate(names or ()):
+        if name not in (axis_names(names or ()) or ()) and _holds_identifiers([*rows[first:], *hashtags], column):
+            numeric[column] = False
+    cells = [cell for _, row in rows[first:] for cell, wanted in zip(row, numeric) if wanted]
+    return Layout(separator, has_decimal_commas(cells, separator), numeric, names, rows[first][0], promised, notes)
+
+
+def _holds_identifiers(rows: list[tuple[int, list[str]]], column: int) -> bool:
+    cells = [row[column] for _, row in rows if len(row) > column and not is_missing(row[column])]
+    return all(map(str.isdecimal, cells)) and any(map(_IDENTIFIER.fullmatch, cells))
+
+
+def _is_header_of_numbers(rows: list[list[str]], numeric: list[bool]) -> bool:
+    """Such as years or wavelengths: whole numbers in even steps, above values that are nothing like them."""
+    first, *others = ([cell for cell, wanted in zip(cells, numeric) if wanted] for cells in rows)
+    others = [cells for cells in others if len(cells) == len(first)]
+    if len(first) < 2 or len(others) < 3 or not all(map(str.isdecimal, first)):
+        return False
+    head = np.array(first, float)
+    if len(set(np.diff(head))) > 1 or head[0] == head[1]:
+        return False
+    if all(re.search(r"\d[.,]\d", cell) for cells in others for cell in cells):
+        return True
+    values = np.array([[_number(cell, False) or 0 for cell in cells] for cells in others])
+    return bool(head.min() >= 100 and (np.abs(head - np.median(values, axis=0)) > 10 * np.ptp(values, axis=0)).all())
+
+
+def _fitness(rows: list[list[str]]) -> tuple[float, int]:
+    """How well a separator does: its share of cells that are numbers, then its number of columns."""
+    cells = [cell for row in rows for cell in row if cell]
+    width = int(np.median([len(row) for row in rows]))
+    numbers = sum(map(is_number, cells)) / max(len(cells), 1)
+    steady = sum(len(row) == width for row in rows) / len(rows)
+    return round((numbers + 0.2) * (0.5 + steady) * (1 if width > 1 else 0.1), 2), -width if width > 1 else 0
+
+
+def _header(remarks: list[list[str]], above: list[list[str]], width: int, widest: int) -> list[str] | None:
+    """Any line above the data that names x, y and z, or else the last that has a name for each column."""
+    for cells in reversed(remarks):
+        if axis_names(cells) and len(cells) >= width:
+            return cells
+    for cells in reversed(above):
+        if axis_names(cells):
+            return cells + [""] * (width - len(cells))
+    if len(above) > 1 and _are_units(above[-1], above[-2]):
+        above = above[:-1]
+    fitting = [
+        cells
+        for cells in above
+        if width <= len(cells) <= max(widest, width + 1) and (len(cells) == width or cells is above[-1])
+    ]
+    return next((cells for cells in reversed(fitting) if not (len(cells) == 1 and is_number(cells[0]))), None)
+
+
+def _are_units(cells: list[str], names: list[str]) -> bool:
+    """Whether a row gives the units of the one above, which names each column once."""
+    is_header = len(set(names)) == len(names) >= max(len(cells), 2) and all(names[1:])
+    return is_header and all(_UNIT.fullmatch(cell.lower()) for cell in cells)
+
+
+def has_decimal_commas(cells: list[str], separator: str | None) -> bool:
+    for_comma = [cell for cell in cells if _number(cell, False) is None and _number(cell, True) is not None]
+    for_dot = [cell for cell in cells if _number(cell, True) is None and _number(cell, False) is not None]
+    if for_comma or for_dot:
+        return len(for_comma) > len(for_dot)
+    doubtful = next((cell for cell in cells if "," in cell and is_number(cell)), None)
+    if doubtful and (
+        separator == "," or (any("." in cell or cell.lstrip("+-").isdecimal() for cell in cells) and separator != ";")
+    ):
+        raise InputError(
+            f"'{doubtful}' could have a decimal comma or a thousands separator; save the numbers without grouping"
+        )
+    return doubtful is not None
+
+
+def _parse_quickly(block: Lines, layout: Layout) -> list[Array] | None:
+    """The usual case, in which every line is nothing but numbers."""
+    if not all(layout.numeric) or not block[0][1].strip() or (layout.comma and layout.separator == ","):
+        return None
+    lines = (
+        [line.replace(".", "?").replace(",", ".") for _, line in block] if layout.comma else [line for _, line in block]
+    )
+    try:
+        rows = np.loadtxt(lines, delimiter=layout.separator, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return list(rows.T) if rows.shape[1] == len(layout.numeric) else None
+
+
+def _parse(block: Lines, layout: Layout, counts: list[int]) -> list[Array]:
+    width = len(layout.numeric)
+    columns: list[list[Any]] = [[] for _ in range(width)]
+    for number, line in block:
+        if not (layout.is_row(line) or any(_content([(number, line)]))):
+            continue
+        cells = split(_without_remark(line).replace("\ufeff", ""), layout.separator)
+        if counts and width > 1 and len(_trimmed(cells)) == 1 and cells[0].isdecimal():
+            counts.append(int(cells[0]))  # A PTS file has a count line for each scan.
+            continue
+        if _trimmed(cells) == layout.names:
+            continue  # Files joined end to end repeat their header.
+        if len(cells) < width or any(cells[width:]):
+            raise InputError(
+                f"line {number} has {len(_trimmed(cells))} values, but the others have {width}: {line.strip()[:60]!r}"
+            )
+        for cell, wanted, column in zip(cells, layout.numeric, columns):
+            value = cell if not wanted else np.nan if cell.lower() in _MISSING else _number(cell, layout.comma)
+            if value is None:
+                mark = "a decimal comma" if layout.comma else "a decimal point"
+                raise InputError(f"line {number} has {cell[:40]!r} where a number with {mark} should be")
+            column.append(value)
+    return [np.array(column, float if wanted else str) for column, wanted in zip(columns, layout.numeric)]
+
+
+def as_text(value: Any) -> Any:
+    """Keeps a spreadsheet from running a name such as =1+1 as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip("'").startswith(_FORMULA_STARTS) else value
+
+
+def from_text(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS) else cell
+
+
+def write_rows(stream: BinaryIO, rows: Iterable[Sequence[Any]], separator: str = ",") -> None:
+    """As UTF-8. Excel needs a byte-order mark to see that, so text beyond ASCII gets one."""
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator, lineterminator="\n").writerows(
+        [as_text(cell) for cell in row] for row in rows
+    )
+    content = text.getvalue()
+    stream.write(content.encode("utf-8" if content.isascii() or stream.tell() else "utf-8-sig"))

@@ -1,0 +1,1 @@
+"""Image files: pictures, TIFF and their georeferencing."""

@@ -1,0 +1,179 @@
+"""Where a raster lies on the Earth, as GeoTIFF tags and as sidecar files."""
+
+import dataclasses
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import tifffile
+
+from seglab.core.arrays import Array
+from seglab.core.errors import one_line
+from seglab.io.raster import gdal
+from seglab.io.raster.orientation import is_turned, to_stored
+
+# As tifffile's `extratags` wants them.
+Tags = tuple[tuple[int, int, int, Any, bool], ...]
+
+_GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
+_ASCII = 2
+OWN_MARK = b'<MDI key="SOFTWARE">seglab</MDI>'
+
+
+@dataclass(frozen=True)
+class Placement:
+    """What GDAL makes of any form of georeferencing."""
+
+    # WKT.
+    crs: str = ""
+    # x = a column + b row + c and y = d column + e row + f, from the corner of the first pixel.
+    transform: tuple[float, ...] | None = None
+    # Each is column, row, x, y, z.
+    control_points: tuple[tuple[float, ...], ...] = ()
+    rpc: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, dataset: Any) -> "Placement":
+        points, points_crs = dataset.gcps
+        crs = dataset.crs or points_crs
+        return cls(
+            crs=crs.to_wkt(version="WKT2_2019") if crs else "",
+            transform=None if dataset.transform.is_identity else tuple(dataset.transform)[:6],
+            control_points=tuple((point.col, point.row, point.x, point.y, point.z or 0) for point in points),
+            rpc=dataset.tags(ns="RPC"),
+        )
+
+    def turned(self, stored_from_upright: Array) -> "Placement":
+        """GDAL places the pixels as they are stored, and seglab's exports are upright."""
+        transform = self.transform and tuple((np.reshape(self.transform, (2, 3)) @ stored_from_upright).ravel())
+        points = tuple(
+            (*np.linalg.solve(stored_from_upright, [column, row, 1])[:2], *place)
+            for column, row, *place in self.control_points
+        )
+        return dataclasses.replace(self, transform=transform, control_points=points, rpc={})
+
+
+@dataclass(frozen=True)
+class Georeference:
+    """It has one of its two forms from its file, and works out the other when an export needs that."""
+
+    own_tags: Tags = ()
+    own_placement: Placement | None = None
+
+    @cached_property
+    def tags(self) -> Tags:
+        return self.own_tags or _tags_for(self.placement)
+
+    @cached_property
+    def placement(self) -> Placement:
+        return self.own_placement or _placement_in(self.own_tags)
+
+    def sidecars(self, path: Path, *, has_tags: bool) -> dict[Path, bytes]:
+        """The files that place a raster at this path. GeoTIFF has no keys for some coordinate systems."""
+        if has_tags and (self.own_tags or not self.placement.crs or _placement_in(self.tags).crs):
+            return {}
+        files = {gdal.auxiliary_file_of(path): _auxiliary_file(self.placement)}
+        if self.placement.transform and not has_tags:
+            files[gdal.world_file_of(path)] = _world_file(self.placement.transform)
+        return files
+
+
+def geo_tags_of(page: Any) -> Tags:
+    """Text stays bytes, since keys point into it by offset, and it need not be ASCII."""
+    found = []
+    for tag in filter(None, map(page.tags.get, _GEO_TAGS)):
+        value = tag.value
+        if tag.dtype == _ASCII:
+            page.parent.filehandle.seek(tag.valueoffset)
+            value = page.parent.filehandle.read(tag.count)
+        elif isinstance(value, np.ndarray):
+            value = tuple(value.ravel().tolist())
+        found.append((tag.code, int(tag.dtype), tag.count, value, False))
+    return tuple(found)
+
+
+def read_georeference(
+    path: Path, tags: Tags, orientation: int, shape: tuple[int, ...], notes: list[str], *, inside: bool = False
+) -> Georeference | None:
+    """`inside` says that the format has its own place for it, which only GDAL reads."""
+    sidecars = gdal.sidecars_of(path)
+    georeference = Georeference(tags) if tags else None
+    if sidecars or inside:
+        try:
+            with gdal.opened(path) as dataset:
+                placement = Placement.of(dataset)
+        except Exception as error:  # Whatever GDAL makes of it, the picture itself has been read.
+            notes.append(f"the files beside it could not be read for its position ({one_line(error)[:100]})")
+        else:
+            if placement != (georeference.placement if georeference else Placement()):
+                georeference = Georeference(own_placement=placement)
+            elif not tags:
+                unread = [one.name for one in sidecars if one.suffix not in (".xml", ".msk")]
+                notes += [f"{name} gives no position that can be read, so exports have none" for name in unread]
+    if georeference is None or not is_turned(orientation):
+        return georeference
+    if georeference.placement.rpc:
+        notes.append("it is stored turned, so its RPC model does not fit its exports, and is left out of them")
+    return Georeference(own_placement=georeference.placement.turned(to_stored(orientation, shape)))
+
+
+def _placement_in(tags: Tags) -> Placement:
+    readable = [
+        (code, kind, count, _as_utf_8(value) if kind == _ASCII else value, once)
+        for code, kind, count, value, once in tags
+    ]
+    stream = io.BytesIO()
+    tifffile.imwrite(stream, np.zeros((1, 1), np.uint8), extratags=readable)
+    with gdal.quietly() as rasterio, rasterio.MemoryFile(stream.getvalue()) as file, file.open() as dataset:
+        return Placement.of(dataset)
+
+
+def _as_utf_8(text: bytes) -> bytes:
+    """Of the same length."""
+    return text.decode(errors="surrogateescape").encode(errors="replace")
+
+
+def _tags_for(placement: Placement) -> Tags:
+    with gdal.quietly() as rasterio, rasterio.MemoryFile() as file:
+        points = [
+            rasterio.control.GroundControlPoint(row, column, *place) for column, row, *place in placement.control_points
+        ]
+        where = {"transform": rasterio.Affine(*placement.transform)} if placement.transform else {"gcps": points}
+        crs = rasterio.CRS.from_wkt(placement.crs) if placement.crs else rasterio.CRS()
+        with file.open(driver="GTiff", width=1, height=1, count=1, dtype="uint8", crs=crs, **where) as dataset:
+            if placement.rpc:
+                dataset.update_tags(ns="RPC", **placement.rpc)
+        with tifffile.TiffFile(io.BytesIO(file.read())) as tiff:
+            return geo_tags_of(tiff.pages.first)
+
+
+def _world_file(transform: tuple[float, ...]) -> bytes:
+    """It gives the centre of the first pixel."""
+    a, b, c, d, e, f = map(float, transform)
+    return "".join(f"{value!r}\n" for value in (a, d, b, e, c + (a + b) / 2, f + (d + e) / 2)).encode()
+
+
+def _auxiliary_file(placement: Placement) -> bytes:
+    root = ElementTree.Element("PAMDataset")
+    if placement.crs and (placement.transform or not placement.control_points):
+        ElementTree.SubElement(root, "SRS").text = placement.crs
+    if placement.transform:
+        a, b, c, d, e, f = map(float, placement.transform)
+        ElementTree.SubElement(root, "GeoTransform").text = ", ".join(map(repr, (c, a, b, f, d, e)))
+    if placement.control_points:
+        points = ElementTree.SubElement(root, "GCPList", Projection=placement.crs)
+        for number, point in enumerate(placement.control_points, 1):
+            values = {name: repr(float(value)) for name, value in zip(("Pixel", "Line", "X", "Y", "Z"), point)}
+            ElementTree.SubElement(points, "GCP", values, Id=str(number))
+    for attributes, items in (({}, {"SOFTWARE": "seglab"}), ({"domain": "RPC"}, placement.rpc)):
+        if items:
+            metadata = ElementTree.SubElement(root, "Metadata", attributes)
+            for key, text in items.items():
+                ElementTree.SubElement(metadata, "MDI", key=key).text = text
+    ElementTree.indent(root)
+    return ElementTree.tostring(root, encoding="unicode").encode() + b"\n"

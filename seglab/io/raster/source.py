@@ -1,0 +1,126 @@
+"""What every reader of rasters does once it has the stored pixels."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from seglab.core.arrays import Array, thinned
+from seglab.io.raster import gdal
+from seglab.io.raster.calibration import Calibration, Series
+from seglab.io.raster.georeference import Georeference, Tags, read_georeference
+from seglab.io.raster.orientation import is_turned, upright
+from seglab.io.raster.pixel_sizes import calibrated_size, size_on_map
+from seglab.raster.objects.measures import PixelSize
+from seglab.scenes.image import Image
+from seglab.scenes.scene import Scene
+
+
+@dataclass(frozen=True)
+class RasterSource:
+    """What exports keep of a picture's file."""
+
+    georeference: Georeference | None = None
+    # Of all its pages.
+    series: tuple[Series, ...] = ()
+    is_turned: bool = False
+
+    @classmethod
+    def of(cls, scene: Scene) -> "RasterSource":
+        return scene.source if isinstance(scene.source, RasterSource) else cls()
+
+    def calibration(self, page: int) -> Calibration:
+        for series in self.series:
+            if page < series.pages:
+                return series.calibration
+            page -= series.pages
+        return Calibration()
+
+    @property
+    def transform(self) -> Array | None:
+        transform = self.georeference and self.georeference.placement.transform
+        return np.reshape(transform, (2, 3)) if transform else None
+
+    def pixel_size(self, shape: tuple[int, ...], page: int) -> PixelSize | None:
+        if self.georeference:
+            return size_on_map(self.georeference.placement, shape)
+        return calibrated_size(self.calibration(page))
+
+
+@dataclass(eq=False)
+class StoredRaster:
+    """A page as its file has it."""
+
+    pixels: Array
+    # Whether the file calls the last band opacity.
+    alpha: bool = False
+    # Whether to take its word for that, and to label what is transparent too. So it is with photos and drawings.
+    is_artwork: bool = False
+    valid: Array | None = None
+    orientation: int = 1
+    geo_tags: Tags = ()
+    # Whether the format has a place for georeferencing that only GDAL reads.
+    has_geo_boxes: bool = False
+    series: tuple[Series, ...] = ()
+    notes: list[str] = field(default_factory=list)
+
+    def ask_gdal_for_mask(self, path: Path, directory: int | None = None) -> None:
+        try:
+            with gdal.opened(path, directory) as dataset:
+                valid = gdal.valid_pixels_of(dataset)
+        except (OSError, ValueError):
+            self.notes.append("its mask could not be read, so pixels with no data may be labelled")
+        else:
+            self.valid = self.valid if valid is None else valid
+
+    def image(self, path: Path, page: int, pages: int) -> Image:
+        pixels = upright(self.pixels, self.orientation)
+        georeference = read_georeference(
+            path, self.geo_tags, self.orientation, pixels.shape[:2], self.notes, inside=self.has_geo_boxes
+        )
+        masks = [] if self.valid is None else [upright(self.valid, self.orientation)]
+        alpha = self.alpha and pixels.ndim == 3
+        if alpha and not (self.is_artwork or is_opacity(pixels[..., -1])):
+            alpha = False
+            self.notes.append(
+                f"band {pixels.shape[2]} is tagged as opacity, but looks like infrared or other data, and is used"
+            )
+        if alpha and (georeference or not self.is_artwork):
+            masks.append(pixels[..., -1] > 0)
+            if not can_be_blended(pixels):
+                alpha = False
+                pixels = np.ascontiguousarray(pixels[..., :-1])
+        image = Image(pixels, alpha=alpha)
+        for valid in masks:
+            image.keep_only(valid)
+        image.pages = pages
+        image.page = page
+        image.notes += self.notes
+        image.source = RasterSource(georeference, self.series, is_turned(self.orientation))
+        return image
+
+
+def lies_elsewhere(tags: Tags, scene: Scene) -> bool:
+    """Whether a raster of the scene's shape with these tags has a corner more than a pixel or so from the scene's."""
+    georeference = RasterSource.of(scene).georeference
+    if georeference is None or georeference.own_tags == tags:
+        return False
+    own, other = georeference.placement.transform, Georeference(tags).placement.transform
+    if own is None or other is None:
+        return False
+    height, width = scene.shape
+    gaps = np.subtract(own, other).reshape(2, 3) @ [[0, width, 0], [0, 0, height], [1, 1, 1]]
+    return bool(np.abs(gaps).max() > 2 * np.abs(np.reshape(own, (2, 3))[:, :2]).max())
+
+
+def is_opacity(band: Array) -> bool:
+    """Most of what is not clear is fully opaque. In a measured band, few pixels have the highest value."""
+    sample = thinned(band.ravel(), 200_000)
+    shown = sample[sample > 0]
+    return bool(len(np.unique(shown)) < 3 or np.mean(shown == shown.max()) > 0.5)
+
+
+def can_be_blended(pixels: Array) -> bool:
+    """Surveys give 16-bit and float bands an opacity of 255, or of 1."""
+    opaque = np.iinfo(pixels.dtype).max if pixels.dtype.kind in "iu" else 1
+    return bool(pixels.shape[2] in (2, 4) and pixels[..., -1].max() == opaque)

@@ -1,0 +1,197 @@
+"""Clouds, tables and label lists as delimited text."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from seglab.core.arrays import Array, thinned
+from seglab.core.errors import InputError
+from seglab.io.columns import (
+    CONFIDENCE,
+    LABEL_NAMES,
+    OBJECT,
+    axis_names,
+    cloud_from,
+    exported_columns,
+    survey_axis_names,
+)
+from seglab.io.delimited import Grid, read_grid, write_rows
+from seglab.io.request import Export, Request
+from seglab.io.table.edge_lists import read_edge_list
+from seglab.scenes.cloud import Cloud, plain_name
+from seglab.scenes.scene import Scene
+from seglab.scenes.table import Network, Table
+
+_NOT_FEATURES = (*LABEL_NAMES, "id", "index", "classname", CONFIDENCE)
+_ROW_NAME = re.compile(r"(?i)#|unnamed: 0|.*[ _]id")
+
+
+def read_text(path: Path, request: Request) -> Scene:
+    if request.kind == "network":
+        return read_edge_list(path, request)
+    grid = read_grid(path)
+    axes = axis_names(grid.columns)
+    if request.kind == "table" or (request.kind is None and grid.named and not axes):
+        return _table(grid, path.suffix.lower() in (".xyz", ".pts", ".asc") and request.kind is None)
+    columns = grid.numeric
+    if wordy := [axis for axis in axes or () if axis not in columns]:
+        raise InputError(f"its column {wordy[0]} holds text such as '{grid.columns[wordy[0]][-1][:40]}', not numbers")
+    if len(columns) < 3:
+        raise InputError(
+            f"a cloud needs three columns of numbers, x, y and z, but it has {len(columns)}; "
+            "for a table or an edge list, say so with kind= or --kind"
+        )
+    cloud = (
+        cloud_from(columns, axes or survey_axis_names(list(columns)))
+        if grid.named
+        else cloud_from(_guess_names(columns))
+    )
+    cloud.notes += grid.notes
+    if grid.named:
+        cloud.source = grid
+    elif _has_point_numbers(columns):
+        cloud.notes.append("Its first column was taken for point numbers, and the next three for x, y and z.")
+    kept = "is kept only in exports to text" if grid.named else "was left out"
+    cloud.notes += [f"The text in '{name}' {kept}." for name in grid.columns if name not in columns]
+    return cloud
+
+
+def read_label_list(path: Path, choose: Callable[[Iterable[str]], str | None]) -> Array:
+    grid = read_grid(path)
+    name = choose(grid.columns)
+    if name is not None and name not in grid.columns:
+        raise InputError(f"it has no column '{name}', only {', '.join(grid.columns)}")
+    if name and name not in grid.numeric:
+        raise InputError(f"its column '{name}' holds text, not class ids")
+    # An empty cell is unpainted.
+    return np.nan_to_num(
+        grid.columns[name] if name else np.column_stack(list(grid.numeric.values())), posinf=np.inf
+    ).squeeze()
+
+
+def write_text(stream: BinaryIO, export: Export) -> None:
+    """A cloud or table with its labels, or a network's nodes and theirs."""
+    scene = export.scene
+    if isinstance(scene, Cloud) and isinstance(scene.source, Grid):
+        columns = _own_columns(scene.source, export)
+    elif isinstance(scene, Cloud):
+        columns = exported_columns(export)
+    else:
+        assert isinstance(scene, Table | Network)
+        names = {label.id: label.name for label in export.classes}
+        columns = _table_columns(scene) if isinstance(scene, Table) else {}
+        if isinstance(scene, Network):
+            columns["node"] = np.array(scene.names) if scene.names else np.arange(scene.size)
+        columns["classification"] = export.labels
+        columns["class name"] = np.array([names.get(label, "") for label in range(export.labels.max() + 1)])[
+            export.labels
+        ]
+        if export.confidence is not None:
+            columns[CONFIDENCE] = export.confidence
+    _write_columns(stream, columns, {".csv": ",", ".tsv": "\t"}.get(export.suffix, " "))
+
+
+def _own_columns(grid: Grid, export: Export) -> dict[str, Array]:
+    """A cloud's columns under their own names and in their own order."""
+    columns = {name: _whole_if_so(export.selected(values)) for name, values in grid.columns.items()}
+    own = {plain_name(name): name for name in reversed(columns)}
+    columns[own.get("classification", "classification")] = export.classification()
+    if export.confidence is not None:
+        columns[own.get(CONFIDENCE, CONFIDENCE)] = export.selected(export.confidence)
+    if (ids := export.object_ids()) is not None:
+        columns[own.get(OBJECT, OBJECT)] = ids
+    return columns
+
+
+def _table_columns(table: Table) -> dict[str, Array]:
+    """In its file's order. Words that it had as a classification are not lost under the labels."""
+    if not isinstance(table.source, Grid):
+        return {**table.fields, **dict(zip(table.columns, table.features.T))}
+    return {
+        "original " * (name == "classification" and values.dtype.kind == "U") + name: _whole_if_so(values)
+        for name, values in table.source.columns.items()
+    }
+
+
+def _whole_if_so(values: Array) -> Array:
+    is_whole = values.dtype.kind == "f" and ((np.abs(values) < 2**53) & (values == np.rint(values))).all()
+    return values.astype(np.int64) if is_whole else values
+
+
+def _write_columns(stream: BinaryIO, columns: Mapping[str, Array], separator: str) -> None:
+    plain = all(values.dtype.kind != "U" for values in columns.values())
+    count = len(next(iter(columns.values())))
+    block = 5000 if plain else count
+    header = [list(columns)]
+    for start in range(0, count, block):
+        # Python prints the shortest digits that read back as the same number.
+        parts = [values[start : start + block] for values in columns.values()]
+        cells = [
+            part.astype(str).astype(float).tolist() if part.dtype == np.float32 else part.tolist() for part in parts
+        ]
+        if plain:
+            write_rows(stream, header if not start else [], separator)
+            stream.write("".join(separator.join(map(str, row)) + "\n" for row in zip(*cells)).encode())
+        else:
+            write_rows(stream, [*header, *zip(*cells)], separator)
+
+
+def _table(grid: Grid, surprising: bool) -> Table:
+    numeric = grid.numeric
+    features = {
+        name: values
+        for name, values in numeric.items()
+        if plain_name(name) not in _NOT_FEATURES and not _ROW_NAME.fullmatch(name) and np.isfinite(values).any()
+    }
+    first = features.get("column 1")
+    if grid.named and first is not None and (np.diff(first) == 1).all():
+        del features["column 1"]  # Row numbers, as pandas and R write them.
+    if not features:
+        raise InputError(f"none of its columns ({', '.join(grid.columns)}) holds features")
+    table = Table(np.column_stack(list(features.values())), list(features))
+    table.fields = {name: values for name, values in grid.columns.items() if name not in features}
+    table.source = grid
+    table.notes += grid.notes
+    if table.fields:
+        table.notes.append(f"Not used as features: {', '.join(table.fields)}.")
+    if surprising:
+        table.notes.append(
+            "Read as a table, because no columns are called x, y and z. Open it as a cloud if it is one."
+        )
+    return table
+
+
+def _has_point_numbers(columns: Mapping[str, Array]) -> bool:
+    """As surveyors' files begin. A profile along x would have no three measured columns after it."""
+    first, *others = columns.values()
+    is_count = len(first) > 9 and first[0] == np.rint(first[0]) and (np.diff(first) == 1).all()
+    return bool(is_count and len(others) > 2 and all((column != np.rint(column)).any() for column in others[:3]))
+
+
+def _guess_names(columns: Mapping[str, Array]) -> dict[str, Array]:
+    """x y z, then by their values any intensity, colours and normals. A column of few whole
+    numbers may well be a classification, so it is never taken for intensity."""
+    if _has_point_numbers(columns):
+        (_, numbers), *others = columns.items()
+        return _guess_names(dict(others)) | {"point": numbers}
+    names, samples = list(columns), [thinned(values, 5000) for values in columns.values()]
+    whole = [bool((sample == np.rint(sample)).all()) for sample in samples]
+    names[:3] = "xyz"
+    colours_at = 4 if len(names) in (7, 10) else 3
+    for first in (colours_at, 7 - colours_at):
+        triple = samples[first : first + 3]
+        if len(triple) == 3 and all(whole[first : first + 3]) and np.min(triple) >= 0 and 31 < np.max(triple) < 65536:
+            names[first : first + 3] = "red", "green", "blue"
+            break
+    for first in range(3, len(names) - 2):
+        if names[first].startswith("column") and np.allclose(
+            np.linalg.norm(samples[first : first + 3], axis=0), 1, atol=0.02
+        ):
+            names[first : first + 3] = "nx", "ny", "nz"
+    if len(names) > 3 and names[3].startswith("column"):
+        few = whole[3] and len(np.unique(samples[3])) <= 32 and "red" not in names[4:5]
+        names[3] = names[3] if few else "intensity"
+    return dict(zip(names, columns.values()))

@@ -1,0 +1,280 @@
+"""The table of export formats, and the way out."""
+
+import dataclasses
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from seglab.core.arrays import Array, count_labels
+from seglab.core.classes import LabelClass
+from seglab.core.errors import InputError
+from seglab.io.class_files import ClassFiles, class_path
+from seglab.io.cloud.sequences import LIDARSEG_ENDING, is_lidarseg
+from seglab.io.files import relative_path
+from seglab.io.readers import function_in
+from seglab.io.request import KINDS, Export
+from seglab.objects.objects import Objects
+from seglab.scenes.display import Display
+from seglab.scenes.scene import Scene
+
+_IMAGE, _CLOUD = ("image",), ("cloud",)
+# A JPEG would blur the ids.
+_BY_NAME_ONLY = ("overlay",)
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    title: str
+    suffixes: tuple[str, ...]
+    kinds: tuple[str, ...]
+    function: str
+    note: str = ""
+    holds_confidence: bool = False
+    # Writes `<stem>_<id>_<name><suffix>` for each class.
+    per_class: bool = False
+    # A grid of pixels, which is placed on the map as its picture is.
+    is_raster: bool = False
+    # Takes a whole stack.
+    holds_pages: bool = False
+    # Whether it is made of objects. Those that hold confidence, and `label`, can have their ids besides.
+    is_of_objects: bool = False
+    # In a folder of outputs: the one file that stands for them all, and the function that writes it.
+    whole: str = ""
+    join: str = ""
+
+    @property
+    def holds_ids(self) -> bool:
+        return self.holds_confidence or self.name == "label"
+
+    @property
+    def needs_folder(self) -> bool:
+        return self.name.endswith("-dataset")
+
+
+def _of_objects(name: str, title: str, suffixes: str, function: str, note: str, **traits: Any) -> Format:
+    kinds = traits.pop("kinds", _IMAGE)
+    return Format(name, title, tuple(suffixes.split()), kinds, function, note, is_of_objects=True, **traits)
+
+
+def _raster(name: str, title: str, suffixes: str, function: str, note: str = "", **traits: Any) -> Format:
+    return Format(name, title, tuple(suffixes.split()), _IMAGE, function, note, is_raster=True, **traits)
+
+
+# Where formats share a suffix, the first is what that suffix means.
+_FORMATS = (
+    _raster(
+        "png",
+        "Indexed PNG mask",
+        ".png",
+        "raster.pictures_out.write_mask",
+        "Each value is a class id, shown in its colour. OpenCV and scikit-image need the grey one.",
+    ),
+    _raster(
+        "png-grey",
+        "Grey PNG mask",
+        ".png",
+        "raster.pictures_out.write_grey_mask",
+        "Each value is a class id, for every reader. It looks black in a viewer.",
+    ),
+    _raster(
+        "tiff",
+        "TIFF mask",
+        ".tif .tiff",
+        "raster.tiff_out.write_tiff_mask",
+        "Each value is a class id. Keeps georeferencing and pixel sizes. It looks black in a viewer.",
+        holds_pages=True,
+    ),
+    _raster(
+        "tiff-colour",
+        "TIFF with a colour map",
+        ".tif .tiff",
+        "raster.tiff_out.write_coloured_tiff_mask",
+        "Each value is a class id, shown in its colour. Keeps georeferencing and pixel sizes.",
+        holds_pages=True,
+    ),
+    Format("laz", "LAZ", (".laz",), _CLOUD, "cloud.las.write_las", "Only the classification changes.", True),
+    Format("las", "LAS", (".las",), _CLOUD, "cloud.las.write_las", "Only the classification changes.", True),
+    Format(
+        "ply", "PLY", (".ply",), _CLOUD, "cloud.ply.write_ply", "CloudCompare shows the labels as a scalar field.", True
+    ),
+    Format("pcd", "PCD", (".pcd",), _CLOUD, "cloud.pcd.write_pcd", "The labels are in the field 'label'.", True),
+    Format("csv", "CSV or text", (".csv", ".tsv", ".txt", ".xyz", ".asc"), KINDS[1:], "text.write_text", "", True),
+    Format("label", "SemanticKITTI labels", (".label",), KINDS[1:], "cloud.kitti.write_kitti_labels"),
+    Format("lidarseg", "nuScenes labels", (".bin",), _CLOUD, "cloud.kitti.write_lidarseg"),
+    Format("npy", "NumPy array", (".npy",), KINDS, "arrays.write_npy", "Each value is a class id."),
+    _raster("masks", "A binary mask for each class", ".png", "raster.pictures_out.write_binary_mask", per_class=True),
+    _raster(
+        "cutout", "A transparent cut-out for each class", ".png", "raster.pictures_out.write_cut_out", per_class=True
+    ),
+    _raster("overlay", "Overlay picture", ".png .jpg .jpeg", "raster.pictures_out.write_overlay", "For looking at."),
+    _of_objects("coco", "COCO JSON", ".json", "annotations.coco.write_coco", "An annotation for each object."),
+    _of_objects(
+        "labelme", "labelme JSON", ".json", "annotations.labelme.write_labelme", "A mask shape for each object."
+    ),
+    _of_objects(
+        "yolo",
+        "YOLO polygons",
+        ".txt",
+        "annotations.yolo.write_yolo",
+        "A ring for each object, with bridges to its holes.",
+    ),
+    _of_objects(
+        "coco-dataset",
+        "COCO data set",
+        ".json",
+        "annotations.coco.write_coco",
+        "One annotations.json for all the files.",
+        whole="annotations.json",
+        join="annotations.coco.join_coco",
+    ),
+    _of_objects(
+        "yolo-dataset",
+        "YOLO data set",
+        ".txt",
+        "annotations.yolo.write_yolo_part",
+        "Pictures, labels and data.yaml, with a fifth of the files for validation.",
+        whole="data.yaml",
+        join="annotations.yolo.write_data_yaml",
+    ),
+    _of_objects(
+        "objects",
+        "Table of objects",
+        ".csv",
+        "annotations.objects_out.write_object_table",
+        "A row of measures for each object.",
+        kinds=(*_IMAGE, *_CLOUD),
+        whole="objects.csv",
+        join="annotations.objects_out.join_object_tables",
+    ),
+    _of_objects(
+        "instances",
+        "Instance mask",
+        ".tif .tiff .png .npy",
+        "annotations.objects_out.write_instance_mask",
+        "Each value is an object's id.",
+        is_raster=True,
+    ),
+    _of_objects(
+        "geojson",
+        "GeoJSON outlines",
+        ".geojson",
+        "annotations.objects_out.write_geojson",
+        "With each object's measures.",
+    ),
+    Format("split", "A file for each class", (".laz", ".las", ".ply", ".pcd", ".csv"), _CLOUD, "", "", True, True),
+)
+FORMATS = {entry.name: entry for entry in _FORMATS}
+
+
+@dataclass(frozen=True)
+class KindFormats:
+    usual_suffix: str
+    # Those that strokes are exported as.
+    stroke_suffixes: tuple[str, ...] = (".npy", ".label")
+    # Whether labels are written into the file's own format, where that can be done.
+    keeps_format: bool = False
+    # Whether its files hold the classes' export codes, and not their ids.
+    holds_codes: bool = False
+    # Whether labels can come from a named field of a file.
+    has_fields: bool = True
+
+
+KIND_FORMATS = {
+    "image": KindFormats(".png", stroke_suffixes=(".png", ".tif", ".npy"), has_fields=False),
+    "cloud": KindFormats(".laz", keeps_format=True, holds_codes=True),
+    "table": KindFormats(".csv"),
+    "network": KindFormats(".csv"),
+}
+
+
+def formats_for(kind: str, *, in_folder: bool = False) -> list[Format]:
+    return [entry for entry in _FORMATS if kind in entry.kinds and (in_folder or not entry.needs_folder)]
+
+
+def default_suffix(kind: str, source: Path, *, is_stack: bool = False) -> str:
+    """The usual one for a kind, or the file's own where its labels are written into it."""
+    if is_stack:
+        return ".tif"
+    own = source.suffix.lower()
+    writable = any(own in entry.suffixes and entry.holds_confidence for entry in formats_for(kind))
+    return own if KIND_FORMATS[kind].keeps_format and writable else KIND_FORMATS[kind].usual_suffix
+
+
+def choose_format(path: Path, kind: str, name: str | None = None) -> Format:
+    suffix, able = path.suffix.lower(), formats_for(kind)
+    if path.name.lower().endswith(".copc.laz"):
+        raise InputError(
+            f"{path}: seglab writes plain LAZ, which viewers would refuse under that name; leave out .copc"
+        )
+    if name is None:
+        fitting = [entry for entry in able if suffix in entry.suffixes and entry.name not in _BY_NAME_ONLY]
+        if not fitting:
+            suffixes = dict.fromkeys(end for entry in able if entry.name not in _BY_NAME_ONLY for end in entry.suffixes)
+            raise InputError(f"{path}: the labels of {kind}s can be saved as {' '.join(suffixes)}, not as '{suffix}'")
+        if fitting[0].name == "lidarseg" and not is_lidarseg(path):
+            raise InputError(f"{path}: a scan cannot be saved as .bin; nuScenes labels end in {LIDARSEG_ENDING}")
+        return fitting[0]
+    if name in FORMATS and FORMATS[name].needs_folder:
+        raise InputError(f"{path}: the {name} format is for many files; use seglab batch, or Export All")
+    if FORMATS.get(name) not in able:
+        raise InputError(f"{path}: the formats for {kind}s are {', '.join(entry.name for entry in able)}, not '{name}'")
+    if suffix not in FORMATS[name].suffixes:
+        raise InputError(f"{path}: the {name} format needs a name ending in {' or '.join(FORMATS[name].suffixes)}")
+    return FORMATS[name]
+
+
+def completed(classes: Iterable[LabelClass], labels: Array) -> tuple[LabelClass, ...]:
+    """The classes, with a default one for any other id among the labels."""
+    known = {label.id: label for label in classes}
+    extra = [LabelClass(int(label)) for label in np.flatnonzero(count_labels(labels)[1:]) + 1 if label not in known]
+    return (*known.values(), *extra)
+
+
+def export_of(
+    path: Path,
+    scene: Scene,
+    labels: Array,
+    classes: Iterable[LabelClass],
+    confidence: Array | None = None,
+    display: Display | None = None,
+    objects: Objects | None = None,
+) -> Export:
+    image_path = relative_path(scene.path, path.absolute().parent) if scene.path else f"{path.stem}.png"
+    table = completed(completed(classes, labels), labels[:0] if objects is None else objects.class_ids)
+    suffix = path.suffix.lower()
+    return Export(scene, labels, table, confidence, suffix, image_path, display, objects=objects, stem=path.stem)
+
+
+def paths_of(path: Path, chosen: Format, classes: Iterable[LabelClass], earlier: ClassFiles) -> list[Path]:
+    """Those that an export is written to, if all these classes occur, and those that it supersedes."""
+    if not chosen.per_class:
+        return [path]
+    return list(dict.fromkeys([*(class_path(path, label_class) for label_class in classes), *earlier.surely_of(path)]))
+
+
+def files_of(path: Path, chosen: Format, export: Export) -> dict[Path, Callable[[BinaryIO], None]]:
+    """Each file of an export, and the function that writes it."""
+    if not chosen.per_class:
+        return {path: partial(function_in(chosen.function), export=export)}
+    return {
+        class_path(path, label_class): partial(_write_class, path, chosen, export, label_class.id)
+        for label_class in export.present
+    }
+
+
+def _write_class(path: Path, chosen: Format, export: Export, class_id: int, stream: BinaryIO) -> None:
+    if chosen.function:
+        function_in(chosen.function)(stream, export, class_id)
+        return
+    part = dataclasses.replace(export, rows=np.flatnonzero(export.labels == class_id))
+    function_in(choose_format(path, export.scene.kind).function)(stream, part)
+
+
+def join_parts(chosen: Format, stream: BinaryIO, parts: list[Path], classes: tuple[LabelClass, ...]) -> None:
+    """Write the one file that stands for all the outputs in a folder."""
+    function_in(chosen.join)(stream, parts, classes)

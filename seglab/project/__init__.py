@@ -1,0 +1,1 @@
+"""The user's work: files, marks, history and storage."""

@@ -1,0 +1,229 @@
+"""Adding, merging, deleting, locking and loading classes. These reach every file, done or not."""
+
+import dataclasses
+import itertools
+from collections.abc import Collection, Iterable, Iterator, Mapping
+
+from seglab.core.arrays import MAX_CLASS_ID
+from seglab.core.classes import LabelClass, unused_colour
+from seglab.core.run_lengths import RunLengths
+from seglab.pipeline.kinds import PRESETS
+from seglab.project.file import ProjectFile
+from seglab.project.project import Project
+from seglab.project.roles import matching_classes
+
+# LAS gives these no meaning, and every point format can hold the first range.
+_SPARE_CODES = (range(23, 32), range(64, MAX_CLASS_ID + 1))
+
+
+def add_class(project: Project) -> LabelClass:
+    """With an id, a colour and an export code that no other class has."""
+    added = LabelClass(next(free_ids(project)), colour=unused_colour(project.classes))
+    project.define("Add class", [with_own_code(added, project.classes)])
+    return project.classes[-1]
+
+
+def free_ids(project: Project, besides: Collection[int] = ()) -> Iterator[int]:
+    """Those above every class's first."""
+    taken = {entry.id for entry in project.classes} | set(besides)
+    highest = max(taken, default=0)
+    candidates = itertools.chain(range(highest + 1, MAX_CLASS_ID + 1), range(1, highest))
+    return (class_id for class_id in candidates if class_id not in taken)
+
+
+def with_own_code(label_class: LabelClass, others: Iterable[LabelClass]) -> LabelClass:
+    """Two classes that share an export code would be one in a cloud's file."""
+    codes = {entry.export_code for entry in others}
+    if label_class.export_code not in codes:
+        return label_class
+    spare = next(code for code in itertools.chain(*_SPARE_CODES) if code not in codes)
+    return dataclasses.replace(label_class, code=spare)
+
+
+def ids_in_use(project: Project) -> set[int]:
+    in_files = {class_id for file in project.files for class_id in file.class_ids()}
+    # A label file that has not been read yet may hold any class of its data set.
+    if any(file.shows_label_file for file in project.files):
+        in_files |= set(project.label_file_ids.values())
+    return in_files | set(project.settings.role_ids().values())
+
+
+def set_background(project: Project, class_id: int, background: bool) -> None:
+    label_class = project.class_of(class_id) or LabelClass(class_id)
+    project.define("Change background", [dataclasses.replace(label_class, background=background)])
+
+
+def set_locked(project: Project, class_id: int, locked: bool) -> None:
+    """Locking freezes the class's present extent, in every file that has labels."""
+    with project.step("Lock class" if locked else "Unlock class"), project.labels_keep_up(project.files):
+        project.assign("", project, locked=project.locked | {class_id} if locked else project.locked - {class_id})
+        for file in project.files:
+            if locked:
+                _freeze(project, file, class_id)
+            elif frozen := file.runs("frozen"):
+                project.replace_layer(file, "frozen", frozen.renumbered({class_id: 0}))
+
+
+def merge_class(project: Project, class_id: int, into: int) -> None:
+    with project.step("Merge classes"), project.labels_keep_up(project.files):
+        set_locked(project, class_id, False)
+        for file in project.files:
+            project.assign("", file, sizes=_merged_sizes(file.sizes, class_id, into))
+        _remove(project, class_id, into)
+        if into in project.locked:
+            set_locked(project, into, True)
+
+
+def delete_class(project: Project, class_id: int) -> None:
+    """What it labelled is unlabelled until the file is next solved. What a preset finds for it stays so."""
+    is_role = class_id in project.settings.role_ids().values()
+    without_holes = [file for file in project.files if file.labels and class_id not in file.labels.runs.ids]
+    unstroked = [file for file in project.files if is_role and not _is_marked_with(file, class_id)]
+    with project.step("Delete class"), project.labels_keep_up({*without_holes, *unstroked}):
+        _remove(project, class_id, 0)
+
+
+def classes_renamed_by(project: Project, table: Collection[LabelClass]) -> list[tuple[LabelClass, LabelClass]]:
+    """The named classes in use whose ids the table gives to something else, each with the table's."""
+    moves = _moves_into(project, table)
+    by_id = {entry.id: entry for entry in table}
+    used = ids_in_use(project) - set(moves) - set(moves.values())
+    sharing = [(entry, by_id[entry.id]) for entry in project.classes if entry.id in used and entry.id in by_id]
+    return [(own, other) for own, other in sharing if own.is_named and own.plain_name != other.plain_name]
+
+
+def load_classes(project: Project, table: Collection[LabelClass], *, rename: bool = True) -> dict[int, int]:
+    """Take a class table. Classes in use become those that the table has for them, or else are kept beside its own.
+
+    Without `rename`, those of `classes_renamed_by` are kept too, under new ids. Returns the ids that changed.
+    """
+    table_ids = {entry.id for entry in table}
+    moves = _moves_into(project, table)
+    not_renamed = [] if rename else [own.id for own, _ in classes_renamed_by(project, table)]
+    used = ids_in_use(project)
+    spare_ids = free_ids(project, besides=table_ids)
+    classes = list(table)
+    for entry in project.classes:
+        if entry.id not in used or entry.id in moves:
+            continue
+        if entry.id not in table_ids:
+            classes.append(entry)
+        elif entry.id in not_renamed or entry.id in moves.values():
+            moves[entry.id] = next(spare_ids)
+            classes.append(with_own_code(dataclasses.replace(entry, id=moves[entry.id]), classes))
+    dropped = {entry.id: 0 for entry in project.classes if entry.id not in used}
+    with project.step("Load classes"), project.labels_keep_up(project.files):
+        _renumber(project, dropped | {old: new for old, new in moves.items() if old != new})
+        project.assign("", project, classes=())
+        project.define("", classes)
+    return moves
+
+
+def classes_for_codes(project: Project, codes: RunLengths) -> RunLengths:
+    """A cloud's field holds export codes. One that no class has becomes a new class that exports as it."""
+    spare_ids = free_ids(project, besides=codes.ids)
+    class_ids = {}
+    for code in sorted(codes.ids):
+        known = next((entry for entry in project.classes if entry.export_code == code), None)
+        if known is None and project.class_of(code):
+            known = LabelClass(next(spare_ids), f"Code {code}", unused_colour(project.classes), code)
+            project.define("Add class", [known])
+        class_ids[code] = known.id if known else code
+    project.include(class_ids.values())
+    return codes.renumbered(class_ids)
+
+
+def _moves_into(project: Project, table: Collection[LabelClass]) -> dict[int, int]:
+    """From the id of each class in use that the table has under the same name or role, to the table's id."""
+    moves: dict[int, int] = {}
+    role_ids = project.settings.roles
+    roles = [
+        role for preset in PRESETS.values() for role in preset.roles if project.class_of(role_ids.get(role.name, 0))
+    ]
+    for role, match in matching_classes(roles, table).items():
+        moves.setdefault(role_ids[role.name], match.id)
+    by_id = {entry.id: entry for entry in table}
+    by_name = {entry.plain_name: entry for entry in table}
+    for entry in project.classes:
+        namesake = by_name.get(entry.plain_name)
+        displaced = entry.id in by_id and by_id[entry.id].plain_name != entry.plain_name
+        if displaced and entry.is_named and namesake and namesake.id not in moves.values():
+            moves.setdefault(entry.id, namesake.id)
+    used = ids_in_use(project)
+    return {old: new for old, new in moves.items() if old in used}
+
+
+def _remove(project: Project, class_id: int, into: int) -> None:
+    settings = project.settings
+    holders = [file for file in project.files if file.labels and class_id in file.labels.runs.ids]
+    region_ids = settings.region_ids or tuple(range(1, (settings.regions or 0) + 1))
+    if settings.regions and (holders or class_id in region_ids):
+        # Finding the regions again would undo this, so those that the user has seen are kept.
+        for file in holders:
+            assert file.labels is not None
+            if file.keeps_regions or not file.runs("start"):
+                project.replace_layer(file, "start", file.labels.runs)
+                project.assign("", file, keeps_regions=True)
+        remaining = tuple(other for other in region_ids if other != class_id)
+        fewer = dataclasses.replace(settings, regions=max(settings.regions - 1, 1), region_ids=remaining)
+        project.assign("", project, settings=fewer)
+    project.assign("", project, hidden=project.hidden - {class_id})
+    _renumber(project, {class_id: into})
+    project.assign("", project, classes=tuple(entry for entry in project.classes if entry.id != class_id))
+
+
+def _renumber(project: Project, new_ids: Mapping[int, int]) -> None:
+    """Everywhere that an id is held, but for the list of classes. An id that becomes 0 is dropped."""
+
+    def renumbered(class_ids: Iterable[int]) -> frozenset[int]:
+        return frozenset(new_ids.get(class_id, class_id) for class_id in class_ids) - {0}
+
+    _renumber_codes(project, new_ids)
+    rules = project.object_rules
+    moved = {new_ids[class_id]: rule for class_id, rule in rules.items() if new_ids.get(class_id)}
+    stayed = {class_id: rule for class_id, rule in rules.items() if class_id not in new_ids}
+    project.assign("", project, object_rules=moved | stayed)
+    mask_ids = {value: new_ids.get(class_id, class_id) for value, class_id in project.mask_ids.items()}
+    project.assign("", project, mask_ids={value: class_id for value, class_id in mask_ids.items() if class_id})
+    for file in project.files:
+        for name, layer in file.layers.items():
+            if runs := layer.runs():
+                project.replace_layer(file, name, runs.renumbered(new_ids))
+        sizes = {new_ids.get(class_id, class_id): shares for class_id, shares in file.sizes.items()}
+        sizes.pop(0, None)
+        labels = file.labels and file.labels.renumbered(new_ids)
+        project.assign("", file, labels=labels, sizes=sizes, invited=renumbered(file.invited))
+    settings = project.settings
+    roles = {name: new_ids.get(class_id, class_id) for name, class_id in settings.roles.items()}
+    region_ids = tuple(sorted(renumbered(settings.region_ids)))
+    project.assign("", project, settings=dataclasses.replace(settings, roles=roles, region_ids=region_ids))
+    project.assign("", project, locked=renumbered(project.locked), hidden=renumbered(project.hidden))
+
+
+def _renumber_codes(project: Project, new_ids: Mapping[int, int]) -> None:
+    """So that label files which are read later follow too, even with codes that their data set does not list."""
+    if not project.label_file_ids:
+        return
+    used = ids_in_use(project)
+    unlisted = {entry.export_code: entry.id for entry in project.classes if entry.id in used and entry.id in new_ids}
+    by_code = {**unlisted, **project.label_file_ids}
+    renumbered = {code: new_ids.get(class_id, class_id) for code, class_id in by_code.items()}
+    project.assign("", project, label_file_ids=renumbered)
+
+
+def _freeze(project: Project, file: ProjectFile, class_id: int) -> None:
+    if file.labels and class_id in file.labels.runs.ids:
+        project.replace_layer(file, "frozen", file.labels.runs.only([class_id]).over(file.runs("frozen")))
+
+
+def _is_marked_with(file: ProjectFile, class_id: int) -> bool:
+    return any(class_id in runs.ids for name in ("seeds", "touch_ups", "start") if (runs := file.runs(name)))
+
+
+def _merged_sizes(sizes: Mapping[int, tuple[float, float]], class_id: int, into: int) -> dict[int, tuple[float, float]]:
+    """Two ranges add up. One alone says too little of the whole, and is dropped."""
+    merged = {other: shares for other, shares in sizes.items() if other not in (class_id, into)}
+    if class_id in sizes and into in sizes:
+        low, high = (min(first + second, 1.0) for first, second in zip(sizes[class_id], sizes[into]))
+        merged[into] = low, high
+    return merged

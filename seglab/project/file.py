@@ -1,0 +1,128 @@
+"""One file of a project, and what the user has done to it."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from seglab.core.errors import InputError
+from seglab.core.run_lengths import RunLengths
+from seglab.objects.objects import Extras
+from seglab.project.labels import StoredLabels
+from seglab.project.layer import Layer
+from seglab.project.source import Data, Outline, Source
+from seglab.scenes.display import Display
+
+# The layers that decide the labels, and then one that does not.
+MARK_LAYERS = ("seeds", "touch_ups", "frozen", "start")
+LAYERS = (*MARK_LAYERS, "truth")
+
+
+@dataclass(eq=False)
+class ProjectFile:
+    """`kind`, `shape`, `sha256` and `layers` are known once the file has been opened."""
+
+    path: Path
+    kind: str | None = None
+    page: int = 0
+    shape: tuple[int, ...] | None = None
+    sha256: str | None = None
+    done: bool = False
+    # Whether it has ever been done. Lifting the mark does not make its labels a proposal again.
+    approved: bool = False
+    # Whether the strokes on other files propose labels here, which this file's strokes correct.
+    follows: bool = True
+    # Once it is painted: the classes that other files may propose here, besides those of its own marks.
+    invited: frozenset[int] = frozenset()
+    # The lowest and highest share of some classes.
+    sizes: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    # Whether its `start` is the regions that `potts` found, as the user merged them. They are not found again.
+    keeps_regions: bool = False
+    # Of a frame: its data set's labels for it, and whether those are its labels while it has no marks.
+    label_file: Path | None = None
+    shows_label_file: bool = False
+    # If its `start` came from such a file: that file's instance ids. What it left unlabelled then stays so.
+    instances: RunLengths | None = None
+    # The ids of the objects that were made, edited or imported; and what else the imported ones had, by id.
+    made_objects: RunLengths | None = None
+    object_extras: Extras = field(default_factory=dict)
+    # All its objects as they were when it was marked as done, if objects were in use.
+    settled_objects: RunLengths | None = None
+    view: dict[str, Any] = field(default_factory=dict)
+    layers: dict[str, Layer] = field(default_factory=dict)
+    labels: StoredLabels | None = None
+
+    @property
+    def title(self) -> str:
+        return Source(self.path, page=self.page).title
+
+    @property
+    def source(self) -> Source:
+        return Source(self.path, self.kind, self.page, self.sha256, self.shape if self.has_work else None)
+
+    @property
+    def display(self) -> Display:
+        bands = self.view.get("bands")
+        return Display(tuple(bands) if bands else None, self.view.get("clip"))
+
+    @property
+    def has_work(self) -> bool:
+        """Whether there is anything here that could not be made again."""
+        return (
+            self.done or self.approved or bool(self.made_objects) or any(layer.runs() for layer in self.layers.values())
+        )
+
+    @property
+    def is_painted(self) -> bool:
+        """Whether it has marks of its own, or approved labels. Otherwise its labels are a proposal."""
+        if self.approved:
+            return True
+        return bool(self.runs("seeds") or self.runs("touch_ups") or (self.runs("start") and not self.keeps_regions))
+
+    def runs(self, layer: str) -> RunLengths | None:
+        return self.layers[layer].runs() if self.layers else None
+
+    def painted_runs(self) -> RunLengths | None:
+        """Its strokes and touch-ups."""
+        seeds = self.runs("seeds")
+        return seeds.over(self.runs("touch_ups")) if seeds else self.runs("touch_ups")
+
+    def class_ids(self) -> set[int]:
+        """Those that any of the work on it refers to."""
+        ids = {class_id for layer in self.layers.values() for class_id in layer.ids()}
+        return ids | set(self.sizes) | (self.labels.runs.ids if self.labels else set())
+
+    def check_editable(self) -> None:
+        if self.done:
+            raise InputError(
+                f"{self.title} is marked as done, so its labels stay as they are. Press D to lift the mark"
+            )
+
+    def adopt(self, data: Data) -> bool:
+        """Note what the file holds. Returns whether its contents changed under existing work.
+
+        If so it keeps the old hash, and so the warning, until it has labels for the new contents.
+        """
+        return self.adopt_outline(data.outline)
+
+    def adopt_outline(self, outline: Outline) -> bool:
+        changed = self.has_work and self.sha256 not in (None, outline.sha256)
+        if self.shape != outline.shape:
+            self.layers = {name: Layer(math.prod(outline.shape)) for name in LAYERS}
+            self.labels = None
+            self.instances = self.made_objects = self.settled_objects = None
+        self.kind = outline.kind
+        self.shape = outline.shape
+        if not changed:
+            self.sha256 = outline.sha256
+        return changed
+
+    def copy(self) -> "ProjectFile":
+        layers = {name: Layer(layer.size, layer.runs()) for name, layer in self.layers.items()}
+        return dataclasses.replace(self, view=dict(self.view), layers=layers)
+
+    def release(self) -> None:
+        for layer in self.layers.values():
+            layer.release()

@@ -1,0 +1,93 @@
+"""Undo and redo."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from seglab.project.file import ProjectFile
+from seglab.project.labels import StoredLabels
+
+# Reverses one change, and returns what reverses that again.
+Undo: TypeAlias = Callable[[], "Undo"]
+
+_KEPT_STEPS = 500
+_KEPT_LABEL_BYTES = 128 * 2**20
+
+
+@dataclass(eq=False)
+class Step:
+    """The labels that follow an edit come later than the step. Undo puts back those from before it all the same."""
+
+    title: str
+    file: ProjectFile
+    # The file's labels on the other side of this step.
+    labels: StoredLabels | None
+    holds_labels: bool = True
+    changes: list[Undo] = field(default_factory=list)
+
+    def reverse(self) -> None:
+        present = self.file.labels
+        self.changes = [change() for change in reversed(self.changes)]
+        if self.holds_labels:
+            self.file.labels = self.labels
+        self.labels = present
+        self.holds_labels = True
+
+
+class History:
+    """Changes between the outermost `begin` and `end` are one step."""
+
+    def __init__(self) -> None:
+        self.undoable: deque[Step] = deque(maxlen=_KEPT_STEPS)
+        self.redoable: deque[Step] = deque()
+        # Counts every change, undone ones too.
+        self.revision = 0
+        # Called after a step is finished, undone or redone.
+        self.on_change: Callable[[], None] = lambda: None
+        self._open: list[Step] = []
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self._open)
+
+    def begin(self, title: str, file: ProjectFile) -> None:
+        self._open.append(self._open[0] if self._open else Step(title, file, file.labels))
+
+    def record(self, undo: Undo) -> None:
+        self._open[0].changes.append(undo)
+        self.revision += 1
+
+    def end(self) -> None:
+        step = self._open.pop()
+        if not self._open and step.changes:
+            self.undoable.append(step)
+            self.redoable.clear()
+            self._forget_old_labels()
+            self.on_change()
+
+    def undo(self) -> Step | None:
+        return self._move(self.undoable, self.redoable)
+
+    def redo(self) -> Step | None:
+        return self._move(self.redoable, self.undoable)
+
+    def _move(self, source: deque[Step], target: deque[Step]) -> Step | None:
+        if self._open or not source:
+            return None
+        step = source.pop()
+        step.reverse()
+        target.append(step)
+        self.revision += 1
+        self.on_change()
+        return step
+
+    def _forget_old_labels(self) -> None:
+        """A large cloud's labels take megabytes a step. Those that a solve would give again need not be kept."""
+        kept_bytes = 0
+        for step in reversed(self.undoable):
+            if step.labels is not None and step.labels.reproducible:
+                kept_bytes += step.labels.runs.nbytes
+                if kept_bytes > _KEPT_LABEL_BYTES:
+                    step.labels = None
+                    step.holds_labels = False

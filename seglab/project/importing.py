@@ -1,0 +1,235 @@
+"""Imported labels join a project: its classes and what earlier masks meant decide theirs."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from seglab.core.classes import LabelClass
+from seglab.core.errors import InputError, one_line
+from seglab.core.progress import Progress, silent
+from seglab.io.annotations.legend import Context, Legend, Zero, contradictions, legend_for
+from seglab.io.annotations.masks import Mask, Value, covers_pages, read_mask
+from seglab.io.annotations.pairing import paired_by_name
+from seglab.project.class_edits import classes_for_codes, ids_in_use
+from seglab.project.file import ProjectFile
+from seglab.project.labels import StoredLabels
+from seglab.project.project import Project
+from seglab.project.source import Data, Outline, Source
+
+# A class's strokes name the value that so much of them lies on.
+_AGREEMENT = 0.8
+_MOST_NOTES = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A mask, and the page that it is for."""
+
+    source: Source
+    outline: Outline
+    mask: Mask
+
+    def is_for(self, source: Source) -> bool:
+        return (self.source.path, self.source.page) == (source.path, source.page)
+
+
+def masks_in_file(
+    path: Path, source: Source, data: Data, field: str | None, progress: Progress = silent
+) -> list[Found]:
+    """One for the page that has been read; or one for each page, if the labels have them all."""
+    if not covers_pages(path, data.scene):
+        return [Found(source, data.outline, read_mask(path, data.scene, field))]
+    found = []
+    for page in range(data.scene.pages):
+        progress(f"Reading {path.name}", page / data.scene.pages)
+        other = Source(source.path, source.kind, page)
+        other_data = data if page == source.page else other.read()
+        found.append(Found(other, other_data.outline, read_mask(path, other_data.scene, field)))
+    return found
+
+
+def masks_in_folder(
+    folder: Path, sources: Sequence[Source], field: str | None, progress: Progress = silent
+) -> tuple[list[Found], list[str]]:
+    """Those that are named after these files, and a line on each mask or file that is left over."""
+    first_pages = {source.path: dataclasses.replace(source, page=0, required_shape=None) for source in sources}
+    pairs, problems = paired_by_name(list(first_pages), folder)
+    found = []
+    for number, (path, mask_path) in enumerate(pairs.items()):
+        progress(f"Reading {mask_path.name}", number / len(pairs))
+        try:
+            found += masks_in_file(mask_path, first_pages[path], first_pages[path].read(), field)
+        except InputError as error:
+            problems.insert(0, one_line(error))
+    if not found:
+        raise InputError("; ".join([f"{folder}: no labels there are named after the project's files", *problems[:2]]))
+    return found, problems
+
+
+def propose_legend(
+    project: Project, found: Sequence[Found], layer: str, zero: Zero | None = None, *, spares_classes: bool = False
+) -> Legend:
+    """With `spares_classes`, a new colour never becomes a class that has been named or used."""
+    foreign = [one for one in found if not one.mask.is_own] or found
+    named = {entry.id for entry in project.classes if entry.is_named}
+    context = Context(
+        role=layer,
+        zero=zero,
+        classes=project.classes,
+        earlier=project.mask_ids,
+        stroked=_stroked_values(project, foreign) if layer == "truth" else {},
+        taken=named | ids_in_use(project) if spares_classes else (),
+    )
+    return legend_for([one.mask for one in foreign], context)
+
+
+def needs_asking(project: Project, legend: Legend) -> bool:
+    """Whether 0 is in doubt, or a colour or shade is new to the project."""
+    is_new = any(class_id and value not in project.mask_ids for value, class_id in legend.ids.items())
+    return legend.is_guess or (is_new and not legend.is_plain)
+
+
+def classes_after(project: Project, legend: Legend) -> tuple[LabelClass, ...]:
+    """Those that the project would have."""
+    trial = project.copy()
+    _take_classes(trial, legend, "start")
+    trial.include(legend.ids.values())
+    return trial.classes
+
+
+def import_masks(
+    project: Project, found: Sequence[Found], layer: str, legend: Legend, *, maps_codes: bool = False
+) -> list[str]:
+    """One undo step. Returns a line on each file that was left as it is.
+
+    With `maps_codes`, a cloud's classification is read as the classes' export codes.
+    """
+    problems = []
+    with project.step("Import labels"):
+        files = files_of(project, [one.source for one in found])
+        _take_classes(project, legend, layer)
+        for one, file in zip(found, files):
+            if reason := refusal(file, one.outline, layer, is_one_of_many=len(found) > 1):
+                problems.append(reason)
+            else:
+                _import(project, file, one, layer, legend, maps_codes=maps_codes)
+        if layer == "seeds":
+            _share_classes(project, files)
+    return problems
+
+
+def notes_on(project: Project, found: Sequence[Found], layer: str, legend: Legend) -> list[str]:
+    """What was decided. The meaning of the values comes last."""
+    names = list(dict.fromkeys(one.mask.name for one in found))
+    name = names[0] if len(names) == 1 else f"the {len(names):,} masks"
+    notes = list(
+        dict.fromkeys(f"in {one.mask.name}, {note}" for one in found for note in one.mask.notes_given(legend.ids))
+    )
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"there are {len(notes) - _MOST_NOTES:,} more such masks"]
+    if layer == "truth":
+        for own, other in contradictions(legend, _stroked_values(project, found)).items():
+            notes.append(f"the strokes of class {own} lie on class {other} of {name}, so the scores may mislead")
+    words = legend.in_words(project.classes)
+    return [*notes, f"in {name}, {words}"] if words else notes
+
+
+def files_of(project: Project, sources: Sequence[Source]) -> list[ProjectFile]:
+    listed = {(file.path, file.page): file for file in project.files}
+    by_path = {file.path: file for file in project.files}
+    if gone := next((source for source in sources if source.path not in by_path), None):
+        raise InputError(f"{gone.title} is no longer in the project")
+    return [listed.get((one.path, one.page)) or project.page_of(by_path[one.path], one.page) for one in sources]
+
+
+def refusal(file: ProjectFile, outline: Outline, layer: str, *, is_one_of_many: bool) -> str:
+    if file.has_work and file.shape != outline.shape:
+        return f"{file.title} has changed since it was painted, and was left as it is"
+    if file.done and layer != "truth" and is_one_of_many:
+        return f"{file.title} is marked as done, and was left as it is"
+    return ""
+
+
+def _import(project: Project, file: ProjectFile, one: Found, layer: str, legend: Legend, *, maps_codes: bool) -> None:
+    mask = one.mask
+    if file.shape != one.outline.shape:
+        file.adopt_outline(one.outline)
+    runs = mask.labels({value: int(value) for value in mask.counts} if mask.is_own else legend.ids)
+    if maps_codes and mask.holds_codes and legend.is_plain:
+        runs = classes_for_codes(project, runs)
+    if not runs.ids:
+        return
+    project.import_layer(file, layer, runs, mask.point_labels)
+    if layer == "start":
+        if mask.object_ids:
+            project.assign("", file, made_objects=mask.object_ids, object_extras={0: {}})
+        if file is not project.current:
+            show_as_labels(project, file, one.outline)
+
+
+def _share_classes(project: Project, files: Sequence[ProjectFile]) -> None:
+    """The strokes of a stack are one drawing, so a class that is marked on some pages may appear on the others."""
+    stacks: dict[Path, dict[ProjectFile, frozenset[int]]] = {}
+    for file in files:
+        if seeds := file.runs("seeds"):
+            stacks.setdefault(file.path, {})[file] = seeds.ids
+    for pages in stacks.values():
+        marked = frozenset().union(*pages.values())
+        for file, class_ids in pages.items():
+            if class_ids != marked and not file.done:
+                project.assign("", file, follows=True, invited=file.invited | marked)
+
+
+def show_as_labels(project: Project, file: ProjectFile, outline: Outline) -> None:
+    """A whole labelling with nothing to correct it needs no solve."""
+    inputs = project.inputs(file)
+    runs = inputs.marks.get("start")
+    if file.kind and runs and len(inputs.marks) == 1 and runs.values.all() and outline.is_all_valid and not file.sizes:
+        labels = StoredLabels(runs, file.sha256, inputs.fingerprint(file.kind), confidence=1.0)
+        project.assign("", file, labels=labels)
+
+
+def _take_classes(project: Project, legend: Legend, layer: str) -> None:
+    if legend.is_plain:
+        return
+    used = ids_in_use(project)
+    for value, class_id in legend.ids.items():
+        own = project.class_of(class_id)
+        if not class_id or (own and (own.is_named or class_id in used)):
+            continue
+        if class_id == legend.background and layer != "seeds":
+            project.define("", [LabelClass(class_id, "Background", background=True)])
+        elif isinstance(value, str) and len(set(bytes.fromhex(value[1:]))) > 1:
+            project.define("", [LabelClass(class_id, colour=value)])
+    project.include(legend.ids.values())
+    meant = {value: class_id for value, class_id in legend.ids.items() if class_id}
+    # A truth's values may have been matched to the strokes, and do not undo what other masks meant.
+    mask_ids = {**meant, **project.mask_ids} if layer == "truth" else {**project.mask_ids, **meant}
+    project.assign("", project, mask_ids=mask_ids)
+
+
+def _stroked_values(project: Project, found: Sequence[Found]) -> dict[Value, int]:
+    """A truth and the strokes agree, so the strokes show which class each of its values is."""
+    seeds = {(file.path, file.page): runs for file in project.files if (runs := file.runs("seeds"))}
+    overlaps: dict[int, Counter[Value]] = {}
+    for one in found:
+        runs = seeds.get((one.source.path, one.source.page))
+        if runs is None or runs.ends[-1] != one.mask.places.ends[-1]:
+            continue
+        strokes = runs.expanded()
+        painted = np.flatnonzero(strokes)
+        pairs, counts = np.unique([strokes[painted], one.mask.places.expanded()[painted]], axis=1, return_counts=True)
+        values = list(one.mask.counts)
+        for (class_id, place), count in zip(pairs.T.tolist(), counts.tolist()):
+            if place:
+                overlaps.setdefault(class_id, Counter())[values[place - 1]] += count
+    claims: dict[Value, list[int]] = {}
+    for class_id, overlap in overlaps.items():
+        ((value, count),) = overlap.most_common(1)
+        if count >= _AGREEMENT * overlap.total():
+            claims.setdefault(value, []).append(class_id)
+    return {value: class_ids[0] for value, class_ids in claims.items() if len(class_ids) == 1}

@@ -1,0 +1,219 @@
+"""Everything that a file's labels depend on, frozen, so that later edits cannot reach it."""
+
+import dataclasses
+import enum
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from seglab.core.point_labels import PointLabels
+from seglab.core.run_lengths import RunLengths
+from seglab.learned.weights import hashes
+from seglab.objects.finding import usual_rule
+from seglab.objects.objects import Extras
+from seglab.pipeline.settings import Settings
+from seglab.project.file import MARK_LAYERS, ProjectFile
+from seglab.project.label_file import CodeTable, LabelFile
+from seglab.project.labels import Fingerprint, StoredLabels, digest_of
+from seglab.project.source import Data, Source
+from seglab.project.teaching import TrainingSet
+
+if TYPE_CHECKING:
+    from seglab.project.project import Project
+
+
+class Status(enum.Enum):
+    UNLABELLED = "no labels"
+    FROM_LABEL_FILE = "has a label file"
+    PREDICTED = "proposed"
+    PAINTED = "painted"
+    OUT_OF_DATE = "out of date"
+    DONE = "done"
+
+
+class Renewal(enum.Enum):
+    """Which stored labels give way to new ones. Those of changed data always do, and those of a done file never."""
+
+    # They are on show, or were when the project was saved.
+    NONE = enum.auto()
+    # Proposals follow the other files and the settings.
+    PREDICTIONS = enum.auto()
+    # The user has asked.
+    ASKED = enum.auto()
+
+
+class ProjectInputs:
+    """What the inputs of all a project's files share, as the project stands now."""
+
+    def __init__(self, project: "Project") -> None:
+        self.settings = project.settings
+        self.training = TrainingSet(project.files, project.settings)
+        self.locked = project.locked
+        self.background = next((entry.id for entry in project.classes if entry.background), 0)
+        self.codes = CodeTable(project.label_file_ids, project.classes)
+        self.object_rules = {**{entry.id: usual_rule(entry) for entry in project.classes}, **project.object_rules}
+        self.without_objects = frozenset(entry.id for entry in project.classes if entry.is_background)
+        self._settings_digests: dict[tuple[str, bool], str] = {}
+
+    def of(self, file: ProjectFile, renewal: Renewal = Renewal.PREDICTIONS) -> "Inputs":
+        marks = {name: runs for name in MARK_LAYERS if (runs := file.runs(name))}
+        stands = file.shows_label_file and not (file.is_painted or "start" in marks)
+        return Inputs(
+            shared=self,
+            source=file.source,
+            marks=marks,
+            sizes=file.sizes,
+            follows=file.follows,
+            invited=file.invited if file.is_painted else None,
+            keeps_regions=file.keeps_regions,
+            done=file.done,
+            stored=file.labels,
+            renewal=renewal,
+            label_file=LabelFile(file.label_file, self.codes) if file.label_file and stands else None,
+            instances=file.instances if "start" in marks else None,
+            made_objects=file.made_objects,
+            object_extras=file.object_extras,
+            settled_objects=file.settled_objects,
+        )
+
+    def settings_digest(self, kind: str, keeps_regions: bool) -> str:
+        key = kind, keeps_regions
+        if key not in self._settings_digests:
+            settings = self.settings_for(kind, keeps_regions)
+            roles = {role.name: class_id for role, class_id in settings.role_ids().items()}
+            regions = settings.regions and [int(settings.regions), *settings.region_ids]
+            weights = [hashes()] if settings.model.learned else []
+            options = settings.changed_options()
+            self._settings_digests[key] = digest_of(settings.solver, options, roles, regions, *weights)
+        return self._settings_digests[key]
+
+    def settings_for(self, kind: str, keeps_regions: bool) -> Settings:
+        settings = self.settings.for_kind(kind)
+        return dataclasses.replace(settings, regions=None) if keeps_regions else settings
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Of one file. The defaults are those of a file that the project does not list."""
+
+    shared: ProjectInputs
+    source: Source
+    marks: Mapping[str, RunLengths] = field(default_factory=dict)
+    sizes: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    follows: bool = True
+    # None if the file is not painted, and so takes any class that is proposed.
+    invited: frozenset[int] | None = None
+    keeps_regions: bool = False
+    done: bool = False
+    stored: StoredLabels | None = None
+    renewal: Renewal = Renewal.PREDICTIONS
+    # Where the labels of a frame with no marks come from, in place of a solve.
+    label_file: LabelFile | None = None
+    instances: RunLengths | None = None
+    made_objects: RunLengths | None = None
+    object_extras: Extras = field(default_factory=dict)
+    settled_objects: RunLengths | None = None
+
+    @property
+    def is_painted(self) -> bool:
+        return self.invited is not None
+
+    @property
+    def is_asked(self) -> bool:
+        return self.renewal is Renewal.ASKED
+
+    @property
+    def locked(self) -> frozenset[int]:
+        """A lock holds in the files where the class had an extent to freeze."""
+        return self.shared.locked & self.ids_in("frozen")
+
+    def ids_in(self, *layers: str) -> frozenset[int]:
+        return frozenset(class_id for name in layers if name in self.marks for class_id in self.marks[name].ids)
+
+    def point_labels(self, size: int) -> PointLabels | None:
+        """If its labels began as a data set's label file."""
+        if self.label_file:
+            return self.label_file.read(size)
+        return PointLabels(self.marks["start"].expanded(), self.instances.expanded()) if self.instances else None
+
+    def settings(self, kind: str) -> Settings:
+        return dataclasses.replace(self.shared.settings_for(kind, self.keeps_regions), sizes=self.sizes)
+
+    def is_taught(self, kind: str) -> bool:
+        """Whether other files' strokes may have a say."""
+        settings = self.shared.settings_for(kind, self.keeps_regions)
+        has_proposal = settings.preset or settings.regions or "start" in self.marks or self.label_file
+        return self.follows and settings.switches.region_term and not has_proposal
+
+    def fingerprint(self, kind: str) -> Fingerprint:
+        drawn_by_hand = self.marks.keys() & {"seeds", "touch_ups", "start"} == {"touch_ups"}
+        marks = digest_of(
+            {name: runs.digest for name, runs in self.marks.items()},
+            sorted([class_id, *shares] for class_id, shares in self.sizes.items()),
+            self.follows,
+            sorted(self.invited or ()) if self.follows else None,
+            self.shared.background if drawn_by_hand else None,
+        )
+        if self.label_file:
+            marks = digest_of(marks, self.label_file.digest)
+        teaching = "none"
+        if self.is_taught(kind):
+            # Approving one file must not put every painted one out of date.
+            teaching = self.shared.training.digest(kind, but=self.source, of_strokes=self.is_painted)
+        return Fingerprint(marks, self.shared.settings_digest(kind, self.keeps_regions), teaching)
+
+    @property
+    def is_current(self) -> bool:
+        """Whether the stored labels come from just these inputs, and from the data as it was last seen."""
+        stored, source = self.stored, self.source
+        if stored is None or source.kind is None:
+            return False
+        return stored.sha256 == source.sha256 and stored.fingerprint == self.fingerprint(source.kind)
+
+    @property
+    def is_edited(self) -> bool:
+        """Whether the file's own marks are newer than its labels."""
+        stored, kind = self.stored, self.source.kind
+        return stored is None or kind is None or stored.fingerprint.marks != self.fingerprint(kind).marks
+
+    @property
+    def lacks_only_erased_touch_ups(self) -> bool:
+        """Whether its labels have kept up with all its other marks."""
+        stored, kind = self.stored, self.source.kind
+        if stored is None or kind is None:
+            return False
+        return self.fingerprint(kind).marks in (stored.fingerprint.marks, stored.erased and stored.erased.marks)
+
+    @property
+    def status(self) -> Status:
+        if self.done:
+            return Status.DONE
+        if self.is_painted:
+            return Status.PAINTED if self.is_current else Status.OUT_OF_DATE
+        if self.label_file:
+            return Status.FROM_LABEL_FILE
+        return Status.PREDICTED if self.stored or self._has_proposal() else Status.UNLABELLED
+
+    def standing(self, sha256: str | None) -> StoredLabels | None:
+        """The stored labels, if they stand for data with this hash. This is the one rule for when labels change."""
+        stored = self.stored
+        if stored is None or self.done:
+            return stored
+        if self.is_asked or stored.sha256 != sha256:
+            return None
+        if self.renewal is Renewal.PREDICTIONS and not self.is_painted and not self.is_current:
+            return None
+        return stored
+
+    def has_changed(self, data: Data) -> bool:
+        """Whether the data is other than the user worked on."""
+        if self.done and self.stored:
+            return self.stored.sha256 != data.sha256
+        return (self.is_painted or bool(self.marks)) and self.source.sha256 not in (None, data.sha256)
+
+    def _has_proposal(self) -> bool:
+        kind = self.source.kind
+        settings = self.shared.settings if kind is None else self.settings(kind)
+        if settings.preset or settings.regions:
+            return True
+        return self.follows and settings.switches.region_term and self.shared.training.can_teach(kind)

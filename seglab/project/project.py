@@ -1,0 +1,349 @@
+"""A project: its classes, settings and files, and the edits to its files. `class_edits` has those to its classes."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from seglab.core.arrays import Array
+from seglab.core.classes import LabelClass, distinctly_coloured
+from seglab.core.errors import InputError
+from seglab.core.point_labels import PointLabels
+from seglab.core.run_lengths import RunLengths
+from seglab.io.files import located
+from seglab.objects.finding import Rule, usual_rule
+from seglab.pipeline.settings import MAX_CLASSES, Settings, checked_sizes
+from seglab.project.file import ProjectFile
+from seglab.project.history import History, Undo
+from seglab.project.inputs import Inputs, ProjectInputs, Renewal
+from seglab.project.labels import Erased, Fingerprint, StoredLabels
+from seglab.project.layer import Layer, Patch
+from seglab.scenes.scene import Scene
+
+
+def first_classes(scene: Scene) -> tuple[LabelClass, ...]:
+    """Those of a new project."""
+    first = LabelClass(1, "Background", background=True) if scene.has_background else LabelClass(1)
+    return first, LabelClass(2)
+
+
+@dataclass(eq=False)
+class Project:
+    """Each method that changes something is one undo step, or part of the step that is open."""
+
+    files: list[ProjectFile]
+    classes: tuple[LabelClass, ...] = ()
+    # Without class sizes, which belong to a file.
+    settings: Settings = field(default_factory=Settings)
+    locked: frozenset[int] = frozenset()
+    hidden: frozenset[int] = frozenset()
+    codes_confirmed: bool = False
+    # The class that each code in its frames' label files stands for, or 0 if that class was deleted.
+    label_file_ids: Mapping[int, int] = field(default_factory=dict)
+    # The class that each value or colour of other tools' masks was imported as.
+    mask_ids: Mapping[int | str, int] = field(default_factory=dict)
+    # Of the classes whose objects are not simply their connected parts.
+    object_rules: Mapping[int, Rule] = field(default_factory=dict)
+    path: Path | None = None
+    # Of the file at `path`, when this was read from it or last written to it.
+    saved_sha256: str | None = None
+    history: History = field(default_factory=History)
+    # The file on show. Just after it is removed, it is not among `files`.
+    current: ProjectFile = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.current = self.files[0]
+
+    @classmethod
+    def blank(cls) -> "Project":
+        """With a stand-in for a file, for where there are only classes and settings."""
+        return cls([ProjectFile(Path())])
+
+    def class_of(self, class_id: int) -> LabelClass | None:
+        return next((entry for entry in self.classes if entry.id == class_id), None)
+
+    def rule_of(self, class_id: int) -> Rule:
+        return self.object_rules.get(class_id) or usual_rule(self.class_of(class_id))
+
+    def inputs(self, file: ProjectFile, renewal: Renewal = Renewal.PREDICTIONS) -> Inputs:
+        """For many files, one `ProjectInputs` is quicker."""
+        return ProjectInputs(self).of(file, renewal)
+
+    def copy(self) -> "Project":
+        """One that another thread can use while editing goes on."""
+        copy = dataclasses.replace(self, files=[file.copy() for file in self.files], history=History())
+        if self.current in self.files:
+            copy.current = copy.files[self.files.index(self.current)]
+        return copy
+
+    @contextmanager
+    def step(self, title: str, file: ProjectFile | None = None) -> Iterator[None]:
+        self.history.begin(title, file or self.current)
+        try:
+            yield
+        finally:
+            self.history.end()
+
+    def assign(self, title: str, target: Any, **values: Any) -> None:
+        """Set attributes of the project or of a file."""
+        with self.step(title):
+            for name, value in values.items():
+                if getattr(target, name) != value:
+                    self.history.record(_assignment(target, name, value)())
+
+    @contextmanager
+    def labels_keep_up(self, files: Iterable[ProjectFile]) -> Iterator[None]:
+        """For an edit that brings the files' labels along itself. They end no more out of date than they began."""
+        before = self._fingerprints(files)
+        yield
+        for file, after in self._fingerprints(before).items():
+            assert file.labels is not None
+            fingerprint = file.labels.fingerprint.carried(before[file], after)
+            if fingerprint != file.labels.fingerprint:
+                self.assign(
+                    "", file, labels=dataclasses.replace(file.labels, fingerprint=fingerprint, reproducible=False)
+                )
+
+    def add_files(self, paths: Iterable[Path], kind: str | None = None) -> list[ProjectFile]:
+        """Returns those that are new to the project."""
+        known = {located(file.path) for file in self.files}
+        new_paths = {located(path): path.absolute() for path in paths}
+        added = [ProjectFile(path, kind) for place, path in new_paths.items() if place not in known]
+        with self.step("Add files"):
+            for file in added:
+                self.history.record(_insertion(self.files, len(self.files), file)())
+        return added
+
+    def remove_files(self, files: Sequence[ProjectFile]) -> None:
+        """From the project only. Nothing is deleted from the disk."""
+        if set(self.files) <= set(files):
+            raise InputError("a project needs at least one file")
+        with self.step("Remove files"):
+            for file in files:
+                self.history.record(_removal(self.files, file)())
+
+    def page_of(self, file: ProjectFile, page: int) -> ProjectFile:
+        """Each page is a file of its own, added when it is first visited."""
+        pages = [other for other in self.files if other.path == file.path]
+        if found := next((other for other in pages if other.page == page), None):
+            return found
+        added = ProjectFile(file.path, file.kind, page)
+        first = self.files.index(pages[0]) if pages else len(self.files)
+        self.files.insert(first + sum(other.page < page for other in pages), added)
+        return added
+
+    @contextmanager
+    def stroke(self, title: str, file: ProjectFile, *, touch_up: bool = False) -> Iterator[None]:
+        """One step of any number of calls to `paint`. Touch-ups, made or erased, change only what they cover."""
+        file.check_editable()
+        seeds, before = file.runs("seeds"), file.runs("touch_ups")
+        # Size ranges count touch-ups, so with those the rest must be solved again.
+        is_local = not file.sizes and self.inputs(file).lacks_only_erased_touch_ups
+        with self.step(title, file), self.labels_keep_up([file] if touch_up and not file.sizes else []):
+            yield
+            labels, after = file.labels, file.runs("touch_ups")
+            if before and file.made_objects and after is not before:
+                erased_parts = before.where_empty(after).where_empty(file.runs("seeds"))
+                self.assign("", file, made_objects=file.made_objects.where_empty(erased_parts))
+            if labels is None or after is before:
+                return
+            if touch_up and after:
+                self.assign("", file, labels=labels.with_runs(after.unlike(before).over(labels.runs)))
+            elif before and is_local and file.runs("seeds") is seeds and file.kind:
+                where = before.unlike(after).over(labels.erased.where if labels.erased else None)
+                erased = Erased(where, self.inputs(file).fingerprint(file.kind).marks)
+                self.assign("", file, labels=dataclasses.replace(labels, erased=erased))
+
+    def paint(self, file: ProjectFile, elements: Array, class_id: int, *, touch_up: bool = False) -> None:
+        """Seed or touch up some elements; class 0 erases. Locked elements are left alone."""
+        file.check_editable()
+        layers = file.layers
+        elements = elements[layers["frozen"].at(elements) == 0]
+        painted, other = ("touch_ups", "seeds") if touch_up else ("seeds", "touch_ups")
+        with self.step("Paint" if class_id else "Erase", file):
+            if class_id and len(elements) and layers["seeds"].unused and layers["touch_ups"].unused:
+                self._take_over(file)
+            self._changed(layers[painted], layers[painted].paint(elements, class_id))
+            if not touch_up:
+                self._changed(layers[other], layers[other].paint(elements, 0))
+
+    def import_layer(self, file: ProjectFile, layer: str, runs: RunLengths, source: PointLabels | None = None) -> None:
+        """Strokes are added to those that are there; other layers are replaced. `source` has any instance ids."""
+        with self.step("Import labels", file):
+            if layer != "truth":
+                file.check_editable()
+                self.include(runs.ids)
+            if layer == "seeds":
+                if not file.is_painted:
+                    self._take_over(file)
+                runs = runs.over(file.runs("seeds"))
+            elif layer == "start":
+                self.assign("", file, keeps_regions=False, instances=source and RunLengths.of(source.instances))
+                self.assign("", file, object_extras={})
+                self._forget_objects(file)
+            self.replace_layer(file, layer, runs)
+
+    def clear(self, title: str, file: ProjectFile, layers: Sequence[str]) -> None:
+        if any(file.runs(layer) for layer in layers if layer != "truth"):
+            file.check_editable()
+        with self.step(title, file):
+            was_painted = file.is_painted
+            for layer in layers:
+                self.replace_layer(file, layer, None)
+            if "seeds" in layers:
+                self.assign("", file, approved=False)
+            if "start" in layers:
+                self.assign("", file, keeps_regions=False, instances=None, shows_label_file=False)
+            if {"start", "touch_ups"} & set(layers):
+                self._forget_objects(file)
+            if was_painted and not file.is_painted:
+                self.assign("", file, follows=True, invited=frozenset())
+
+    def replace_layer(self, file: ProjectFile, layer: str, runs: RunLengths | None) -> None:
+        if runs is not file.runs(layer):
+            with self.step("Change marks", file):
+                self._changed(file.layers[layer], file.layers[layer].replace(runs))
+
+    def set_sizes(self, file: ProjectFile, sizes: Mapping[int, Any]) -> None:
+        file.check_editable()
+        with self.step("Change class sizes", file):
+            self.assign("", file, sizes=checked_sizes(sizes))
+
+    def set_follows(self, file: ProjectFile, follows: bool) -> None:
+        """To follow is to invite every class that the other files teach by now."""
+        file.check_editable()
+        taught = ProjectInputs(self).training.class_ids(file.kind, but=file.source)
+        with self.step("Learn from other files", file):
+            self.assign("", file, follows=follows, invited=taught if follows else frozenset())
+
+    def set_invited(self, file: ProjectFile, class_id: int, invited: bool) -> None:
+        file.check_editable()
+        with self.step("Invite class" if invited else "Leave class out", file):
+            if invited:
+                self.assign("", file, follows=True, invited=file.invited | {class_id})
+            else:
+                self.assign("", file, invited=file.invited - {class_id})
+
+    def set_done(self, file: ProjectFile, done: bool, objects: RunLengths | None = None) -> None:
+        """Any `objects` are kept for as long as it is done."""
+        if done and file.labels is None:
+            raise InputError(f"{file.title} has no labels yet, so it cannot be marked as done")
+        with self.step("Mark as done" if done else "Lift the done mark", file), self.labels_keep_up([file]):
+            if done and not file.is_painted:
+                self._take_over(file)
+            self.assign("", file, done=done, approved=file.approved or file.labels is not None)
+            self.assign("", file, settled_objects=objects if done else None)
+
+    def store(self, file: ProjectFile, labels: StoredLabels | None, *, asked: bool = False) -> None:
+        """Keep new labels. If they were `asked` for, that is an undo step; otherwise they follow an earlier one."""
+        if file.done and file.labels is not None:
+            return
+        missing = sorted(labels.runs.ids - {entry.id for entry in self.classes}) if labels else []
+        self.classes += tuple(distinctly_coloured(map(LabelClass, missing), self.classes))
+        if labels is not None and labels.sha256 != file.sha256:
+            file.sha256 = labels.sha256
+            self.history.revision += 1
+        if asked:
+            with self.step("Update labels", file):
+                self.assign("", file, labels=labels)
+            return
+        if file.is_painted and file.labels is not None:
+            self.history.revision += 1
+        file.labels = labels
+
+    def drop_orphaned_predictions(self) -> None:
+        """Proposals are no part of undo, so one may be left with a class that is gone."""
+        class_ids = {entry.id for entry in self.classes}
+        for file in self.files:
+            if file.labels and not (file.is_painted or file is self.current or file.labels.runs.ids <= class_ids):
+                file.labels = None
+
+    def include(self, class_ids: Iterable[int]) -> None:
+        """Add a plain class for each id that has none."""
+        missing = sorted(set(class_ids) - {entry.id for entry in self.classes} - {0})
+        self._check_class_count(len(self.classes) + len(missing))
+        self.define("Add class", distinctly_coloured(map(LabelClass, missing), self.classes))
+
+    def define(self, title: str, classes: Iterable[LabelClass]) -> None:
+        """Add classes, or replace those with the same ids."""
+        merged = tuple({entry.id: entry for entry in (*self.classes, *classes)}.values())
+        self._check_class_count(len(merged))
+        codes = {entry.id: entry.export_code for entry in self.classes}
+        confirmed = self.codes_confirmed and all(codes.get(entry.id) == entry.export_code for entry in merged)
+        self.assign(title, self, classes=merged, codes_confirmed=confirmed)
+
+    def _forget_objects(self, file: ProjectFile) -> None:
+        """After its start or its touch-ups have gone. Objects that neither holds go too."""
+        made, is_imported = file.made_objects, bool(file.runs("start")) and 0 in file.object_extras
+        if made and not is_imported:
+            kept = made.where_empty(made.where_empty(file.runs("touch_ups")))
+            self.assign("", file, made_objects=kept if kept.values.any() else None, object_extras={})
+
+    def _take_over(self, file: ProjectFile) -> None:
+        """At a file's first mark. The proposal that the user is correcting settles which classes may appear in it."""
+        if file.shows_label_file:
+            self._start_from_label_file(file)
+        if file.labels is not None and file.labels.taught:
+            self.assign("", file, invited=file.labels.runs.ids)
+        elif not file.invited:
+            self.assign("", file, follows=False)
+
+    def _start_from_label_file(self, file: ProjectFile) -> None:
+        """From here on the project holds those labels itself, so that the work does not depend on that file."""
+        label_file = ProjectInputs(self).of(file).label_file
+        if label_file is None or file.shape is None:
+            return
+        try:
+            source = label_file.read(math.prod(file.shape))
+        except InputError:
+            # That was said when the frame was opened, and the user is labelling it afresh.
+            self.assign("", file, shows_label_file=False)
+        else:
+            self.import_layer(file, "start", RunLengths.of(source.classes), source)
+
+    def _fingerprints(self, files: Iterable[ProjectFile]) -> dict[ProjectFile, Fingerprint]:
+        labelled = [(file, file.kind) for file in files if file.labels and file.kind]
+        shared = ProjectInputs(self) if labelled else None
+        return {file: shared.of(file).fingerprint(kind) for file, kind in labelled if shared}
+
+    def _changed(self, layer: Layer, patch: Patch | None) -> None:
+        if patch is not None:
+            self.history.record(_patching(layer, patch))
+
+    @staticmethod
+    def _check_class_count(count: int) -> None:
+        if count > MAX_CLASSES:
+            raise InputError(f"that makes {count:,} classes, more than the limit of {MAX_CLASSES:,}")
+
+
+def _patching(layer: Layer, patch: Patch) -> Undo:
+    return lambda: _patching(layer, layer.apply(patch))
+
+
+def _assignment(target: Any, name: str, value: Any) -> Callable[[], Undo]:
+    def apply() -> Undo:
+        undo = _assignment(target, name, getattr(target, name))
+        setattr(target, name, value)
+        return undo
+
+    return apply
+
+
+def _insertion(files: list[ProjectFile], place: int, file: ProjectFile) -> Undo:
+    def apply() -> Undo:
+        files.insert(place, file)
+        return _removal(files, file)
+
+    return apply
+
+
+def _removal(files: list[ProjectFile], file: ProjectFile) -> Undo:
+    def apply() -> Undo:
+        place = files.index(file)
+        del files[place]
+        return _insertion(files, place, file)
+
+    return apply

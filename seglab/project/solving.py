@@ -1,0 +1,239 @@
+"""From a file's inputs to its labels: the stored ones where they stand, and otherwise new ones."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from seglab.core.arrays import MAX_CLASS_ID, Array, as_float32
+from seglab.core.errors import InputError
+from seglab.core.progress import Progress, silent
+from seglab.core.run_lengths import RunLengths
+from seglab.pipeline.kinds import PRESETS
+from seglab.pipeline.learning import ViewportPreview
+from seglab.pipeline.lesson import Lesson, combined, mismatch, narrowed
+from seglab.pipeline.marks import Marks
+from seglab.pipeline.model import no_seeds
+from seglab.pipeline.result import Result
+from seglab.pipeline.run import run
+from seglab.pipeline.settings import Settings
+from seglab.project.inputs import Inputs
+from seglab.project.labels import SolveReport, StoredLabels
+from seglab.project.objects import without_fringes
+from seglab.project.source import Data
+from seglab.project.teaching import LessonCache
+from seglab.scenes.scene import Scene
+
+_NO_LESSONS = "as published, a solver has no region term, so the strokes on other files do not count here"
+
+
+class NoLabels(InputError):
+    """There is nothing to label the file by. `reasons` say why nothing was proposed, if something might have been."""
+
+    def __init__(self, scene: Scene, reasons: list[str]) -> None:
+        super().__init__("; ".join(reasons) or no_seeds(scene))
+        self.reasons = reasons
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What the pipeline is given."""
+
+    marks: Marks
+    settings: Settings
+    lesson: Lesson | None
+    notes: list[str]
+    # Whether every file that should teach could be read.
+    fully_taught: bool
+    # Takes the roles whose classes were deleted, so that they do not join another. It comes out unlabelled.
+    spare_id: int | None
+    # The classes of the file's starting labels, and of those of its strokes that no locked class covers.
+    marked: frozenset[int]
+
+    @property
+    def has_free_classes(self) -> bool:
+        """Whether any class is left for a solver to spread."""
+        proposed = {*self.settings.role_ids().values(), *(self.lesson.classes if self.lesson else ())}
+        return bool(self.settings.regions or (proposed | self.marked) - self.marks.locked)
+
+
+@dataclass(frozen=True, eq=False)
+class Labelling:
+    stored: StoredLabels
+    # The solve that it has just come from, if any.
+    result: Result | None = None
+    # Whether they are new.
+    renewed: bool = False
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def labels(self) -> Array:
+        """Flat."""
+        return self.stored.runs.expanded()
+
+
+def labelling_of(inputs: Inputs, data: Data, cache: LessonCache, progress: Progress = silent) -> Labelling:
+    """The labels to export, with all that a user should know about them."""
+    stored = inputs.standing(data.sha256)
+    labelling = Labelling(stored, notes=stored.notes) if stored else solve(inputs, data, cache, progress)
+    cautions = [*_cautions(inputs, data, labelling), *_labels_on_noise(inputs, data.scene, labelling)]
+    return dataclasses.replace(labelling, notes=(*cautions, *labelling.notes))
+
+
+def solve(
+    inputs: Inputs,
+    data: Data,
+    cache: LessonCache,
+    progress: Progress = silent,
+    preview: Callable[[Result], None] | None = None,
+    watcher: ViewportPreview | None = None,
+) -> Labelling:
+    """New labels, whatever is stored."""
+    scene = data.scene
+    if inputs.label_file:
+        runs = RunLengths.of(inputs.label_file.read(scene.size).classes)
+        return Labelling(StoredLabels(runs, data.sha256, inputs.fingerprint(scene.kind)), renewed=True)
+    task = task_for(inputs, scene, cache, progress)
+    fingerprint = inputs.fingerprint(scene.kind)
+    if not task.fully_taught:
+        fingerprint = dataclasses.replace(fingerprint, teaching="")
+    if not task.has_free_classes:
+        if approved := _approved_proposal(inputs, data):
+            return Labelling(dataclasses.replace(approved, fingerprint=fingerprint), notes=approved.notes)
+        if not inputs.marks:
+            raise NoLabels(scene, task.notes)
+        drawn = StoredLabels(_drawn_by_hand(inputs, scene), data.sha256, fingerprint, confidence=1.0, reproducible=True)
+        return Labelling(drawn, renewed=True)
+
+    for result in run(scene, task.marks, task.settings, task.lesson, progress, watcher):
+        progress("Solving", -1)
+        if preview and not result.done:
+            preview(result)
+    runs = RunLengths.of(without_fringes(result.labels, inputs, scene))
+    stored = StoredLabels(
+        runs=runs.renumbered({task.spare_id: 0}) if task.spare_id else runs,
+        sha256=data.sha256,
+        fingerprint=fingerprint,
+        taught=task.lesson is not None,
+        confidence=result.mean_confidence,
+        report=SolveReport.of(result, task.settings.solver),
+        notes=(*task.notes, *result.notes),
+        reproducible=True,
+    )
+    if inputs.stored and inputs.stored.erased and inputs.is_painted:
+        stored = inputs.stored.mended_from(stored)
+    return Labelling(stored, result, renewed=True, notes=stored.notes)
+
+
+def confidence_of(
+    labelling: Labelling, inputs: Inputs, data: Data, cache: LessonCache, progress: Progress = silent
+) -> Array:
+    """For each element, flat. It is not stored, so stored labels are judged by solving again.
+
+    Where the solver would now choose another class, they get at most what it leaves over.
+    """
+    fresh = labelling if labelling.renewed else solve(inputs, data, cache, progress)
+    confidence = fresh.result.confidence.ravel() if fresh.result else np.ones(data.scene.size, np.float32)
+    if fresh is not labelling:
+        confidence = np.where(fresh.labels == labelling.labels, confidence, np.clip(1 - confidence, 0.01, 0.5))
+    return as_float32(confidence * (labelling.labels > 0))
+
+
+def task_for(inputs: Inputs, scene: Scene, cache: LessonCache, progress: Progress = silent) -> Task:
+    settings, spare_id = settings_for(inputs, scene.kind)
+    settings.check_for(scene)
+    layers = {name: runs.expanded() for name, runs in inputs.marks.items()}
+    marks = Marks(locked=inputs.locked, keeps_gaps=inputs.instances is not None, **layers)
+    marked = inputs.ids_in("seeds", "start")
+    if marks.locked and marks.seeds is not None:
+        uncovered = inputs.marks["frozen"].over(inputs.marks["seeds"]).ids - inputs.ids_in("frozen")
+        marked = uncovered | inputs.ids_in("start")
+    if not inputs.is_taught(scene.kind):
+        is_cut_off = inputs.follows and not (settings.switches.region_term or settings.preset or settings.regions)
+        notes = [_NO_LESSONS] if is_cut_off and inputs.shared.training.files(scene.kind, but=inputs.source) else []
+        return Task(marks, settings, None, notes, True, spare_id, marked)
+    training = inputs.shared.training
+    learned = cache.lessons(training.files(scene.kind, but=inputs.source), progress)
+    lesson, problem = _lesson_for(inputs, scene, learned.lessons)
+    if not (inputs.is_painted or training.files(scene.kind)):
+        problem = _meant_for_other_kinds(inputs, scene)
+    notes = [*learned.notes, *filter(None, [problem])]
+    return Task(marks, settings, lesson, notes, learned.complete, spare_id, marked)
+
+
+def settings_for(inputs: Inputs, kind: str) -> tuple[Settings, int | None]:
+    """With a class for every role, and the spare id if that took one."""
+    settings = inputs.settings(kind)
+    if 0 not in settings.role_ids().values():
+        return settings, None
+    taken = inputs.ids_in(*inputs.marks) | set(settings.roles.values())
+    spare_id = next(class_id for class_id in range(MAX_CLASS_ID, 0, -1) if class_id not in taken)
+    roles = {name: class_id or spare_id for name, class_id in settings.roles.items()}
+    return dataclasses.replace(settings, roles=roles), spare_id
+
+
+def _meant_for_other_kinds(inputs: Inputs, scene: Scene) -> str:
+    """Why a project that proposes labels has none for this kind of scene."""
+    if preset := inputs.shared.settings.preset:
+        return f"the {preset} preset labels {PRESETS[preset].labels}, and {scene.name} is not one"
+    if inputs.shared.training.files():
+        return f"{scene.name} is {scene.description}, and no file of that kind has strokes to learn from"
+    return ""
+
+
+def _lesson_for(inputs: Inputs, scene: Scene, lessons: list[Lesson]) -> tuple[Lesson | None, str]:
+    """All that fits the scene and is invited there, as one; or else why there is none."""
+    fitting = [lesson for lesson in lessons if not mismatch(lesson, scene)]
+    if not fitting:
+        return None, mismatch(lessons[0], scene) if lessons else ""
+    lesson = combined(fitting)
+    if inputs.invited is None:
+        return (lesson, "") if len(lesson.classes) > 1 else (None, "the other files have strokes of only one class")
+    lesson = narrowed(lesson, inputs.invited | inputs.ids_in("seeds"))
+    takes_part = set(lesson.classes) - inputs.locked
+    return lesson if takes_part else None, ""
+
+
+def _approved_proposal(inputs: Inputs, data: Data) -> StoredLabels | None:
+    """It outlives the strokes that proposed it."""
+    stored = inputs.stored
+    if stored is None or stored.erased or stored.sha256 != data.sha256:
+        return None
+    return stored if inputs.is_painted and not inputs.ids_in("seeds", "touch_ups", "start") else None
+
+
+def _drawn_by_hand(inputs: Inputs, scene: Scene) -> RunLengths:
+    """With no strokes to spread, the marks are the labels. What they leave is background, if there is such a class."""
+    background = inputs.shared.background
+    runs = RunLengths.filled(scene.size, 0 if background in inputs.locked else background)
+    for name in ("touch_ups", "frozen"):
+        if name in inputs.marks:
+            runs = inputs.marks[name].over(runs)
+    return runs if scene.valid is None else RunLengths.of(runs.expanded() * scene.valid)
+
+
+def out_of_date_note(inputs: Inputs) -> str:
+    return f"the labels of {inputs.source.title} are out of date, and were kept as they stand"
+
+
+def _labels_on_noise(inputs: Inputs, scene: Scene, labelling: Labelling) -> list[str]:
+    """An earlier release labelled such points too, and stored labels stand."""
+    if scene.ignored is None or not (count := np.count_nonzero(labelling.labels[scene.ignored])):
+        return []
+    title = inputs.source.title
+    return [f"the stored labels of {title} cover {count:,} of its withheld or noise points, and replace their class"]
+
+
+def _cautions(inputs: Inputs, data: Data, labelling: Labelling) -> list[str]:
+    title = inputs.source.title
+    if inputs.has_changed(data):
+        if labelling.renewed:
+            return [f"{title} has changed since it was painted, so it was solved again; check that its strokes fit"]
+        return [f"{title} has changed since it was marked as done; its labels were kept, and may no longer fit"]
+    if labelling.renewed:
+        return []
+    if inputs.done:
+        return [f"{title} is marked as done, so its labels were kept"] if inputs.is_asked else []
+    return [] if inputs.is_current else [out_of_date_note(inputs)]

@@ -1,0 +1,70 @@
+"""Where a file's data is, what is known of it, and reading it."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+from seglab.core.errors import InputError
+from seglab.io.files import content_hash, identity_of, stamp_of
+from seglab.io.readers import load
+from seglab.scenes.scene import Scene
+
+
+class Reshaped(InputError):
+    """The file no longer has the shape that the work on it has."""
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What a project keeps of a file's data."""
+
+    kind: str
+    shape: tuple[int, ...]
+    sha256: str | None
+    is_all_valid: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """A scene, and the hash of the file that it was read from."""
+
+    scene: Scene
+    sha256: str | None
+
+    @property
+    def outline(self) -> Outline:
+        return Outline(self.scene.kind, self.scene.shape, self.sha256, self.scene.valid is None)
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    kind: str | None = None
+    page: int = 0
+    # As it was last seen.
+    sha256: str | None = None
+    # That of the work on it, if there is any.
+    required_shape: tuple[int, ...] | None = None
+
+    @property
+    def title(self) -> str:
+        return f"{self.path.name}, page {self.page + 1}" if self.page else self.path.name
+
+    def read(self) -> Data:
+        before = stamp_of(self.path)
+        scene = load(self.path, self.kind, page=self.page)
+        if self.required_shape not in (None, scene.shape):
+            raise Reshaped(
+                f"{self.path}: it has changed: it was labelled with shape {self.required_shape}, but now has shape "
+                f"{scene.shape}; restore or relink the original file"
+            )
+        sha256 = _stack_hash(self.path, identity_of(self.path)) if scene.pages > 1 else content_hash(self.path)
+        if stamp_of(self.path) != before:
+            raise InputError(f"{self.path}: it changed while it was being read; try again")
+        return Data(scene, sha256)
+
+
+@lru_cache(maxsize=8)
+def _stack_hash(path: Path, identity: object) -> str:
+    """Or the whole file would be read again for each page."""
+    return content_hash(path)

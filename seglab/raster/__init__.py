@@ -1,0 +1,1 @@
+"""The algorithms for images. `kind.py` lists them."""

@@ -1,0 +1,1 @@
+"""The pixel classifier behind look-alikes and lessons. Start at `training.py`."""

@@ -1,0 +1,149 @@
+"""Examples that carry over from image to image, whatever their brightness and the scale of their strokes.
+
+A row has the features of every level that may be needed, the image's exposure, and the width of its strokes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seglab.core.arrays import Array, as_float32, thinned
+from seglab.graphs.clusters import squared_distances
+from seglab.model.kind import Features
+from seglab.raster.classifier.exposure import Exposure
+from seglab.raster.classifier.filters import Columns
+
+WIDTH = "stroke width"
+
+
+@dataclass(frozen=True)
+class _Weights:
+    # The most pixels of each image by which two are compared.
+    compared: int = 300
+    # Two images are taken to be exposed alike if that brings them this much closer than matching their contrast does.
+    closer: float = 0.8
+    # Or if it brings this one closer by a factor that depends on how much of the other then goes missing from it.
+    missing: tuple[float, ...] = (1.0, 1.4, 1.9, 3.0, 4.0)
+    nearer: tuple[float, ...] = (0.3, 0.6, 0.75, 0.75, 1.0)
+    # As the factor between their finest detail goes from the first to the second, texture says less: up to this share
+    # of the examples is given the image's own, at random.
+    same_noise: float = 1.5
+    other_noise: float = 2.3
+    most_blanked: float = 0.9
+    # Beyond it, plain values are used if they are no farther than this, and the spreads are within this factor.
+    no_farther: float = 1.1
+    same_spread: float = 1.25
+    # Plain values that must be multiplied by this much are of a nearly empty image.
+    far_stretch: float = 2.0
+    # An image is familiar up to so many times the distance within those that taught, and strange from so many.
+    familiar: float = 1.15
+    strange: float = 2.15
+
+
+_WEIGHTS = _Weights()
+
+
+def exposure_names(channels: int) -> tuple[str, ...]:
+    return tuple(f"{name} of channel {channel}" for name in ("mean", "spread") for channel in range(channels))
+
+
+def with_exposure(features: Array, exposure: Exposure, width: float) -> Array:
+    return as_float32(np.hstack([features, np.tile([*exposure.means, *exposure.spreads, width], (len(features), 1))]))
+
+
+@dataclass(frozen=True, eq=False)
+class Adapted:
+    """A lesson in the units of one image."""
+
+    examples: list[Array]
+    # From 1 for an image like those that taught, to 0.
+    familiarity: float
+    # Whether its own exposure magnifies it far beyond those that taught, as it does a picture of nothing.
+    is_stretched_far: bool
+
+
+@dataclass(frozen=True)
+class _Apart:
+    """Distances from an image's pixels to those that taught, and back."""
+
+    novel: float
+    missing: float
+
+    @classmethod
+    def of(cls, sample: Array, seen: Array) -> "_Apart":
+        return cls(_distance(sample, seen), _distance(seen, sample))
+
+    @property
+    def mean(self) -> float:
+        return (self.novel + self.missing) / 2
+
+
+def adapted(
+    examples: list[Features], context: Features, columns: Columns, exposure: Exposure, sample: Array
+) -> Adapted:
+    """`context` has unlabelled pixels of the images that taught, and `sample` those of this one.
+
+    Each image's own mean and spread even out brightness. But they also change with what is in it: an empty one would
+    be stretched until its noise looked like something. So where the plain values agree better, they are used.
+    """
+    names, of_exposure = list(columns.names), list(exposure_names(len(exposure.means)))
+    rows = [one.columns(names) for one in examples]
+    sample = thinned(sample, _WEIGHTS.compared)
+    exposures, teacher_of = np.unique(context.columns(of_exposure), axis=0, return_inverse=True)
+    context_rows = context.columns(names)
+    noise = names.index(f"roughness at level {columns.levels[0]}")
+    taught_exposures = [one.columns(of_exposure) for one in examples]
+    distances, mismatches, gains = [], [], []
+    for number, own in enumerate(exposures):
+        seen = thinned(context_rows[teacher_of.ravel() == number], _WEIGHTS.compared)
+        scale, shift = _conversion(Exposure(*own.reshape(2, -1)), exposure, columns)
+        stretched, plain = _Apart.of(sample, seen), _Apart.of((sample - shift) / scale, seen)
+        mismatch = _mismatch(sample[:, noise], seen[:, noise] * scale[noise])
+        is_alike = plain.mean < _WEIGHTS.closer * stretched.mean
+        is_part = plain.novel < np.interp(stretched.missing, _WEIGHTS.missing, _WEIGHTS.nearer) * stretched.novel
+        # Where the surroundings differ so much, so does the mean, and that says nothing of the exposure.
+        is_elsewhere = (
+            mismatch > _WEIGHTS.other_noise
+            and plain.novel < _WEIGHTS.no_farther * stretched.novel
+            and np.abs(np.log(scale)).max() < np.log(_WEIGHTS.same_spread)
+        )
+        if is_alike or is_part or is_elsewhere:
+            for own_rows, theirs in zip(rows, taught_exposures):
+                is_its = (theirs == own).all(axis=1)
+                own_rows[is_its] = own_rows[is_its] * scale + shift
+            distances.append(plain.novel)
+            gains.append(scale.max())
+        else:
+            # Stretching is only right if the image has all that taught.
+            distances.append(stretched.mean)
+        mismatches.append(min(mismatch, _mismatch(sample[:, noise], seen[:, noise])))
+    familiarity = np.interp(min(distances), [_WEIGHTS.familiar, _WEIGHTS.strange], [1, 0])
+    blanked = np.interp(min(mismatches), [_WEIGHTS.same_noise, _WEIGHTS.other_noise], [0, _WEIGHTS.most_blanked])
+    random = np.random.default_rng(0)
+    for own_rows in rows:
+        chosen = np.flatnonzero(random.random(len(own_rows)) < blanked)
+        own_rows[chosen] = np.where(columns.channels >= 0, own_rows[chosen], random.choice(sample, len(chosen)))
+    return Adapted(rows, float(familiarity), max(gains, default=1) > _WEIGHTS.far_stretch)
+
+
+def _mismatch(roughness: Array, other: Array) -> float:
+    """The factor by which two images' usual finest detail differs."""
+    low, high = sorted(float(np.median(one)) + 1e-3 for one in (roughness, other))
+    return (high / low) ** 2
+
+
+def _conversion(source: Exposure, target: Exposure, columns: Columns) -> tuple[Array, Array]:
+    """The scale and shift that take features from the units of one exposure to those of another."""
+    gains = source.spreads / target.spreads
+    is_channel = columns.channels >= 0
+    scale = np.where(is_channel, gains[columns.channels], gains.mean() ** columns.powers)
+    return scale, is_channel * ((source.means - target.means) / target.spreads)[columns.channels]
+
+
+def _distance(rows: Array, seen: Array) -> float:
+    """From each row to the nearest that was seen, as a multiple of that among those."""
+    centre, spreads = seen.mean(axis=0), seen.std(axis=0) + 0.02
+    rows, seen = (as_float32(np.clip((one - centre) / spreads, -1e3, 1e3)) for one in (rows, seen))
+    within = squared_distances(seen, seen) + np.diag(np.full(len(seen), 1e9, np.float32))
+    apart, usual = (np.sqrt(np.maximum(one.min(axis=1), 0)).mean() for one in (squared_distances(rows, seen), within))
+    return float(apart / (usual + 0.5))

@@ -1,0 +1,111 @@
+"""An image at ever coarser levels. Each has the channels, and the energy of the detail that finer levels had."""
+
+import threading
+from functools import partial
+
+import numpy as np
+import scipy
+
+from seglab.core.arrays import Array
+from seglab.core.jit import kernel
+from seglab.core.progress import Progress
+from seglab.core.threads import together
+from seglab.raster.blocks import Bands, Box
+from seglab.raster.classifier.exposure import Exposure
+
+# A level keeps the energy of so many finer ones.
+ENERGIES = 3
+_TILE = 512
+
+
+class Pyramid:
+    """Level 0 is read from the image whenever it is needed, so that no copy of it is kept."""
+
+    def __init__(
+        self, bands: Bands, shape: tuple[int, ...], valid: Array | None, exposure: Exposure, progress: Progress
+    ) -> None:
+        self._bands = bands
+        self._shape = shape
+        self._valid = None if valid is None else valid.reshape(shape)
+        self.exposure = exposure
+        self.channels = len(exposure.means)
+        self._levels: dict[int, Array] = {}
+        self._lock = threading.RLock()
+        self._levels[1] = self._halved(0, progress)
+
+    def shape(self, level: int) -> tuple[int, int]:
+        height, width = self._shape
+        return -(-height >> level), -(-width >> level)
+
+    def planes(self, level: int) -> int:
+        return self.channels + min(level, ENERGIES)
+
+    def window(self, level: int, box: Box) -> Array:
+        """(planes, H, W). What lies beyond the image is mirrored."""
+        inner = box.within(self.shape(level))
+        planes = self._read(inner) if level == 0 else self._level(level)[(slice(None), *inner.slices)]
+        if inner == box:
+            return np.ascontiguousarray(planes)
+        margins = (inner.top - box.top, box.bottom - inner.bottom), (inner.left - box.left, box.right - inner.right)
+        return np.pad(planes, [(0, 0), *margins], "symmetric")
+
+    def _level(self, level: int) -> Array:
+        with self._lock:
+            if level not in self._levels:
+                self._level(level - 1)
+        if level not in self._levels:
+            self._levels[level] = self._halved(level - 1, lambda *_: None)
+        return self._levels[level]
+
+    def _read(self, box: Box) -> Array:
+        planes = self.exposure.planes(self._bands(box.slices))
+        valid = None if self._valid is None else self._valid[box.slices]
+        if valid is None or valid.all():
+            return planes
+        if not valid.any():
+            return np.zeros_like(planes)
+        # Holes are filled from their rims, or each rim would look like an edge.
+        rows, columns = scipy.ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True)
+        return np.ascontiguousarray(planes[:, rows, columns])
+
+    def _halved(self, level: int, progress: Progress) -> Array:
+        shape = self.shape(level + 1)
+        halved = np.empty((self.planes(level + 1), *shape), np.float32)
+
+        def fill(box: Box) -> None:
+            progress("Measuring appearance", box.top / shape[0])
+            planes = self.window(level, Box(*(2 * end for end in box)).padded(2))
+            detail = np.zeros_like(planes[0])
+            for channel in planes[: self.channels]:
+                _add_detail(channel.reshape(-1), channel.shape[1], 1 / self.channels, detail.reshape(-1))
+            sources = [*planes[: self.channels], detail, *planes[self.channels :]]
+            part, row = np.empty(box.shape, np.float32), np.empty(planes.shape[2], np.float32)
+            for source, target in zip(sources, halved):
+                _halve(source, row, part)
+                target[box.slices] = part
+
+        together([partial(fill, box) for box in Box.tiles(shape, _TILE // 2)])
+        return halved
+
+
+@kernel
+def _add_detail(plane: Array, width: int, share: float, detail: Array) -> None:
+    """How far each value is from the mean of its four neighbours. The planes are flat."""
+    middle, sums = plane[width:-width], detail[width:-width]
+    above, below, left, right = plane[: -2 * width], plane[2 * width :], plane[width - 1 :], plane[width + 1 :]
+    for at in range(len(middle)):
+        around = np.float32(0.25) * (above[at] + below[at] + left[at] + right[at])
+        sums[at] += np.float32(share) * abs(middle[at] - around)
+
+
+@kernel
+def _halve(plane: Array, row: Array, halved: Array) -> None:
+    """By the binomial filter 1 3 3 1. The plane has a margin of two."""
+    three = np.float32(3)
+    for y in range(halved.shape[0]):
+        first, second, third, fourth = plane[2 * y + 1], plane[2 * y + 2], plane[2 * y + 3], plane[2 * y + 4]
+        for x in range(len(row)):
+            row[x] = first[x] + fourth[x] + three * (second[x] + third[x])
+        target = halved[y]
+        for x in range(len(target)):
+            target[x] = (row[2 * x + 1] + row[2 * x + 4] + three * (row[2 * x + 2] + row[2 * x + 3])) / np.float32(64)

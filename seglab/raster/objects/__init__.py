@@ -1,0 +1,1 @@
+"""Finding, selecting and measuring the objects in an image."""

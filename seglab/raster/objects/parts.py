@@ -1,0 +1,183 @@
+"""Parts a mask into objects. Those that touch are parted along valleys, of their shape and of their colour."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import scipy
+
+from seglab.core.arrays import Array, as_float32, thinned
+from seglab.core.jit import kernel
+from seglab.core.threads import together
+from seglab.graphs.graph import merged_edges
+from seglab.graphs.peaks import lasting_peaks
+from seglab.raster.blocks import Bands
+
+_ALL_EIGHT = np.ones((3, 3), bool)
+_ROWS_AT_ONCE = 256
+
+
+@dataclass(frozen=True)
+class _Weights:
+    """Lengths and depths are in units of the radius of a typical object."""
+
+    # How much the depth within the mask, and the likeness to the objects' colour, are blurred.
+    depth_blur: float = 0.2
+    likeness_blur: float = 0.25
+    # What that likeness counts for: it is 0 for the colour round the objects, and 1 for their own.
+    likeness: float = 2.0
+    most_likeness: float = 5.0
+    # It counts for half as much in objects whose own colours vary by this.
+    mottling: float = 0.25
+    # A peak is an object if it rises above its valleys by this share of its height,
+    prominence: float = 0.035
+    # and reaches this share of the height of a typical one.
+    lowest_peak: float = 0.6
+    # Nothing is split that is shallower than so many pixels.
+    least_depth: float = 2.0
+    # The colour round the objects is taken so many pixels from them.
+    surround: int = 3
+
+
+_WEIGHTS = _Weights()
+
+
+def connected_parts(mask: Array) -> Array:
+    """Pixels that meet at a corner are joined, as in ImageJ and scikit-image."""
+    return np.asarray(scipy.ndimage.label(mask, _ALL_EIGHT)[0])
+
+
+def split_parts(mask: Array, bands: Bands) -> Array:
+    parts, depths = together([partial(connected_parts, mask), partial(_depths, mask)])
+    if mask.all() or not mask.any():
+        return parts
+    inside = np.flatnonzero(mask)
+    radius = _typical_radius(parts.ravel()[inside], depths.ravel()[inside])
+    heights, likeness = together(
+        [partial(_blurred, depths, _WEIGHTS.depth_blur * radius), partial(_likeness, mask, inside, bands, radius)]
+    )
+    weight = _WEIGHTS.likeness / (1 + (_mottling(likeness, parts, depths, inside, radius) / _WEIGHTS.mottling) ** 2)
+    heights = heights / np.float32(radius) + np.float32(weight) * likeness
+    heights[~mask] = -1
+    basins = np.zeros(mask.shape, np.int32)
+    summits = np.empty(len(inside), np.int32)
+    count = _find_basins(heights, inside, basins.reshape(-1), summits)
+    peaks = heights.ravel()[summits[:count]]
+    is_slight = (peaks < _WEIGHTS.lowest_peak * (1 + weight)) | (depths.ravel()[summits[:count]] < _WEIGHTS.least_depth)
+    prominences = np.where(is_slight, np.inf, _WEIGHTS.prominence * peaks)
+    groups, _ = lasting_peaks(merged_edges(count, *_passes(basins, heights), add=False), peaks, prominences)
+    return np.asarray(np.append(np.int32(0), groups + 1).take(basins))
+
+
+def _depths(mask: Array) -> Array:
+    """Each pixel's distance from the outside, to within 3%."""
+    depths = np.pad(mask * np.float32(max(mask.shape)), 2, constant_values=max(mask.shape))
+    _spread_depths(depths, 1)
+    _spread_depths(depths, -1)
+    return np.ascontiguousarray(depths[2:-2, 2:-2])
+
+
+def _typical_radius(parts: Array, depths: Array) -> float:
+    """A median in which a part counts by its width, so that neither specks nor clumps decide."""
+    radii = np.zeros(parts.max() + 1, np.float32)
+    np.maximum.at(radii, parts, depths)
+    return float(np.quantile(radii, 0.5, weights=np.sqrt(np.bincount(parts)), method="inverted_cdf"))
+
+
+def _likeness(mask: Array, inside: Array, bands: Bands, radius: float) -> Array:
+    around = np.flatnonzero(scipy.ndimage.maximum_filter(mask, 2 * _WEIGHTS.surround + 1) & ~mask)
+    own, other = (
+        np.nan_to_num(bands(np.divmod(thinned(pixels, 50_000), mask.shape[1])), posinf=0, neginf=0).mean(0, dtype=float)
+        for pixels in (inside, around)
+    )
+    axis = (own - other) / max(np.square(own - other).sum(), 1e-30)
+    likeness = np.empty(mask.shape, np.float32)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for top in range(0, len(mask), _ROWS_AT_ONCE):
+            rows = slice(top, top + _ROWS_AT_ONCE)
+            along = np.einsum("ijk,k->ij", bands(rows) - as_float32(other), as_float32(axis))
+            likeness[rows] = np.fmin(np.fmax(along, -1), _WEIGHTS.most_likeness)
+    return np.asarray(np.maximum(_blurred(likeness, _WEIGHTS.likeness_blur * radius), 0))
+
+
+def _mottling(likeness: Array, parts: Array, depths: Array, inside: Array, radius: float) -> float:
+    """How much the likeness varies within the core of a typical part."""
+    core = inside[depths.ravel()[inside] > radius / 2]
+    owners, values = parts.ravel()[core], likeness.ravel()[core].astype(float)
+    counts = np.maximum(np.bincount(owners), 1)
+    variances = np.bincount(owners, values**2) / counts - (np.bincount(owners, values) / counts) ** 2
+    return float(np.sqrt(max(np.median(variances[np.unique(owners)]), 0)))
+
+
+def _blurred(values: Array, sigma: float) -> Array:
+    if sigma < 4:
+        return as_float32(scipy.ndimage.gaussian_filter(values, sigma, truncate=3))
+    # Three boxes come close to a Gaussian, at a cost that does not depend on their width.
+    for _ in range(3):
+        values = scipy.ndimage.uniform_filter(values, 2 * round(sigma) + 1)
+    return as_float32(values)
+
+
+def _passes(basins: Array, heights: Array) -> tuple[Array, Array, Array]:
+    """Every two basins that meet, numbered from 0, and the height at which they do."""
+    all_, first, last = slice(None), slice(None, -1), slice(1, None)
+    found = []
+    for here, there in (
+        ((all_, first), (all_, last)),
+        ((first, all_), (last, all_)),
+        ((first, first), (last, last)),
+        ((first, last), (last, first)),
+    ):
+        meet = np.nonzero((basins[here] != basins[there]) & (basins[here] > 0) & (basins[there] > 0))
+        found.append(
+            (basins[here][meet] - 1, basins[there][meet] - 1, np.minimum(heights[here][meet], heights[there][meet]))
+        )
+    heads, tails, saddles = map(np.concatenate, zip(*found))
+    return heads, tails, saddles
+
+
+@kernel
+def _spread_depths(depths: Array, way: int) -> None:
+    """One sweep of a chamfer transform, down the rows or up. There is a margin of two."""
+    height, width = depths.shape
+    for row in range(2, height - 2):
+        y = row if way > 0 else height - 1 - row
+        for column in range(2, width - 2):
+            x = column if way > 0 else width - 1 - column
+            if depths[y, x] == 0:
+                continue
+            near, far = y - way, y - 2 * way
+            straight = min(depths[near, x], depths[y, x - way]) + 1
+            diagonal = min(depths[near, x - 1], depths[near, x + 1]) + 1.414
+            knight = min(depths[near, x - 2], depths[near, x + 2], depths[far, x - 1], depths[far, x + 1]) + 2.236
+            depths[y, x] = min(depths[y, x], straight, diagonal, knight)
+
+
+@kernel
+def _find_basins(heights: Array, inside: Array, basins: Array, summits: Array) -> int:
+    """Each pixel takes the basin of the summit that it climbs to. On the way, `basins` holds minus the next step."""
+    height, width = heights.shape
+    count = 0
+    for start in inside:
+        pixel = start
+        while basins[pixel] == 0:
+            y, x = pixel // width, pixel % width
+            best, highest = pixel, heights[y, x]
+            for row in range(max(y - 1, 0), min(y + 2, height)):
+                for column in range(max(x - 1, 0), min(x + 2, width)):
+                    other = row * width + column
+                    if heights[row, column] > highest or (heights[row, column] == highest and other < best):
+                        best, highest = other, heights[row, column]
+            if best == pixel:
+                summits[count] = pixel
+                count += 1
+                basins[pixel] = count
+            else:
+                basins[pixel] = -1 - best
+                pixel = best
+        basin, pixel = basins[pixel], start
+        while basins[pixel] < 0:
+            following = -1 - basins[pixel]
+            basins[pixel] = basin
+            pixel = following
+    return count

@@ -1,0 +1,1 @@
+"""MobileSAM's masks for strokes and clicks."""

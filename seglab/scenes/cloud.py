@@ -1,0 +1,336 @@
+"""Point clouds."""
+
+import re
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from seglab.cloud.features import CloudScale, PointSites, feature_names
+from seglab.cloud.kind import CloudSegmenter
+from seglab.cloud.ladar import LADAR
+from seglab.cloud.objects.geometry import CloudGeometry
+from seglab.cloud.objects.selection import CloudSelector
+from seglab.cloud.shape import curve_keys
+from seglab.cloud.superpoints import CloudCells, group_points
+from seglab.core.arrays import Array, as_float32, as_int32, mask_or_none, real_array, running_count, thinned
+from seglab.core.errors import InputError
+from seglab.core.progress import Progress
+from seglab.core.threads import in_chunks
+from seglab.graphs.weights import GraphOptions
+from seglab.model.partition import Cells
+from seglab.scenes.proportions import Proportions
+from seglab.scenes.scene import Scene
+
+MAX_POINTS = 100_000_000
+MAX_POINTS_WITHOUT_CELLS = 3_000_000
+# The most rows from which a cloud's origin, spacing and signals are judged.
+_SAMPLE_ROWS = 20_001
+# Points converted at a time, so that no second copy of the coordinates is made.
+_BLOCK = 1 << 18
+# At how many quantiles a signal's distribution is measured.
+_QUANTILES = 33
+# For each up axis, the rotation that takes a row of coordinates to one whose z is up.
+UPRIGHT = {
+    "z": as_float32(np.eye(3)),
+    "y": as_float32([[1, 0, 0], [0, 0, 1], [0, -1, 0]]),
+    "x": as_float32([[0, 0, 1], [1, 0, 0], [0, 1, 0]]),
+    "-z": as_float32([[1, 0, 0], [0, -1, 0], [0, 0, -1]]),
+    "-y": as_float32([[1, 0, 0], [0, 0, -1], [0, 1, 0]]),
+    "-x": as_float32([[0, 0, -1], [1, 0, 0], [0, -1, 0]]),
+}
+_SPELLINGS = {
+    "intensity": ("intensity", "reflectance", "reflectivity", "remission", "i"),
+    "return_number": ("returnnumber", "returnindex"),
+    "number_of_returns": ("numberofreturns", "returncount", "numberreturns"),
+    "red": ("red", "r", "diffusered", "colorred"),
+    "green": ("green", "g", "diffusegreen", "colorgreen"),
+    "blue": ("blue", "b", "diffuseblue", "colorblue"),
+}
+
+
+class Cloud(Scene):
+    """A point cloud, each of whose points is to be given a class.
+
+    Lengths are taken from the scan itself, so its units do not matter. z is up, unless
+    `segment` is given another axis as `up`.
+
+    Parameters
+    ----------
+    xyz : (N, 3) array_like
+        Kept as float64. Rows that are not finite stay in place, and get label 0.
+    fields : mapping of str to (N,) array_like, optional
+        Intensity, return_number, number_of_returns, red, green and blue become features, in any
+        usual spelling. All others are only carried along.
+
+    Examples
+    --------
+    A flat roof above level ground, which the LaDAR preset calls 3 and 1:
+
+    >>> import numpy as np
+    >>> import seglab
+    >>> xyz = np.random.default_rng(0).uniform(0, (30, 30, 0.02), (4000, 3))
+    >>> roof = (np.abs(xyz[:, :2] - 15) < 5).all(axis=1)
+    >>> xyz[roof, 2] += 6
+    >>> labels = seglab.segment(seglab.Cloud(xyz), preset="ladar").labels
+    >>> np.unique(labels[roof]).tolist(), np.unique(labels[~roof]).tolist()
+    ([3], [1])
+    """
+
+    kind = "cloud"
+    element_name = "point"
+    foreign_options = frozenset({"patch", "scaling", "everywhere", "learned", "lines"})
+    idle_options = frozenset({"seed_boost"})
+    presets = (LADAR,)
+    has_objects = True
+
+    def __init__(self, xyz: ArrayLike, fields: Mapping[str, ArrayLike] | None = None) -> None:
+        self.xyz = real_array(xyz, "a cloud's coordinates").astype(np.float64, copy=False)
+        if self.xyz.ndim != 2 or self.xyz.shape[1] != 3:
+            raise InputError(f"a cloud's coordinates have shape (points, 3), not {self.xyz.shape}")
+        check_point_count(len(self.xyz))
+        super().__init__((len(self.xyz),))
+        self.fields = {name: real_array(values, f"the field '{name}'") for name, values in (fields or {}).items()}
+        for name, values in self.fields.items():
+            if values.shape != self.shape:
+                raise InputError(f"the field '{name}' has shape {values.shape}, but there are {self.size} points")
+        # Beyond this a squared distance overflows float32; scanners write such values for "no return".
+        self.finite = mask_or_none(np.logical_and.reduce([np.abs(column) < 1e17 for column in self.xyz.T]))
+        self.valid = self.finite
+        # The classes that the file gives the points that are set aside, in order.
+        self.ignored_codes = np.empty(0, np.uint16)
+        self.proportions = Proportions()
+        # The file's coordinate system, in words.
+        self.crs: str | None = None
+        # What one unit of `offsets` is, as a length and its unit; if the file says.
+        self.unit: tuple[float, str] | None = None
+        # A tile is given these and the `sample` of its file, so that it is measured like the rest.
+        self.scale: CloudScale | None = None
+
+    @classmethod
+    def from_open3d(cls, geometry: Any) -> "Cloud":
+        """From an Open3D point cloud, or a mesh's vertices; legacy or tensor."""
+        legacy = geometry.to_legacy() if hasattr(geometry, "to_legacy") else geometry
+        prefix = "vertex_" if hasattr(legacy, "vertices") else ""
+        if not (prefix or hasattr(legacy, "points")):
+            raise InputError(f"expected an Open3D point cloud or mesh, not a {type(geometry).__name__}")
+        colours = np.asarray(getattr(legacy, prefix + "colors"))
+        normals = np.asarray(getattr(legacy, prefix + "normals"))
+        fields: dict[str, Array] = {}
+        if len(colours):
+            fields.update(zip(("red", "green", "blue"), np.rint(255 * colours.T).astype(np.uint8)))
+        if len(normals):
+            fields.update(zip(("nx", "ny", "nz"), normals.T.copy()))
+        for name, tensor in getattr(geometry, "point", {}).items():
+            if name != "positions" and tensor.numpy().size == len(legacy.points):
+                fields[name] = tensor.numpy().ravel().copy()
+        return cls(np.array(legacy.vertices if prefix else legacy.points), fields)
+
+    @property
+    def description(self) -> str:
+        return "a point cloud"
+
+    @property
+    def segmenter(self) -> CloudSegmenter:
+        return CloudSegmenter()
+
+    def geometry(self, options: GraphOptions) -> CloudGeometry:
+        return CloudGeometry(self, options, UPRIGHT[options.up])
+
+    def selector(self, options: GraphOptions, progress: Progress) -> CloudSelector:
+        cells = self.prepare(options, progress)
+        assert isinstance(cells, CloudCells)
+        if self._selector is None or self._selector.cells is not cells:
+            self._selector = CloudSelector(cells)
+        selector: CloudSelector = self._selector
+        return selector
+
+    def ignore(self, marked: Array, codes: Array) -> None:
+        """Keep some points out of the solve and the view. It must come before anything is measured."""
+        self.ignored = marked
+        self.ignored_codes = np.nan_to_num(codes[marked]).astype(np.uint16)
+        self.valid = ~marked if self.finite is None else self.finite & ~marked
+
+    def facts(self) -> dict[str, Any]:
+        usable = self.xyz if self.valid is None else self.xyz[self.valid]
+        facts: dict[str, Any] = {}
+        if len(usable):
+            facts.update(min=usable.min(axis=0).tolist(), max=usable.max(axis=0).tolist())
+        if self.ignored is not None:
+            facts["set_aside"] = len(self.ignored_codes)
+        if self.crs:
+            facts["crs"] = self.crs
+        return {**facts, "fields": list(self.fields)}
+
+    def describe_element(self, element: int) -> list[str]:
+        decimals = (8, 8, 3) if self.proportions.system == "degrees" else (3, 3, 3)
+        place = ", ".join(f"{axis} {value:.{count}f}" for axis, value, count in zip("xyz", self.xyz[element], decimals))
+        intensity = self.field("intensity")
+        return [place] if intensity is None else [place, f"intensity {intensity[element]:g}"]
+
+    def describe_region(self, parameters: Array) -> tuple[str | None, str]:
+        named = dict(zip(feature_names(self.signal_names()), parameters))
+        return None, ", ".join(f"{name} {named[name]:.2f}" for name in ("height", "roughness", "tilt"))
+
+    def field(self, role: str) -> Array | None:
+        """The field that plays a role such as "intensity", however the file spells it."""
+        plain = {plain_name(name): values for name, values in reversed(self.fields.items())}
+        return next((plain[spelling] for spelling in _SPELLINGS[role] if spelling in plain), None)
+
+    def colours(self, rows: Array | slice = slice(None)) -> Array | None:
+        """The points' own colours as (N, 3) uint8, if they have any."""
+        bands = [band[rows] for role in ("red", "green", "blue") if (band := self.field(role)) is not None]
+        if len(bands) < 3 or not any(band.any() for band in bands):
+            return None
+        brightest = max(float(np.nan_to_num(band).max()) for band in bands)
+        if brightest <= 1 and bands[0].dtype.kind == "f":
+            scale = np.float32(255)
+        elif brightest <= 255:
+            scale = np.float32(1)
+        else:
+            scale = np.float32(1 / 257)
+        return np.column_stack([np.clip(np.nan_to_num(band) * scale + 0.5, 0, 255).astype(np.uint8) for band in bands])
+
+    @cached_property
+    def sample(self) -> "Cloud":
+        """Evenly spaced rows, from which the origin and the ranges of the signals are judged."""
+        return self.part(self._sample_rows())
+
+    def part(self, rows: Array) -> "Cloud":
+        """Some of the points, in the same proportions."""
+        part = Cloud(self.xyz[rows], {name: values[rows] for name, values in self.fields.items()})
+        part.proportions = self.proportions
+        return part
+
+    @property
+    def shown(self) -> Array | None:
+        """The points that are drawn, or None for all. If all are set aside they are, so that the file still opens."""
+        return self.valid if self.valid_count else self.finite
+
+    def sampled_xyz(self) -> Array:
+        """The coordinates of the `sample`, for deciding the proportions that it is to have."""
+        return np.asarray(self.xyz[self._sample_rows()])
+
+    def offsets(self, xyz: Array) -> Array:
+        """Where some coordinates lie from the origin, in true proportions, as float64."""
+        return self.proportions.offsets(xyz, self.origin)
+
+    @cached_property
+    def layout(self) -> tuple[Array, Array, Array]:
+        """The `shown` points along a space-filling curve: their rows, their `offsets`, and the origin.
+
+        Offsets are float32. At survey coordinates that type has steps of half a metre, so the
+        origin is subtracted first.
+        """
+        rows = None if self.shown is None else np.flatnonzero(self.shown)
+        finite = self.xyz if rows is None else self.xyz[rows]
+        if not len(finite):
+            raise InputError(f"{self.name} has no point with finite coordinates")
+        origin = self.origin
+        offsets = np.empty(finite.shape, np.float32)
+        if self.proportions.is_plain:
+            np.subtract(finite, origin, out=offsets, casting="unsafe")
+        else:
+            for start in range(0, len(finite), _BLOCK):
+                offsets[start : start + _BLOCK] = self.offsets(finite[start : start + _BLOCK])
+        extent = float(np.percentile(np.abs(self.offsets(self.sample._distinct_xyz)), 99)) or 1.0
+        order = np.argsort(curve_keys(offsets, extent / 2**18))
+        return as_int32(order if rows is None else rows[order]), offsets.take(order, axis=0), origin
+
+    @cached_property
+    def origin(self) -> Array:
+        """In the file's own coordinates."""
+        return self.proportions.origin_of(self.sample._distinct_xyz)
+
+    @cached_property
+    def _distinct_xyz(self) -> Array:
+        ordered = self.xyz[np.lexsort(self.xyz.T)]
+        return np.asarray(ordered[np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))[: len(ordered)]])
+
+    def distinct_points(self, up: str) -> tuple[Array, Array, Array]:
+        """The layout with one point for each place: their rows, their upright offsets, and each row's number
+        among them. Scanners write thousands of missed pulses at (0, 0, 0), which would swamp every search."""
+        order, offsets, _ = self.layout
+        first = np.ones(len(order), bool)
+        first[1:] = np.logical_or.reduce([column[1:] != column[:-1] for column in offsets.T])
+        numbers = running_count(first) - 1
+        number_of = np.full(self.size, numbers[-1] + 1, np.int32)
+        in_chunks(lambda start, stop: number_of.put(order[start:stop], numbers[start:stop]), len(order))
+        if not first.all():
+            order = order[first]
+            offsets = offsets[first]
+        upright = offsets if up == "z" else offsets @ UPRIGHT[up]
+        return order, upright, number_of
+
+    def signal_names(self) -> list[str]:
+        """What the sensor measured besides position. A constant field counts as absent."""
+        signals = self.sample._signals(np.arange(self.sample.size), self.sample)
+        return [name for name, values in signals.items() if values.min() < values.max()]
+
+    def _sample_rows(self) -> Array:
+        if self.shown is None:
+            return sample_rows(self.size)
+        rows = np.flatnonzero(self.shown)
+        return np.asarray(rows[sample_rows(len(rows))])
+
+    def _make_cells(self, options: GraphOptions, progress: Progress) -> Cells:
+        if not options.cells and self.size > MAX_POINTS_WITHOUT_CELLS:
+            raise InputError(
+                f"{self.name} has {self.size:,} points; a graph without cells can have {MAX_POINTS_WITHOUT_CELLS:,}"
+            )
+        progress("Sorting points", 0)
+        order, upright, site_of = self.distinct_points(options.up)
+        names = self.signal_names()
+        signals = {name: values for name, values in self._signals(order, self.sample).items() if name in names}
+        origin = self.origin @ UPRIGHT[options.up]
+        sites = PointSites(
+            upright, origin, site_of, self._sample_rows(), signals, options.neighbours, self.scale, progress
+        )
+        return group_points(sites, options, progress)
+
+    def _signals(self, rows: Array, sample: "Cloud") -> dict[str, Array]:
+        """On a scale of 0..1."""
+        signals = {}
+        intensity = self.field("intensity")
+        sampled = sample.field("intensity")
+        if intensity is not None and sampled is not None:
+            signals["intensity"] = _ranks(intensity[rows], sampled)
+        number = self.field("return_number")
+        returns = self.field("number_of_returns")
+        if returns is not None:
+            signals["passed through"] = as_float32(returns[rows] > (1 if number is None else number[rows]))
+        if (colours := self.colours(rows)) is not None:
+            signals.update(zip(("red", "green", "blue"), as_float32(colours.T) / 255))
+        return signals
+
+
+def sample_rows(count: int) -> Array:
+    return np.linspace(0, count - 1, min(count, _SAMPLE_ROWS)).astype(np.int64)
+
+
+def plain_name(name: str) -> str:
+    """A field's name without case, punctuation or CloudCompare's prefix."""
+    return re.sub(r"[\W_]", "", name.lower()).removeprefix("scalar")
+
+
+def check_point_count(count: int) -> None:
+    if count > MAX_POINTS:
+        raise InputError(
+            f"{count:,} points is more than the limit of {MAX_POINTS:,}; `seglab batch` tiles larger LAS files"
+        )
+    if not count:
+        raise InputError("the cloud has no points")
+
+
+def _ranks(values: Array, sample: Array) -> Array:
+    """The share of values below each. Sensors' scales differ fiftyfold, but their ranks agree."""
+    sample = np.sort(sample[np.isfinite(sample)]).astype(np.float64)
+    if not len(sample):
+        return np.zeros(len(values), np.float32)
+    knots = np.unique(thinned(sample, _QUANTILES))
+    shares = (np.searchsorted(sample, knots, "left") + np.searchsorted(sample, knots, "right")) / (2 * len(sample))
+    if values.dtype in (np.uint8, np.uint16):
+        return as_float32(np.interp(np.arange(65536), knots, shares)).take(values)
+    return as_float32(np.nan_to_num(np.interp(values, knots, shares), nan=0.5))

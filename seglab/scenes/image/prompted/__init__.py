@@ -1,1 +1,0 @@
-"""What MobileSAM makes of strokes and clicks, as evidence."""

@@ -1,0 +1,1 @@
+"""Comparing solvers, and the papers' experiments."""

@@ -1,0 +1,145 @@
+"""Several solvers, or settings of one, on the same scene and seeds."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import numpy as np
+import scipy
+
+from seglab.core.arrays import MAX_CLASS_ID, Array, row_min, thinned
+from seglab.core.errors import InputError
+from seglab.core.labels import class_numbers, class_shares
+from seglab.core.progress import Progress, silent
+from seglab.pipeline import regions
+from seglab.pipeline.lesson import Lesson
+from seglab.pipeline.marks import Marks
+from seglab.pipeline.model import Model, build_model
+from seglab.pipeline.result import Recorder, Result
+from seglab.pipeline.run import run, solve_model
+from seglab.pipeline.scoring import scorable, score
+from seglab.pipeline.settings import Settings
+from seglab.scenes.image import Image
+from seglab.scenes.scene import Scene
+from seglab.study.runs import Run
+
+_MOST_MATCHED = 100_000
+
+
+def compare(
+    scene: Scene,
+    marks: Marks,
+    base: Settings,
+    runs: Sequence[Run],
+    lesson: Lesson | None = None,
+    truth: Array | None = None,
+    progress: Progress = silent,
+) -> Iterator[Run]:
+    """Run the entrants one at a time, so that their times compare, and yield each whenever it has news."""
+
+    def model_of(settings: Settings) -> Model:
+        return build_model(scene, marks, settings, lesson if settings.switches.region_term else None, progress)
+
+    reference = model_of(base)
+    painted = [layer for layer in (marks.seeds, marks.touch_ups) if layer is not None]
+    seeded = np.maximum.reduce(painted) if painted and truth is not None else None
+    for one in runs:
+        try:
+            one.settings.check()
+            model = model_of(one.settings)
+            common = _CommonEnergy(reference, model)
+            _load_kernels(one.settings.solver, not one.settings.switches.tuned_solver)
+            for result in solve_model(model, Recorder(), progress):
+                if result.done:
+                    one.shares = class_shares(result.labels)
+                    one.scores = None if truth is None else score(result.labels, scorable(truth, scene.valid), seeded)
+                one.common_energies.append(common(result))
+                one.results.append(result)
+                yield one
+        except InputError as error:
+            one.refusal = str(error)
+            yield one
+
+
+@cache
+def _load_kernels(solver: str, published: bool) -> None:
+    """A solver's first run in a process would otherwise be timed with its compiling or loading."""
+    own = Settings(solver, options={"smoothness": 50.0, "tuned_solver": not published})
+    for size, settings in ((24, own), (96, Settings())):
+        scene, seeds = noise_image(size)
+        deque(run(scene, Marks(seeds), settings), maxlen=0)
+
+
+class _CommonEnergy:
+    """Settings may change the cells and the costs, so every result is carried to one problem."""
+
+    def __init__(self, reference: Model, model: Model) -> None:
+        self._reference = reference
+        self._problem = None if reference.settings.regions else reference.problem(reference.evidence, None, silent)
+        central_sites = model.cells.sites.matching(reference.cells.sites, reference.cells.central_sites())
+        self._cells = model.cells.cell_of[central_sites]
+
+    def __call__(self, result: Result) -> float:
+        assert result._origin is not None
+        labels = result._origin.cell_labels[self._cells]
+        if self._problem is None:
+            return self._of_regions(labels)
+        numbers = class_numbers(self._reference.ids)[labels]
+        # It may have a class that the reference lacks, such as one more of a preset's.
+        return self._problem.label_energy(numbers) if numbers.min() >= 0 else result.history[-1].label_energy
+
+    def _of_regions(self, labels: Array) -> float:
+        """Each has its own mean as its parameter."""
+        reference = self._reference
+        ids, numbers = np.unique(labels, return_inverse=True)
+        values = regions.region_features(reference.scene, reference.cells, reference.settings.regions or 1)
+        means = regions.class_means(values, reference.cells.mass, numbers, len(ids))
+        evidence = regions.parameter_evidence(values, means, reference.settings.regions or 1)
+        problem = reference.problem(evidence, None, silent)
+        # A problem's costs leave out the least of each cell, which here differs from result to result.
+        least = float(row_min(-evidence)[:, 0] @ reference.cost_scale)
+        return problem.label_energy(numbers) + least
+
+
+def rival_labels(runs: Sequence[Run], labellings: Sequence[Array | None]) -> list[Array]:
+    """Of the entrants whose disagreement is shown. The references would drown that of two solvers."""
+    ready = [(one, labels) for one, labels in zip(runs, labellings) if labels is not None]
+    solvers = [(one, labels) for one, labels in ready if not one.is_reference]
+    return [labels for _, labels in (solvers if len(solvers) > 1 else ready)]
+
+
+def labels_to_show(runs: Sequence[Run], one: Run, result: Result) -> Array:
+    """Flat. Regions that were found are numbered as in the first entrant that has finished."""
+    labels = result.passing_labels().ravel()
+    first = next((other.final for other in runs if other.final), None)
+    return _numbered_like(first.labels.ravel(), labels) if first and one.settings.regions else labels
+
+
+def _numbered_like(first: Array, labels: Array) -> Array:
+    """Regions that were found have no names, so each takes the number of the one that it overlaps most."""
+    ids, numbers = np.unique([thinned(one.ravel(), _MOST_MATCHED) for one in (labels, first)], return_inverse=True)
+    overlaps = np.zeros((len(ids), len(ids)))
+    np.add.at(overlaps, tuple(numbers.reshape(2, -1)), 1)
+    table = np.arange(MAX_CLASS_ID + 1, dtype=np.uint16)
+    table[ids] = ids[scipy.optimize.linear_sum_assignment(-overlaps)[1]]
+    return np.asarray(table[labels])
+
+
+def disagreement(labellings: Sequence[Array]) -> Array:
+    """Marks the elements on which the labellings do not all agree."""
+    differs = np.zeros(labellings[0].shape, bool)
+    for labels in labellings[1:]:
+        differs |= labels != labellings[0]
+    return differs
+
+
+_BLOCKS = 24
+
+
+def noise_image(side: int) -> tuple[Image, Array]:
+    """Random blocks, and flat seeds of three classes. `side` is a multiple of 24."""
+    block = side // _BLOCKS
+    pixels = np.random.default_rng(0).random((_BLOCKS, _BLOCKS))
+    seeds = np.zeros(_BLOCKS**2, np.uint16)
+    seeds[[0, 300, -1]] = 1, 2, 3
+    return Image(pixels.repeat(block, 0).repeat(block, 1)), seeds.repeat(block**2)

@@ -1,0 +1,1 @@
+"""The algorithms for tables and networks. `kind.py` lists them."""
