@@ -13,7 +13,7 @@ from seglab.core.errors import InputError
 from seglab.io.columns import axis_names, cloud_from
 from seglab.io.files import require_bytes
 from seglab.io.request import AmbiguousKind, Export, Request
-from seglab.io.table.networks import network_from
+from seglab.io.table.networks import MAX_NODES, network_from
 from seglab.scenes.cloud import Cloud
 from seglab.scenes.image import MAX_PIXELS, Image
 from seglab.scenes.scene import Scene
@@ -60,12 +60,8 @@ def read_npy(path: Path, request: Request) -> Scene:
             return cloud_from(columns)
         return Table(np.column_stack(list(columns.values())), list(columns))
     if request.kind is None and array.ndim == 2:
-        kinds = [
-            "image",
-            *["cloud"] * (array.shape[1] >= 3),
-            "table",
-            *["network"] * (array.shape[0] == array.shape[1]),
-        ]
+        rows, width = array.shape
+        kinds = ["image", *["cloud"] * (width >= 3), "table", *["network"] * (rows == width)]
         raise AmbiguousKind(
             f"an array of shape {array.shape} could be any of {', '.join(kinds)}; say which with kind= or --kind"
         )
@@ -75,7 +71,7 @@ def read_npy(path: Path, request: Request) -> Scene:
 def read_npz(path: Path, request: Request) -> Scene:
     arrays = read_npz_arrays(path)
     if {"format", "shape", "data"} <= set(arrays):
-        if arrays["shape"].max() > 100_000_000:
+        if arrays["shape"].max() > MAX_NODES:
             raise InputError(f"a network of {arrays['shape'].max():,} nodes is beyond the limits")
         matrix = scipy.sparse.load_npz(path)
         if hasattr(matrix, "check_format"):
@@ -92,13 +88,9 @@ def read_npz(path: Path, request: Request) -> Scene:
         array, request.kind or ("cloud" if name in ("xyz", "points") else "table" if array.ndim == 2 else "image")
     )
     if isinstance(scene, Cloud | Table):
-        scene.fields.update(
-            {
-                key: values
-                for key, values in arrays.items()
-                if values.shape == scene.shape and values.dtype.kind in "biuf"
-            }
-        )
+        for key, values in arrays.items():
+            if values.shape == scene.shape and values.dtype.kind in "biuf":
+                scene.fields[key] = values
     return scene
 
 

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from seglab.core.classes import LabelClass
-from seglab.io.readers import function_in
+from seglab.io.raster.pictures import own_mark_of
+from seglab.io.raster.pictures_out import class_mark
 
 
 def class_path(path: Path, label_class: LabelClass) -> Path:
@@ -29,11 +30,13 @@ class ClassFiles:
     def surely_of(self, path: Path) -> list[Path]:
         """Those that say so themselves, or have the name that only seglab gives a class."""
         default = re.compile(rf"{re.escape(path.stem)}_(\d+)_Class_\1")
-        return [one for one in self.named_like(path) if default.fullmatch(one.stem) or _origin(one) == _mark(path)]
+        mark = class_mark(path.stem)
+        return [one for one in self.named_like(path) if default.fullmatch(one.stem) or own_mark_of(one) == mark]
 
     def perhaps_of(self, path: Path) -> list[Path]:
         """Without those that say that they are another's, as `a_1_2_Cat.png` may be of `a_1.png`."""
-        return [one for one in self.named_like(path) if one.exists() and _origin(one) in (None, _mark(path))]
+        mark = class_mark(path.stem)
+        return [one for one in self.named_like(path) if one.exists() and own_mark_of(one) in (None, mark)]
 
 
 def _by_export(names: Iterable[str]) -> dict[str, list[str]]:
@@ -42,11 +45,3 @@ def _by_export(names: Iterable[str]) -> dict[str, list[str]]:
         for start in re.finditer(r"(?=_\d+_[\w-]*(\.\w+)$)", name):
             found.setdefault(name[: start.start()] + start[1], []).append(name)
     return found
-
-
-def _mark(path: Path) -> str:
-    return str(function_in("raster.pictures_out.class_mark")(path.stem))
-
-
-def _origin(path: Path) -> str | None:
-    return function_in("raster.pictures.own_mark_of")(path) if path.suffix.lower() == ".png" else None

@@ -17,15 +17,20 @@ _OBJECT_NAMES = (OBJECT, "objectid", "instance", "instanceid", "treeid")
 _SURVEY_NAMES = (("easting", "east", "e"), ("northing", "north", "n"), ("elevation", "height", "altitude", "h", "z"))
 
 
+def bare_name(name: str) -> str:
+    """Return a column's name without case, punctuation or a unit in brackets."""
+    return plain_name(re.sub(r"[(\[].*", "", name))
+
+
 def axis_names(names: Iterable[str]) -> list[str] | None:
     """Those that mean x, y and z, in any case and with any unit in brackets."""
-    plain = {plain_name(re.sub(r"[(\[].*", "", name)): name for name in reversed(list(names))}
+    plain = {bare_name(name): name for name in reversed(list(names))}
     return [plain[axis] for axis in "xyz"] if all(axis in plain for axis in "xyz") else None
 
 
 def survey_axis_names(names: list[str]) -> list[str]:
     """For a table that is said to be a cloud: a surveyor's names, or else the first three."""
-    plain = {plain_name(re.sub(r"[(\[].*", "", name)): name for name in names}
+    plain = {bare_name(name): name for name in names}
     found = [next((plain[word] for word in words if word in plain), "") for words in _SURVEY_NAMES]
     return found if all(found) else names[:3]
 
@@ -73,8 +78,12 @@ def exported_columns(export: Export) -> dict[str, Array]:
     if (colours := cloud.colours()) is not None:
         columns.update(zip(("red", "green", "blue"), export.selected(colours).T))
     columns.update(carried_fields(export), classification=export.classification())
-    if export.confidence is not None:
-        columns[CONFIDENCE] = export.selected(export.confidence)
+    return columns | extra_columns(export)
+
+
+def extra_columns(export: Export) -> dict[str, Array]:
+    """Return the confidence and the object ids of the exported points, where the export has them."""
+    columns = {} if export.confidence is None else {CONFIDENCE: export.selected(export.confidence)}
     if (ids := export.object_ids()) is not None:
         columns[OBJECT] = ids
     return columns

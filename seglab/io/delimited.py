@@ -5,6 +5,7 @@ import csv
 import io
 import itertools
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -25,7 +26,6 @@ _HASHTAG = re.compile(r'"?(#|%|//)\S')
 # A number would lose its leading zeros, or its last digits.
 _IDENTIFIER = re.compile(r"0\d+|\d{16,}")
 _OPEN_QUOTE = re.compile(r'(^|[,;\t])"([^"]|"")*$')
-_TOTALS = ("total", "totals", "sum", "grand total")
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "?", "-", "nan"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SAMPLE_LINES, _BLOCK_LINES, _LINES_IN_A_CELL = 300, 10_000, 100
@@ -111,6 +111,15 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
+def is_total(cell: str) -> bool:
+    return cell.lower().rstrip(":") in ("total", "totals", "sum", "grand total")
+
+
+def usual_width(rows: list[list[str]]) -> int:
+    counts = Counter(map(len, rows))
+    return max(counts, key=lambda width: (counts[width], width))
+
+
 def _content(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
     """Without blank rows, which spreadsheets fill with separators, and without comments."""
     for number, line in lines:
@@ -191,7 +200,7 @@ def read_grid(
     names = unique_names(layout.names or [""] * len(columns))
     texts = [column for column in columns if column.dtype.kind == "U"]
     notes = list(layout.notes)
-    if not sniff and texts and texts[0][-1].lower().rstrip(":") in _TOTALS:
+    if not sniff and texts and is_total(texts[0][-1]):
         notes.append(f"Its last row, '{texts[0][-1]}', was left out.")
         columns = [column[:-1] for column in columns]
     return Grid(dict(zip(names, columns)), layout.names is not None, notes)
@@ -213,15 +222,14 @@ def _sniff(head: Lines) -> Layout:
     separator = max(_SEPARATORS, key=lambda separator: _fitness([_trimmed(split(line, separator)) for line in tail]))
     rows = rows_of(head, separator)
     body = [cells for _, cells in rows[len(rows) // 2 :]]
-    widths = sorted(map(len, body))
-    width = max(set(widths), key=lambda width: (widths.count(width), width))
+    width, widest = usual_width(body), max(map(len, body))
 
     def holds_numbers(column: int) -> bool:
-        filled = [cells[column] for cells in body if len(cells) > column and cells[column].lower() not in _MISSING]
+        filled = [cells[column] for cells in body if len(cells) > column and not is_missing(cells[column])]
         # Even a minority: a column that was quietly taken for text would be a feature lost.
         return 4 * sum(map(is_number, filled)) >= len(filled)
 
-    numeric = [holds_numbers(column) for column in range(max(widths) + 1)]
+    numeric = [holds_numbers(column) for column in range(widest + 1)]
     if not any(numeric[:width]):
         raise InputError("it holds no rows of numbers")
 
@@ -244,7 +252,7 @@ def _sniff(head: Lines) -> Layout:
     # pandas' numbers for the columns of an array are no names.
     above = [cells for _, cells in rows[:first] if cells != list(map(str, range(width)))]
     promised = next((int(cells[0]) for cells in above if len(cells) == 1 and cells[0].isdecimal()), None)
-    names = _header(uncommented(head, separator, rows[first][0]), above, width, max(widths))
+    names = _header(uncommented(head, separator, rows[first][0]), above, width, widest)
     width = len(names) if names else width
     numeric = (numeric + [True] * width)[:width]
     hashtags = [(number, split(line, separator)) for number, line in head if _HASHTAG.match(line) and not numeric[0]]
@@ -313,14 +321,14 @@ def has_decimal_commas(cells: list[str], separator: str | None) -> bool:
     for_dot = [cell for cell in cells if _number(cell, True) is None and _number(cell, False) is not None]
     if for_comma or for_dot:
         return len(for_comma) > len(for_dot)
-    doubtful = next((cell for cell in cells if "," in cell and is_number(cell)), None)
-    if doubtful and (
+    ambiguous = next((cell for cell in cells if "," in cell and is_number(cell)), None)
+    if ambiguous and (
         separator == "," or (any("." in cell or cell.lstrip("+-").isdecimal() for cell in cells) and separator != ";")
     ):
         raise InputError(
-            f"'{doubtful}' could have a decimal comma or a thousands separator; save the numbers without grouping"
+            f"'{ambiguous}' could have a decimal comma or a thousands separator; save the numbers without grouping"
         )
-    return doubtful is not None
+    return ambiguous is not None
 
 
 def _parse_quickly(block: Lines, layout: Layout) -> list[Array] | None:

@@ -12,7 +12,7 @@ from seglab.io.cloud.sequences import frames_folder
 from seglab.io.readers import READERS, reader_by_contents
 
 # Notes, masks and settings lie among data under these suffixes, so they count only in the absence of others.
-_DOUBTFUL = (".txt", ".csv", ".tsv", ".npy", ".npz")
+_AMBIGUOUS = (".txt", ".csv", ".tsv", ".npy", ".npz")
 # What belongs to another file, to seglab or to the system, and so is not missed.
 _COMPANION = re.compile(
     r"(?i)\..*|thumbs\.db|desktop\.ini|.*_rpc\.txt|.*_lidarseg\.bin"
@@ -39,7 +39,7 @@ def files_in(
     Files with a `wanted` suffix are data, whatever lies beside them.
     """
     walk = _Walk(folder.absolute(), but)
-    sure = [path for path in walk.found if path.suffix.lower() not in set(_DOUBTFUL) - set(wanted)]
+    sure = [path for path in walk.found if path.suffix.lower() not in set(_AMBIGUOUS) - set(wanted)]
     if sure:
         walk.pass_over(_BESIDE, set(walk.found) - set(sure))
     if not walk.found:
@@ -137,11 +137,8 @@ def output_stems(inputs: list[Path], reserved: str = "") -> list[Path]:
     """
     # What is written from COPC is plain LAZ.
     inputs = [path.with_stem(re.sub(r"(?i)(?<=.)\.copc$", "", path.stem)) for path in inputs]
-    groups: dict[str, list[Path]] = {}
-    for path in inputs:
-        groups.setdefault(path.stem.lower(), []).append(path.parent)
-    common = {stem: _common_folder(folders) for stem, folders in groups.items()}
-    stems = [_below(path.parent, common[path.stem.lower()]) / path.stem for path in inputs]
+    folders = _distinguishing_folders(inputs, lambda path: path.stem.lower())
+    stems = [folders[path] / path.stem for path in inputs]
     counts, taken = Counter([reserved, *(str(stem).lower() for stem in stems)]), set[str]()
     for place, (path, stem) in enumerate(zip(inputs, stems)):
         name = stem.name if counts[str(stem).lower()] == 1 else f"{stem.name}_{path.suffix[1:]}"
@@ -158,11 +155,17 @@ def output_stems(inputs: list[Path], reserved: str = "") -> list[Path]:
 
 def telling_folders(paths: Collection[Path]) -> dict[Path, str]:
     """What to put before each file's name to tell it from others of that name, such as "00/"."""
+    folders = _distinguishing_folders(paths, lambda path: path.name)
+    return {path: "".join(f"{part}/" for part in folder.parts[:1]) for path, folder in folders.items()}
+
+
+def _distinguishing_folders(paths: Collection[Path], key: Callable[[Path], str]) -> dict[Path, Path]:
+    """Return each path's folder, relative to the folder that is common to all the paths with its key."""
     groups: dict[str, list[Path]] = {}
     for path in paths:
-        groups.setdefault(path.name, []).append(path.parent)
+        groups.setdefault(key(path), []).append(path.parent)
     common = {name: _common_folder(folders) for name, folders in groups.items()}
-    return {path: "".join(f"{part}/" for part in _below(path.parent, common[path.name]).parts[:1]) for path in paths}
+    return {path: _below(path.parent, common[key(path)]) for path in paths}
 
 
 def _common_folder(folders: list[Path]) -> Path | None:

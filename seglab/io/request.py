@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,30 @@ class Request:
 
 
 @dataclass(frozen=True, eq=False)
+class StoredMask:
+    """A file's values as it has them, with all that it says about them."""
+
+    values: Array
+    # False where the file marks an element as having no value.
+    valid: Array | None = None
+    has_alpha: bool = False
+    # Whether it names a value for that, even if none has it.
+    declares_unpainted: bool = False
+    # The colour of each value.
+    palette: Array | None = None
+    is_lossy: bool = False
+    geo_tags: tuple[Any, ...] = ()
+    # Whether seglab wrote it, so that its values are class ids and 0 is unlabelled.
+    is_own: bool = False
+    # Whether it is stored just as seglab does in a format that cannot be signed.
+    may_be_own: bool = False
+    # Whether seglab wrote it as an instance mask.
+    holds_objects: bool = False
+    # Those of a field beside it.
+    object_ids: RunLengths | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class PageLabels:
     shape: tuple[int, ...]
     runs: RunLengths
@@ -53,6 +78,8 @@ class Export:
     display: Display | None = None
     # Of a cloud, only these points.
     rows: Array | None = None
+    # The class to write, in a format that has a file for each.
+    class_id: int = 0
     objects: Objects | None = None
     # For COCO: outlines in place of run lengths.
     polygons: bool = False

@@ -1,27 +1,32 @@
 """The table of export formats, and the way out."""
 
 import dataclasses
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
 from seglab.core.arrays import Array, count_labels
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
+from seglab.io import arrays
+from seglab.io.annotations import coco, labelme, objects_out, yolo
 from seglab.io.class_files import ClassFiles, class_path
+from seglab.io.cloud import kitti, las, pcd, ply
 from seglab.io.cloud.sequences import LIDARSEG_ENDING, is_lidarseg
 from seglab.io.files import relative_path
-from seglab.io.readers import function_in
+from seglab.io.raster import pictures_out, tiff_out
 from seglab.io.request import KINDS, Export
+from seglab.io.table import text
 from seglab.objects.objects import Objects
 from seglab.scenes.display import Display
 from seglab.scenes.scene import Scene
 
 _IMAGE, _CLOUD = ("image",), ("cloud",)
+_PNG, _TIFF, _JSON = (".png",), (".tif", ".tiff"), (".json",)
 # A JPEG would blur the ids.
 _BY_NAME_ONLY = ("overlay",)
 
@@ -31,9 +36,9 @@ class Format:
     name: str
     title: str
     suffixes: tuple[str, ...]
-    kinds: tuple[str, ...]
-    function: str
+    write: Callable[[BinaryIO, Export], None]
     note: str = ""
+    kinds: tuple[str, ...] = _IMAGE
     holds_confidence: bool = False
     # Writes `<stem>_<id>_<name><suffix>` for each class.
     per_class: bool = False
@@ -45,7 +50,7 @@ class Format:
     is_of_objects: bool = False
     # In a folder of outputs: the one file that stands for them all, and the function that writes it.
     whole: str = ""
-    join: str = ""
+    join: Callable[[BinaryIO, Sequence[Path], Sequence[LabelClass]], None] | None = None
 
     @property
     def holds_ids(self) -> bool:
@@ -56,117 +61,110 @@ class Format:
         return self.name.endswith("-dataset")
 
 
-def _of_objects(name: str, title: str, suffixes: str, function: str, note: str, **traits: Any) -> Format:
-    kinds = traits.pop("kinds", _IMAGE)
-    return Format(name, title, tuple(suffixes.split()), kinds, function, note, is_of_objects=True, **traits)
+def _write_points_of_class(stream: BinaryIO, export: Export) -> None:
+    """Write the points of `export.class_id`, in the cloud format that the suffix names."""
+    chosen = next(entry for entry in formats_for("cloud") if export.suffix in entry.suffixes)
+    chosen.write(stream, dataclasses.replace(export, rows=np.flatnonzero(export.labels == export.class_id)))
 
 
-def _raster(name: str, title: str, suffixes: str, function: str, note: str = "", **traits: Any) -> Format:
-    return Format(name, title, tuple(suffixes.split()), _IMAGE, function, note, is_raster=True, **traits)
-
+_raster = partial(Format, is_raster=True)
+_points = partial(Format, kinds=_CLOUD, holds_confidence=True)
+_of_objects = partial(Format, is_of_objects=True)
 
 # Where formats share a suffix, the first is what that suffix means.
 _FORMATS = (
     _raster(
         "png",
         "Indexed PNG mask",
-        ".png",
-        "raster.pictures_out.write_mask",
+        _PNG,
+        pictures_out.write_mask,
         "Each value is a class id, shown in its colour. OpenCV and scikit-image need the grey one.",
     ),
     _raster(
         "png-grey",
         "Grey PNG mask",
-        ".png",
-        "raster.pictures_out.write_grey_mask",
+        _PNG,
+        pictures_out.write_grey_mask,
         "Each value is a class id, for every reader. It looks black in a viewer.",
     ),
     _raster(
         "tiff",
         "TIFF mask",
-        ".tif .tiff",
-        "raster.tiff_out.write_tiff_mask",
+        _TIFF,
+        tiff_out.write_tiff_mask,
         "Each value is a class id. Keeps georeferencing and pixel sizes. It looks black in a viewer.",
         holds_pages=True,
     ),
     _raster(
         "tiff-colour",
         "TIFF with a colour map",
-        ".tif .tiff",
-        "raster.tiff_out.write_coloured_tiff_mask",
+        _TIFF,
+        partial(tiff_out.write_tiff_mask, coloured=True),
         "Each value is a class id, shown in its colour. Keeps georeferencing and pixel sizes.",
         holds_pages=True,
     ),
-    Format("laz", "LAZ", (".laz",), _CLOUD, "cloud.las.write_las", "Only the classification changes.", True),
-    Format("las", "LAS", (".las",), _CLOUD, "cloud.las.write_las", "Only the classification changes.", True),
-    Format(
-        "ply", "PLY", (".ply",), _CLOUD, "cloud.ply.write_ply", "CloudCompare shows the labels as a scalar field.", True
-    ),
-    Format("pcd", "PCD", (".pcd",), _CLOUD, "cloud.pcd.write_pcd", "The labels are in the field 'label'.", True),
-    Format("csv", "CSV or text", (".csv", ".tsv", ".txt", ".xyz", ".asc"), KINDS[1:], "text.write_text", "", True),
-    Format("label", "SemanticKITTI labels", (".label",), KINDS[1:], "cloud.kitti.write_kitti_labels"),
-    Format("lidarseg", "nuScenes labels", (".bin",), _CLOUD, "cloud.kitti.write_lidarseg"),
-    Format("npy", "NumPy array", (".npy",), KINDS, "arrays.write_npy", "Each value is a class id."),
-    _raster("masks", "A binary mask for each class", ".png", "raster.pictures_out.write_binary_mask", per_class=True),
-    _raster(
-        "cutout", "A transparent cut-out for each class", ".png", "raster.pictures_out.write_cut_out", per_class=True
-    ),
-    _raster("overlay", "Overlay picture", ".png .jpg .jpeg", "raster.pictures_out.write_overlay", "For looking at."),
-    _of_objects("coco", "COCO JSON", ".json", "annotations.coco.write_coco", "An annotation for each object."),
+    _points("laz", "LAZ", (".laz",), las.write_las, "Only the classification changes."),
+    _points("las", "LAS", (".las",), las.write_las, "Only the classification changes."),
+    _points("ply", "PLY", (".ply",), ply.write_ply, "CloudCompare shows the labels as a scalar field."),
+    _points("pcd", "PCD", (".pcd",), pcd.write_pcd, "The labels are in the field 'label'."),
+    _points("csv", "CSV or text", (".csv", ".tsv", ".txt", ".xyz", ".asc"), text.write_text, kinds=text.KINDS),
+    Format("label", "SemanticKITTI labels", (".label",), kitti.write_kitti_labels, kinds=text.KINDS),
+    Format("lidarseg", "nuScenes labels", (".bin",), kitti.write_lidarseg, kinds=_CLOUD),
+    Format("npy", "NumPy array", (".npy",), arrays.write_npy, "Each value is a class id.", kinds=KINDS),
+    _raster("masks", "A binary mask for each class", _PNG, pictures_out.write_binary_mask, per_class=True),
+    _raster("cutout", "A transparent cut-out for each class", _PNG, pictures_out.write_cut_out, per_class=True),
+    _raster("overlay", "Overlay picture", (".png", ".jpg", ".jpeg"), pictures_out.write_overlay, "For looking at."),
+    _of_objects("coco", "COCO JSON", _JSON, coco.write_coco, "An annotation for each object."),
+    _of_objects("labelme", "labelme JSON", _JSON, labelme.write_labelme, "A mask shape for each object."),
     _of_objects(
-        "labelme", "labelme JSON", ".json", "annotations.labelme.write_labelme", "A mask shape for each object."
-    ),
-    _of_objects(
-        "yolo",
-        "YOLO polygons",
-        ".txt",
-        "annotations.yolo.write_yolo",
-        "A ring for each object, with bridges to its holes.",
+        "yolo", "YOLO polygons", (".txt",), yolo.write_yolo, "A ring for each object, with bridges to its holes."
     ),
     _of_objects(
         "coco-dataset",
         "COCO data set",
-        ".json",
-        "annotations.coco.write_coco",
+        _JSON,
+        coco.write_coco,
         "One annotations.json for all the files.",
         whole="annotations.json",
-        join="annotations.coco.join_coco",
+        join=coco.join_coco,
     ),
     _of_objects(
         "yolo-dataset",
         "YOLO data set",
-        ".txt",
-        "annotations.yolo.write_yolo_part",
+        (".txt",),
+        yolo.write_yolo_part,
         "Pictures, labels and data.yaml, with a fifth of the files for validation.",
         whole="data.yaml",
-        join="annotations.yolo.write_data_yaml",
+        join=yolo.write_data_yaml,
     ),
     _of_objects(
         "objects",
         "Table of objects",
-        ".csv",
-        "annotations.objects_out.write_object_table",
+        (".csv",),
+        objects_out.write_object_table,
         "A row of measures for each object.",
         kinds=(*_IMAGE, *_CLOUD),
         whole="objects.csv",
-        join="annotations.objects_out.join_object_tables",
+        join=objects_out.join_object_tables,
     ),
     _of_objects(
         "instances",
         "Instance mask",
-        ".tif .tiff .png .npy",
-        "annotations.objects_out.write_instance_mask",
+        (*_TIFF, ".png", ".npy"),
+        objects_out.write_instance_mask,
         "Each value is an object's id.",
         is_raster=True,
     ),
     _of_objects(
-        "geojson",
-        "GeoJSON outlines",
-        ".geojson",
-        "annotations.objects_out.write_geojson",
-        "With each object's measures.",
+        "geojson", "GeoJSON outlines", (".geojson",), objects_out.write_geojson, "With each object's measures."
     ),
-    Format("split", "A file for each class", (".laz", ".las", ".ply", ".pcd", ".csv"), _CLOUD, "", "", True, True),
+    _points(
+        "split",
+        "A file for each class",
+        (".laz", ".las", ".ply", ".pcd", ".csv"),
+        _write_points_of_class,
+        per_class=True,
+    ),
 )
 FORMATS = {entry.name: entry for entry in _FORMATS}
 
@@ -259,22 +257,16 @@ def paths_of(path: Path, chosen: Format, classes: Iterable[LabelClass], earlier:
 
 def files_of(path: Path, chosen: Format, export: Export) -> dict[Path, Callable[[BinaryIO], None]]:
     """Each file of an export, and the function that writes it."""
+
+    def writer(part: Export) -> Callable[[BinaryIO], None]:
+        return lambda stream: chosen.write(stream, part)
+
     if not chosen.per_class:
-        return {path: partial(function_in(chosen.function), export=export)}
-    return {
-        class_path(path, label_class): partial(_write_class, path, chosen, export, label_class.id)
-        for label_class in export.present
-    }
-
-
-def _write_class(path: Path, chosen: Format, export: Export, class_id: int, stream: BinaryIO) -> None:
-    if chosen.function:
-        function_in(chosen.function)(stream, export, class_id)
-        return
-    part = dataclasses.replace(export, rows=np.flatnonzero(export.labels == class_id))
-    function_in(choose_format(path, export.scene.kind).function)(stream, part)
+        return {path: writer(export)}
+    return {class_path(path, one): writer(dataclasses.replace(export, class_id=one.id)) for one in export.present}
 
 
 def join_parts(chosen: Format, stream: BinaryIO, parts: list[Path], classes: tuple[LabelClass, ...]) -> None:
     """Write the one file that stands for all the outputs in a folder."""
-    function_in(chosen.join)(stream, parts, classes)
+    assert chosen.join is not None
+    chosen.join(stream, parts, classes)

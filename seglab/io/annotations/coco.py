@@ -112,10 +112,8 @@ def _elements(entry: Mapping[str, Any], shape: tuple[int, ...]) -> Array:
             raise InputError(f"the run lengths of annotation {entry.get('id')} do not fit the picture")
         return elements_of((np.cumsum(counts) - counts)[1::2], counts[1::2])
     if drawn and drawn != [[]]:
-        return filled(
-            [np.reshape(ring, (-1, 2)).astype(float) for ring in (drawn if isinstance(drawn[0], list) else [drawn])],
-            shape,
-        )
+        rings = drawn if isinstance(drawn[0], list) else [drawn]
+        return filled([np.reshape(ring, (-1, 2)).astype(float) for ring in rings], shape)
     left, top, width, height = entry.get("bbox") or (0, 0, 0, 0)
     return filled([np.array([(0, 0), (width, 0), (width, height), (0, height)], float) + np.array([left, top])], shape)
 

@@ -11,7 +11,6 @@ from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import Image as Pillow
-from PIL import ImageDraw
 
 from seglab.core.arrays import Array
 from seglab.io.annotations.outlines import Drawn, drawn_objects
@@ -73,6 +72,8 @@ def _read_picture(name: str, content: Mapping[str, Any], shape: tuple[int, ...])
 
 def _elements(entry: Mapping[str, Any], shape: tuple[int, ...]) -> Array:
     """As labelme draws them, but that points and lines have no area."""
+    from PIL import ImageDraw
+
     kind, points = entry.get("shape_type") or "polygon", np.array(entry["points"], float).reshape(-1, 2)
     if kind == "mask":
         mask = np.array(Pillow.open(io.BytesIO(base64.b64decode(entry["mask"])), formats=["PNG"]).convert("L"))

@@ -20,20 +20,12 @@ _BLACK, _WHITE = "#000000", "#ffffff"
 _VOID_COLOUR = hex_colour(VOC_VOID)
 _BRIGHTEST = (255, MAX_CLASS_ID)
 _MOST_LISTED = 8
-
-
-@dataclass(frozen=True)
-class _Shares:
-    # Strokes cover less of a picture than this.
-    strokes: float = 0.05
-    # White is the paper if it covers this much of a file of strokes, or this much of any other with two more values.
-    paper_of_strokes: float = 0.5
-    paper: float = 0.9
-    # Black, or what is clear, is likely the background of a whole mask if it covers this much.
-    backdrop: float = 0.3
-
-
-_SHARES = _Shares()
+# Strokes cover a smaller share of a picture than this.
+_STROKES_SHARE = 0.05
+# White is the paper if it covers this much of a file of strokes, or this much of any other with two more values.
+_PAPER_OF_STROKES_SHARE, _PAPER_SHARE = 0.5, 0.9
+# Black, or transparency, is probably the background of a whole mask if it covers this much.
+_BACKDROP_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -162,7 +154,7 @@ class _Reading:
         return not (self._marks_unpainted or self._are_sparse(blank))
 
     def _is_backdrop(self, blank: Value | None) -> bool:
-        return blank is not None and self._share(blank) > _SHARES.backdrop and not self._are_sparse(blank)
+        return blank is not None and self._share(blank) > _BACKDROP_SHARE and not self._are_sparse(blank)
 
     def _share(self, *values: Value) -> float:
         return sum(self._clear_count if value == CLEAR else self._counts[value] for value in values) / self._size
@@ -171,9 +163,9 @@ class _Reading:
         white, black = (_WHITE, _BLACK) if self._is_colour else (255, 0)
         if self._is_picture and not self._marks_unpainted and not self._is_known(white):
             if self._context.role == "seeds":
-                is_paper = len(self._counts) > 1 and self._share(white) > _SHARES.paper_of_strokes
+                is_paper = len(self._counts) > 1 and self._share(white) > _PAPER_OF_STROKES_SHARE
             else:
-                is_paper = len(self._counts) > 2 and self._share(white) > _SHARES.paper
+                is_paper = len(self._counts) > 2 and self._share(white) > _PAPER_SHARE
             if is_paper:
                 return white
         may_be_whole = self._context.role in ("start", "truth") or self._context.zero == "background"
@@ -204,7 +196,7 @@ class _Reading:
         return void if are_ids and not are_strokes else None
 
     def _are_sparse(self, blank: Value | None) -> bool:
-        return self._share(*(value for value in self._counts if value != blank)) < _SHARES.strokes
+        return self._share(*(value for value in self._counts if value != blank)) < _STROKES_SHARE
 
     def _zero(self, blank: Value | None, void: Value | None, others: list[Value]) -> tuple[Zero, bool]:
         """And whether that is a guess."""
@@ -215,7 +207,7 @@ class _Reading:
             # The other files of its set may have a 0.
             return ("background" if context.earlier.get(0) and not self._is_colour else "unlabelled"), False
         if self._marks_unpainted and blank != CLEAR:
-            is_class = context.role in ("start", "truth") or self._share(blank) < _SHARES.paper_of_strokes
+            is_class = context.role in ("start", "truth") or self._share(blank) < _PAPER_OF_STROKES_SHARE
             return ("background" if is_class else "unlabelled"), not is_class
         if context.role == "seeds":
             return "unlabelled", False
@@ -268,15 +260,9 @@ class _Reading:
         colour = max(self._counts, key=self._counts.__getitem__)
         is_grey = len(set(bytes.fromhex(str(colour)[1:]))) == 1
         spare = {entry.id for entry in self._context.classes if entry.background}
-        spare -= {*ids.values(), *self._coloured_before()}
-        return (
-            colour
-            if spare and is_grey and colour != _WHITE and colour != _BLACK and self._share(colour) > 0.5
-            else None
-        )
-
-    def _coloured_before(self) -> set[int]:
-        return {class_id for value, class_id in self._context.earlier.items() if isinstance(value, str)}
+        spare -= {*ids.values(), *(one for value, one in self._context.earlier.items() if isinstance(value, str))}
+        is_backdrop = is_grey and colour not in (_WHITE, _BLACK) and self._share(colour) > 0.5
+        return colour if spare and is_backdrop else None
 
     def _background_id(self, class_values: list[Value], ids: Mapping[Value, int]) -> int:
         classes = self._context.classes

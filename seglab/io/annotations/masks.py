@@ -12,10 +12,16 @@ from seglab.core.errors import InputError
 from seglab.core.point_labels import PointLabels
 from seglab.core.run_lengths import RunLengths
 from seglab.io.annotations.soft_edges import NOISE, snapped
+from seglab.io.arrays import read_npy_array, read_npz_arrays
+from seglab.io.cloud.kitti import read_point_labels
 from seglab.io.columns import label_name, object_name
 from seglab.io.files import reading
-from seglab.io.readers import PICTURE_SUFFIXES, READERS, TIFF_SUFFIXES, function_in, load, page_count
-from seglab.io.stored_labels import StoredMask
+from seglab.io.raster import pictures
+from seglab.io.raster.source import lies_elsewhere
+from seglab.io.raster.tiff import TIFF_SUFFIXES, read_tiff_mask
+from seglab.io.readers import READERS, load, page_count
+from seglab.io.request import StoredMask
+from seglab.io.table.text import read_label_list
 from seglab.pipeline.settings import MAX_CLASSES
 from seglab.scenes.scene import Scene
 
@@ -28,7 +34,8 @@ ChooseField = Callable[[Iterable[str]], str | None]
 _POINT_LABEL_SUFFIXES = (".label", ".bin")
 _LIST_SUFFIXES = (".txt", ".csv", ".tsv", ".labels", ".asc", ".xyz")
 CODE_SUFFIXES = (".las", ".laz", ".ply", ".pcd")
-MASK_SUFFIXES = (*PICTURE_SUFFIXES, *TIFF_SUFFIXES, ".npy")
+RASTER_SUFFIXES = (*pictures.SUFFIXES, *TIFF_SUFFIXES)
+MASK_SUFFIXES = (*RASTER_SUFFIXES, ".npy")
 LABEL_SUFFIXES = (*MASK_SUFFIXES, *_POINT_LABEL_SUFFIXES, *_LIST_SUFFIXES, *CODE_SUFFIXES, ".npz")
 VOC_VOID = (224, 224, 192)
 _PLAUSIBLE_COLOURS = 64
@@ -82,7 +89,7 @@ def read_mask(path: Path, scene: Scene, field_name: str | None = None, page: int
     suffix = path.suffix.lower()
     with reading(path, "a file of labels"):
         if suffix in _POINT_LABEL_SUFFIXES:
-            found: PointLabels = function_in("cloud.kitti.read_point_labels")(path)
+            found = read_point_labels(path)
             return _reduced(path.name, StoredMask(found.classes, is_own=True), scene.shape, found)
         wanted = f"field '{field_name}'" if field_name else "classification"
         page = scene.page if page is None else page
@@ -90,7 +97,7 @@ def read_mask(path: Path, scene: Scene, field_name: str | None = None, page: int
         if stored.holds_objects:
             raise InputError("it is an instance mask, whose values are objects; import it as one, or with --instances")
         mask = _reduced(path.name, stored, scene.shape, holds_codes=suffix in CODE_SUFFIXES)
-        if stored.geo_tags and function_in("raster.source.lies_elsewhere")(stored.geo_tags, scene):
+        if stored.geo_tags and lies_elsewhere(stored.geo_tags, scene):
             mask.notes.append(f"the position is not that of {scene.name}, and was ignored: pixel goes on pixel")
         return mask
 
@@ -98,26 +105,24 @@ def read_mask(path: Path, scene: Scene, field_name: str | None = None, page: int
 def stored_labels(path: Path, scene: Scene, page: int, choose: ChooseField, wanted: str) -> StoredMask:
     """`choose` names the field to read of a file that has several, which is `wanted` in the refusal."""
     suffix = path.suffix.lower()
-    if suffix in PICTURE_SUFFIXES or suffix in TIFF_SUFFIXES:
-        reader = "raster.tiff.read_tiff_mask" if suffix in TIFF_SUFFIXES else "raster.pictures.read_mask"
-        stored: StoredMask = function_in(reader)(path, _page_for(page_count(path), scene, page))
+    if suffix in RASTER_SUFFIXES:
+        read = read_tiff_mask if suffix in TIFF_SUFFIXES else pictures.read_picture_mask
+        stored = read(path, _page_for(page_count(path), scene, page))
         return StoredMask(stored.values[..., page]) if _has_pages_as_bands(stored, scene) else stored
     if suffix == ".npy":
-        values = function_in("arrays.read_npy_array")(path)
+        values = read_npy_array(path)
         values = values[page] if values.shape == (scene.pages, *scene.shape) else values
         return StoredMask(values, may_be_own=values.dtype == np.uint16)
     if suffix in _LIST_SUFFIXES:
-        return StoredMask(function_in("text.read_label_list")(path, choose))
+        return StoredMask(read_label_list(path, choose))
     if suffix in READERS:
-        fields = function_in("arrays.read_npz_arrays")(path) if suffix == ".npz" else load(path).fields
-        return StoredMask(_field_of(fields, choose(fields), wanted), object_ids=_object_field(fields))
+        fields = read_npz_arrays(path) if suffix == ".npz" else load(path).fields
+        return _stored_field(fields, choose(fields), wanted)
     raise InputError(f"labels cannot be read from '{suffix}' files, only from {' '.join(LABEL_SUFFIXES)}")
 
 
 def field_mask(holder: Scene, field_name: str | None, shape: tuple[int, ...], *, holds_codes: bool) -> Mask:
-    stored = StoredMask(
-        _field_of(holder.fields, field_name, f"field '{field_name}'"), object_ids=_object_field(holder.fields)
-    )
+    stored = _stored_field(holder.fields, field_name, f"field '{field_name}'")
     return _reduced(holder.name, stored, shape, holds_codes=holds_codes)
 
 
@@ -130,7 +135,7 @@ def covers_pages(path: Path, scene: Scene) -> bool:
             return bool(np.load(path, mmap_mode="r").shape == (scene.pages, *scene.shape))
     if path.suffix.lower() in TIFF_SUFFIXES and page_count(path) == 1:
         with reading(path, "a file of labels"):
-            return _has_pages_as_bands(function_in("raster.tiff.read_tiff_mask")(path, 0), scene)
+            return _has_pages_as_bands(read_tiff_mask(path, 0), scene)
     return page_count(path) == scene.pages
 
 
@@ -147,18 +152,16 @@ def _page_for(pages: int, scene: Scene, page: int) -> int:
     return page if pages > 1 else 0
 
 
-def _object_field(fields: dict[str, Array]) -> RunLengths | None:
-    values = fields.get(object_name(fields) or "")
-    if values is None or values.dtype.kind not in "iuf":
-        return None
-    # Some tools mark a point of no object with the largest number that there is.
-    return RunLengths.of(np.where((values > 0) & (values < 2**31 - 1), values, 0).astype(np.uint32))
-
-
-def _field_of(fields: dict[str, Array], name: str | None, wanted: str) -> Array:
+def _stored_field(fields: dict[str, Array], name: str | None, wanted: str) -> StoredMask:
+    """Return the labels in a named field, with the object ids in any field beside it."""
     if name is None or name not in fields:
         raise InputError(f"it has no {wanted}; its fields are {', '.join(fields) or 'none'}")
-    return fields[name]
+    ids = fields.get(object_name(fields) or "")
+    if ids is None or ids.dtype.kind not in "iuf":
+        return StoredMask(fields[name])
+    # Some tools mark a point of no object with the largest number that there is.
+    ids = np.where((ids > 0) & (ids < 2**31 - 1), ids, 0).astype(np.uint32)
+    return StoredMask(fields[name], object_ids=RunLengths.of(ids))
 
 
 def _reduced(

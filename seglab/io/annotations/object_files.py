@@ -14,7 +14,6 @@ from seglab.io.annotations.masks import stored_labels
 from seglab.io.annotations.shapes import Annotated, Category, DataSet, Picture, read_json
 from seglab.io.columns import object_name
 from seglab.io.files import reading
-from seglab.io.readers import PICTURE_SUFFIXES, TIFF_SUFFIXES
 from seglab.objects.finding import NO_OBJECT
 from seglab.scenes.scene import Scene
 
@@ -65,7 +64,7 @@ def read_data_set(path: Path) -> DataSet:
         return yolo.read_yolo(path)
     with reading(path, "COCO, labelme or YOLO"):
         if path.suffix.lower() != ".json":
-            return yolo.read_data_yaml(path, (*PICTURE_SUFFIXES, *TIFF_SUFFIXES))
+            return yolo.read_data_yaml(path)
         content = read_json(path)
         if isinstance(content, dict) and "shapes" in content:
             return labelme.read_labelme(path, content)

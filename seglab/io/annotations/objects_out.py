@@ -107,18 +107,15 @@ def _wound(ring: Array, *, is_hole: bool) -> list[Any]:
 
 
 def _to_map(placement: Placement) -> Callable[[Array], Array]:
-    if placement.transform:
-        transform = np.reshape(placement.transform, (2, 3))
+    if (transform := placement.matrix) is not None:
         return lambda corners: corners @ transform[:, :2].T + transform[:, 2]
     if not (placement.control_points or placement.rpc):
         return lambda corners: corners
     with gdal.quietly() as rasterio:
-        points = [rasterio.control.GroundControlPoint(y, x, *place) for x, y, *place in placement.control_points]
-        model = (
-            rasterio.transform.GCPTransformer(points)
-            if points
-            else rasterio.transform.RPCTransformer(dict(placement.rpc))
-        )
+        if placement.control_points:
+            model = rasterio.transform.GCPTransformer(placement.gcps())
+        else:
+            model = rasterio.transform.RPCTransformer(dict(placement.rpc))
     height = float(placement.rpc.get("HEIGHT_OFF", "0").split()[0])
     return lambda corners: np.column_stack(model.xy(corners[:, 1], corners[:, 0], np.full(len(corners), height), "ul"))
 

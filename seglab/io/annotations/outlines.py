@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 
 from seglab.core.arrays import Array
 from seglab.core.classes import LabelClass
@@ -36,10 +37,8 @@ class Drawn:
     @property
     def box(self) -> tuple[int, int, int, int]:
         """Left, top, width and height."""
-        left, right = (
-            int(self.starts[0]) // self.image_height,
-            int(self.starts[-1] + self.lengths[-1] - 1) // self.image_height,
-        )
+        left = int(self.starts[0]) // self.image_height
+        right = int(self.starts[-1] + self.lengths[-1] - 1) // self.image_height
         tops = self.starts % self.image_height
         bottom = int((tops + self.lengths).max())
         top = int(tops.min()) if bottom <= self.image_height else 0
@@ -66,7 +65,7 @@ def drawn_objects(export: Export) -> Iterator[Drawn]:
         object_id, own = int(objects.row_ids[row]), slice(firsts[row], firsts[row + 1])
         extras = objects.extras.get(object_id, {})
         own_starts, own_lengths = starts[own], lengths[own]
-        is_unchanged = bool(extras) and extras.get("print") == print_of(own_starts, own_lengths)
+        is_unchanged = bool(extras) and extras.get("print") == checksum_of(own_starts, own_lengths)
         if under := extras.get("under"):
             own_starts, own_lengths = runs_of(
                 np.union1d(elements_of(own_starts, own_lengths), elements_of(*np.array(under)))
@@ -84,7 +83,7 @@ def elements_of(starts: Array, lengths: Array) -> Array:
     return np.asarray(np.repeat(starts + lengths - np.cumsum(lengths), lengths) + np.arange(lengths.sum()))
 
 
-def print_of(starts: Array, lengths: Array) -> list[int]:
+def checksum_of(starts: Array, lengths: Array) -> list[int]:
     """Changes when the runs do."""
     return [int(lengths.sum()), int(starts @ lengths), int(starts.sum())]
 
@@ -102,8 +101,8 @@ def uncovered(
     changed = {key: value for key, value in extras.items() if key != "under"}
     if not is_freed.all():
         changed["under"] = [part.tolist() for part in runs_of(under[~is_freed])]
-    if extras["print"] == print_of(*runs_of(own)):
-        changed["print"] = print_of(*runs_of(np.union1d(own, under[is_freed])))
+    if extras["print"] == checksum_of(*runs_of(own)):
+        changed["print"] = checksum_of(*runs_of(np.union1d(own, under[is_freed])))
     columns, rows = np.divmod(under[is_freed], shape[0])
     return np.sort(rows * shape[1] + columns), changed
 
@@ -133,9 +132,7 @@ def bridged(rings: list[Array]) -> Array:
     path, *others = (ring[:-1] for ring in rings)
     if not others:
         return path
-    from scipy.spatial import KDTree
-
-    tree = KDTree(path)
+    tree = scipy.spatial.KDTree(path)
     detours: dict[int, list[Array]] = {}
     for ring in others:
         distances, places = tree.query(ring, p=1)

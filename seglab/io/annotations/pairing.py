@@ -6,7 +6,7 @@ from pathlib import Path
 
 from seglab.core.errors import InputError
 from seglab.io.annotations.masks import LABEL_SUFFIXES, MASK_SUFFIXES
-from seglab.io.readers import JPEG_SUFFIXES
+from seglab.io.raster.pictures import JPEG_SUFFIXES
 
 _MASK_WORD = r"masks?|labels?|annotations?|gt|ground[ _-]?truths?|truths?|segs?|segmentations?|strokes|scribbles?"
 _IMAGE_WORD = r"images?|imgs?|photos?|pictures?|frames?|raw|rgb"

@@ -12,7 +12,7 @@ import numpy as np
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.core.run_lengths import RunLengths
-from seglab.io.annotations.outlines import print_of, runs_of
+from seglab.io.annotations.outlines import checksum_of, runs_of
 from seglab.io.delimited import open_text
 from seglab.objects.finding import NO_OBJECT
 from seglab.objects.objects import Extras
@@ -103,10 +103,8 @@ def filled(rings: Sequence[Array], shape: tuple[int, ...]) -> Array:
     corners = np.vstack(rings)
     if not (np.abs(corners) < 10 * max(shape)).all():
         raise InputError("a polygon lies far outside the picture")
-    low, high = (
-        np.maximum(np.floor(corners.min(axis=0)) - 1, 0),
-        np.minimum(np.ceil(corners.max(axis=0)) + 1, shape[::-1]),
-    )
+    low = np.maximum(np.floor(corners.min(axis=0)) - 1, 0)
+    high = np.minimum(np.ceil(corners.max(axis=0)) + 1, shape[::-1])
     width, height = (high - low).astype(int).tolist()
     if min(width, height) < 1:
         return np.empty(0, np.int64)
@@ -129,11 +127,9 @@ def flattened(
     """The smaller of two shapes is on top. What it covers is noted, and so is a shape with no pixels."""
     empty = [one.entry for one in shapes if not len(one.elements)]
     shapes = [one for one in shapes if len(one.elements)]
-    own_ids = [one.id for one in shapes]
-    are_usable = all(isinstance(one, int) and 0 < one < NO_OBJECT for one in own_ids) and len(set(own_ids)) == len(
-        shapes
-    )
-    by_id = dict(zip(own_ids if are_usable else range(1, len(shapes) + 1), shapes))
+    by_id = {one.id: one for one in shapes if isinstance(one.id, int) and 0 < one.id < NO_OBJECT}
+    if len(by_id) < len(shapes):
+        by_id = dict(enumerate(shapes, 1))
     ids = np.zeros(shape[0] * shape[1], np.uint32)
     for object_id, one in sorted(by_id.items(), key=lambda item: -len(item[1].elements)):
         ids[one.elements] = object_id
@@ -141,12 +137,13 @@ def flattened(
     extras: dict[int, dict[str, Any]] = {0: {"format": format, "entry": dict(of_picture), "others": empty}}
     for object_id, one in by_id.items():
         is_seen = ids[one.elements] == object_id
-        extras[object_id] = {"format": format, "entry": one.entry, "print": print_of(*runs_of(one.elements[is_seen]))}
+        checksum = checksum_of(*runs_of(one.elements[is_seen]))
+        extras[object_id] = {"format": format, "entry": one.entry, "print": checksum}
         if not is_seen.all():
             extras[object_id]["under"] = [part.tolist() for part in runs_of(one.elements[~is_seen])]
-    notes = [f"{len(empty):,} shapes have no area; they are not shown, and only a {format} export keeps them"] * bool(
-        empty
-    )
+    notes = []
+    if empty:
+        notes.append(f"{len(empty):,} shapes have no area; they are not shown, and only a {format} export keeps them")
     if lost := sum(not extras[object_id]["print"][0] for object_id in by_id):
         notes.append(f"{lost:,} objects lie wholly under others of a few pixels, and were left out")
     categories = {object_id: one.category for object_id, one in by_id.items()}

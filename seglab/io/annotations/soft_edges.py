@@ -1,39 +1,24 @@
 """Masks that were smoothed, resized or saved as JPEG have many values for each class. This finds the few meant."""
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from seglab.core.arrays import Array
 
-
-@dataclass(frozen=True)
-class _Limits:
-    # Colours within this of each other in every band, out of 255, differ by noise.
-    noise: int = 24
-    # A colour that is meant fills whole blocks of 2 x 2 with this share of its pixels, or else is no blend of two
-    # others and has so many pixels.
-    solid: float = 0.15
-    fewest_pixels: int = 8
-    # Only so many of the commonest colours are considered, and so many can be meant.
-    candidates: int = 2000
-    most_meant: int = 64
-    most_meant_in_lossy: int = 12
-    # An edge is soft if there are so many other colours, which fill blocks with less than this share of their pixels,
-    # and if this share of them lie within so many pixels of a boundary.
-    fewest_strays: int = 3
-    solid_strays: float = 0.4
-    at_boundary: float = 0.8
-    reach: int = 10
-    # In a lossy file, this share of all pixels must be noise round a colour that is meant, or it is a picture.
-    clean: float = 0.8
-    solid_lossy: float = 0.4
-
-
-_LIMITS = _Limits()
-NOISE = _LIMITS.noise
+# Colours within this of each other in every band, out of 255, differ only by noise.
+NOISE = 24
+# A class's colour fills 2 x 2 blocks with this share of its pixels, or else has so many pixels and is no blend.
+_SOLID, _FEWEST_PIXELS = 0.15, 8
+# So many of the commonest colours are considered, and at most so many can be classes.
+_CANDIDATES, _MOST_MEANT, _MOST_MEANT_IN_LOSSY = 2000, 64, 12
+# Edges are soft if there are so many stray colours, which fill blocks with less than this share of their pixels...
+_FEWEST_STRAYS, _SOLID_STRAYS = 3, 0.4
+# ...and if this share of the stray pixels lie within so many pixels of a boundary.
+_AT_BOUNDARY, _REACH = 0.8, 10
+# A lossy file is a mask, and no photo, if this share of its pixels is near a class's colour, and this fills blocks.
+_CLEAN, _SOLID_LOSSY = 0.8, 0.4
 
 
 def snapped(places: Array, colours: Array, counts: Array, *, lossy: bool) -> Array | None:
@@ -41,26 +26,26 @@ def snapped(places: Array, colours: Array, counts: Array, *, lossy: bool) -> Arr
 
     places: (H, W), into `colours` and `counts`. colours: (K, bands), from 0 to 255.
     """
-    if len(colours) < 2 + _LIMITS.fewest_strays * (not lossy) or min(places.shape) < 2:
+    if len(colours) < 2 + _FEWEST_STRAYS * (not lossy) or min(places.shape) < 2:
         return None
     blocks = np.bincount(places[:-1, :-1][_fills_block(places)], minlength=len(colours))
     meant = _meant_colours(colours, counts, blocks, lossy=lossy)
     if lossy and meant:
         _add_small_regions(meant, places, colours)
-    if not 2 - lossy <= len(meant) <= _LIMITS.most_meant:
+    if not 2 - lossy <= len(meant) <= _MOST_MEANT:
         return None
     distances = np.stack([np.abs(colours - colours[one]).max(axis=1) for one in meant], axis=1)
     is_noise = distances.min(axis=1) <= NOISE
     nearest = distances.argmin(axis=1).astype(np.uint8)
     is_stray = ~np.isin(np.arange(len(colours)), meant)
     if lossy:
-        if counts[is_noise].sum() < _LIMITS.clean * places.size or blocks.sum() < _LIMITS.solid_lossy * places.size:
+        if counts[is_noise].sum() < _CLEAN * places.size or blocks.sum() < _SOLID_LOSSY * places.size:
             return None
     elif not _are_edges(places, nearest, is_stray, blocks[is_stray].sum() / max(counts[is_stray].sum(), 1)):
         return None
     chosen = nearest[places]
     if len(meant) > 2:
-        is_thin = blocks[meant] < _LIMITS.solid * counts[meant]
+        is_thin = blocks[meant] < _SOLID * counts[meant]
         _prefer_neighbours(chosen, places, distances, is_stray, is_thin)
     return np.asarray(np.array(meant)[chosen])
 
@@ -71,13 +56,13 @@ def _fills_block(values: Array) -> Array:
 
 
 def _meant_colours(colours: Array, counts: Array, blocks: Array, *, lossy: bool) -> list[int]:
-    is_solid = (blocks >= _LIMITS.solid * counts) & (blocks >= (_LIMITS.fewest_pixels if lossy else 1))
-    commonest = np.argsort(-counts, kind="stable")[: _LIMITS.candidates]
+    is_solid = (blocks >= _SOLID * counts) & (blocks >= (_FEWEST_PIXELS if lossy else 1))
+    commonest = np.argsort(-counts, kind="stable")[:_CANDIDATES]
     meant: list[int] = []
     for one in (*commonest[is_solid[commonest]], *commonest[~is_solid[commonest]]):
-        if len(meant) > _LIMITS.most_meant:
+        if len(meant) > _MOST_MEANT:
             break
-        if not (is_solid[one] or (counts[one] >= _LIMITS.fewest_pixels and not lossy)):
+        if not (is_solid[one] or (counts[one] >= _FEWEST_PIXELS and not lossy)):
             continue
         is_new = not meant or np.abs(colours[meant] - colours[one]).max(axis=1).min() > NOISE
         if is_new and (is_solid[one] or not _is_blend(colours[one], colours[meant])):
@@ -106,7 +91,7 @@ def _blend_gaps(colours: Array, others: Array) -> Array:
 
 def _add_small_regions(meant: list[int], places: Array, colours: Array) -> None:
     """Compression leaves no two pixels of a small region alike, but it fills more than a fringe does."""
-    while len(meant) <= _LIMITS.most_meant_in_lossy:
+    while len(meant) <= _MOST_MEANT_IN_LOSSY:
         gaps = _blend_gaps(colours, colours[meant])
         cores = places[scipy.ndimage.minimum_filter((gaps > 3 * NOISE)[places], 3)]
         if not len(cores):
@@ -116,14 +101,14 @@ def _add_small_regions(meant: list[int], places: Array, colours: Array) -> None:
 
 def _are_edges(places: Array, nearest: Array, is_stray: Array, solid_share: float) -> bool:
     """Small class ids are near 0 too, but they fill regions, or lie anywhere, and all on one side."""
-    if is_stray.sum() < _LIMITS.fewest_strays or solid_share > _LIMITS.solid_strays:
+    if is_stray.sum() < _FEWEST_STRAYS or solid_share > _SOLID_STRAYS:
         return False
     strays = is_stray[places]
     if len(np.unique(nearest[is_stray])) < 2 or strays.mean() > 0.5:
         return False
     boundary = np.pad(~_fills_block(nearest[places]), ((0, 1), (0, 1)))
-    near = scipy.ndimage.maximum_filter(boundary, 2 * _LIMITS.reach + 1)
-    return bool(near[strays].mean() >= _LIMITS.at_boundary)
+    near = scipy.ndimage.maximum_filter(boundary, 2 * _REACH + 1)
+    return bool(near[strays].mean() >= _AT_BOUNDARY)
 
 
 def _prefer_neighbours(chosen: Array, places: Array, distances: Array, is_stray: Array, is_thin: Array) -> None:
@@ -136,7 +121,7 @@ def _prefer_neighbours(chosen: Array, places: Array, distances: Array, is_stray:
         core = (distances[:, number] <= NOISE // 3)[places]
         if not is_thin[number]:
             core = scipy.ndimage.minimum_filter(core, 2)
-        is_near = scipy.ndimage.maximum_filter(core, _LIMITS.reach + 1)[strays]
+        is_near = scipy.ndimage.maximum_filter(core, _REACH + 1)[strays]
         distance = np.where(is_near, distances[stray_places, number], np.inf)
         picked[distance < best] = number
         best = np.minimum(best, distance)

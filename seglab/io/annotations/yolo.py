@@ -12,6 +12,7 @@ import numpy as np
 from seglab.core.arrays import MAX_CLASS_ID
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
+from seglab.io.annotations.masks import RASTER_SUFFIXES
 from seglab.io.annotations.outlines import bridged, outlined_objects
 from seglab.io.annotations.shapes import Annotated, Category, DataSet, Picture, Shape, filled, flattened, others_of
 from seglab.io.delimited import open_text
@@ -89,10 +90,10 @@ def is_yolo(path: Path) -> bool:
 
 def read_yolo(path: Path) -> DataSet:
     categories = _categories(_names_near(path))
-    return DataSet(list(categories.values()), [_picture(path.stem, [], path, categories)])
+    return DataSet(list(categories.values()), [Picture(path.stem, [], partial(_read_picture, path, categories))])
 
 
-def read_data_yaml(path: Path, suffixes: Sequence[str]) -> DataSet:
+def read_data_yaml(path: Path) -> DataSet:
     content = _yaml(path)
     categories = _categories(content["names"])
     # A `path` is often that of another computer.
@@ -105,17 +106,17 @@ def read_data_yaml(path: Path, suffixes: Sequence[str]) -> DataSet:
             place = next((place for place in places if place.exists()), None)
             if place is None and split != "test":
                 raise InputError(f"its {split} pictures, {name}, are not beside it")
-            for image in _images_at(place, suffixes) if place else ():
-                pictures[image] = _picture(image.name, [image], _labels_of(image), categories)
+            for image in _images_at(place) if place else ():
+                pictures[image] = Picture(image.name, [image], partial(_read_picture, _labels_of(image), categories))
     if pictures and not any(_labels_of(image).exists() for image in pictures):
         raise InputError(f"none of its pictures has a file of labels, such as {_labels_of(next(iter(pictures)))}")
     return DataSet(list(categories.values()), list(pictures.values()))
 
 
-def _images_at(place: Path, suffixes: Sequence[str]) -> list[Path]:
+def _images_at(place: Path) -> list[Path]:
     """A folder of them, or a list."""
     if place.is_dir():
-        return sorted(path for path in place.rglob("[!.]*") if path.suffix.lower() in suffixes)
+        return sorted(path for path in place.rglob("[!.]*") if path.suffix.lower() in RASTER_SUFFIXES)
     with open_text(place) as stream:
         return [place.parent / line.strip() for line in stream if line.strip()]
 
@@ -125,10 +126,6 @@ def _labels_of(image: Path) -> Path:
     if "images" in parts:
         parts[len(parts) - 1 - parts[::-1].index("images")] = "labels"
     return Path(*parts)
-
-
-def _picture(name: str, places: list[Path], labels: Path, categories: Mapping[int, Category]) -> Picture:
-    return Picture(name, places, partial(_read_picture, labels, categories))
 
 
 def _read_picture(path: Path, categories: Mapping[int, Category], shape: tuple[int, ...]) -> Annotated:
@@ -145,11 +142,8 @@ def _read_picture(path: Path, categories: Mapping[int, Category], shape: tuple[i
             index, *values = map(float, line.split())
         except ValueError as error:
             raise InputError(f"{path}: line {number} is not a row of numbers") from error
-        if (
-            len(values) < 4
-            or not (index.is_integer() and 0 <= index < MAX_CLASS_ID)
-            or not all(-0.5 <= one <= 1.5 for one in values)
-        ):
+        is_index = index.is_integer() and 0 <= index < MAX_CLASS_ID
+        if not is_index or len(values) < 4 or not all(-0.5 <= one <= 1.5 for one in values):
             raise InputError(f"{path}: line {number} is not a class index and then x and y from 0 to 1")
         # A prediction ends with its confidence.
         corners = np.reshape(values[: len(values) // 2 * 2], (-1, 2))

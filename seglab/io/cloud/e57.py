@@ -5,8 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pye57
-from pye57.utils import convert_spherical_to_cartesian
 
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
@@ -37,6 +35,8 @@ _FIELDS = {
 
 
 def read_e57(path: Path, request: Request) -> Cloud:
+    import pye57
+
     with path.open("rb") as stream:
         start = stream.read(24)
     if start[:8] != b"ASTM-E57":
@@ -71,6 +71,8 @@ def _share_colour_depth(scans: list[dict[str, Array]]) -> None:
 
 def _read_scan(file: Any, header: Any, number: int) -> dict[str, Array]:
     """pye57's own `read_scan` drops invalid points, and squeezes 16-bit colours into 8 bits."""
+    import pye57
+
     count, axes = header.point_count, _CARTESIAN if _CARTESIAN[0] in header.point_fields else _SPHERICAL
     data = {name: np.empty(count) for name in (*axes, *_INVALID, *_FIELDS) if name in header.point_fields}
     buffers = pye57.libe57.VectorSourceDestBuffer()
@@ -82,7 +84,7 @@ def _read_scan(file: Any, header: Any, number: int) -> dict[str, Array]:
     if found != count:
         raise InputError(f"scan {number + 1} promises {count:,} points, but holds {found:,}")
     xyz = np.column_stack([data[axis] for axis in axes])
-    xyz = xyz if axes is _CARTESIAN else convert_spherical_to_cartesian(xyz)
+    xyz = xyz if axes is _CARTESIAN else pye57.utils.convert_spherical_to_cartesian(xyz)
     xyz = file.to_global(xyz, header.rotation, header.translation) if header.has_pose() else xyz
     for state in set(_INVALID) & set(data):
         xyz[data[state] != 0] = np.nan

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 _DESCRIPTOR = 192
 _SIZES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8)
-_UINT32, _FLOAT, _DOUBLE = 5, 9, 10
+# LAS's codes for uint32, and for float32 and float64.
+ID_TYPES, FLOAT_TYPES = (5,), (9, 10)
 _SCALED = 0b11000
 
 
@@ -16,16 +17,8 @@ class ExtraField:
     start: int
 
     @classmethod
-    def of_floats(cls, name: str, start: int) -> "ExtraField":
-        return cls(struct.pack("<2xBB32s156x", _FLOAT, 0, name.encode()), start)
-
-    @classmethod
-    def of_ids(cls, name: str, start: int) -> "ExtraField":
-        return cls(struct.pack("<2xBB32s156x", _UINT32, 0, name.encode()), start)
-
-    @property
-    def holds_ids(self) -> bool:
-        return self.descriptor[2] == _UINT32 and not self.descriptor[3] & _SCALED
+    def new(cls, name: str, data_type: int, start: int, options: int = 0) -> "ExtraField":
+        return cls(struct.pack("<2xBB32s156x", data_type, options, name.encode()), start)
 
     @property
     def name(self) -> str:
@@ -36,10 +29,9 @@ class ExtraField:
         kind, options = self.descriptor[2:4]
         return self.start + (_SIZES[(kind - 1) % 10] * ((kind + 9) // 10) if kind else options)
 
-    @property
-    def holds_floats(self) -> bool:
-        kind, options = self.descriptor[2:4]
-        return kind in (_FLOAT, _DOUBLE) and not options & _SCALED
+    def has_type(self, data_types: tuple[int, ...]) -> bool:
+        """True if the field is of one of these types, with no scale or offset."""
+        return self.descriptor[2] in data_types and not self.descriptor[3] & _SCALED
 
 
 def extra_fields(descriptors: bytes, start: int, end: int) -> list[ExtraField]:
@@ -55,7 +47,7 @@ def extra_fields(descriptors: bytes, start: int, end: int) -> list[ExtraField]:
             start = field.end
     while start < end:
         # Readers take the bits of a larger count for options.
-        unnamed = ExtraField(struct.pack("<2xBB32s156x", 0, min(end - start, 7), b"unnamed"), start)
+        unnamed = ExtraField.new("unnamed", 0, start, min(end - start, 7))
         fields.append(_named_apart(unnamed, fields))
         start = unnamed.end
     return fields

@@ -16,7 +16,7 @@ _WIDTHS = range(3, 17)
 _SAMPLE = 20_000
 _FEWEST_VALUES = 60
 # Columns that explain less of the variance than this, beyond chance, say nothing.
-_LEAST_EVIDENCE = 0.03
+_LEAST_EXPLAINED = 0.03
 # Of the most that any width explains: the share at which a width will do, and that below which it will not.
 _ENOUGH = 0.85
 _TOO_LITTLE = 0.6
@@ -34,7 +34,7 @@ def row_width(values: Array) -> int | None:
     explained = {width: _explained(traits, places % width) for width in _WIDTHS if 8 * width <= len(sample)}
     best = max(explained.values())
     chance = 8 / len(sample)
-    if best < _LEAST_EVIDENCE + 2 * chance:
+    if best < _LEAST_EXPLAINED + 2 * chance:
         return None
     shares = {width: (share + chance) / best for width, share in explained.items()}
     # A multiple of the true width explains as much, so the narrowest is taken.

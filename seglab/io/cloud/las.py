@@ -5,23 +5,25 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import laspy
 import numpy as np
 
 from seglab.core.arrays import Array
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.threads import CORES
-from seglab.io.cloud.extra_bytes import ExtraField
+from seglab.io.cloud.extra_bytes import FLOAT_TYPES, ID_TYPES
 from seglab.io.cloud.las_container import Container
-from seglab.io.cloud.metadata import apply_metadata, noise_code_notes
-from seglab.io.columns import CONFIDENCE, OBJECT, carried_fields
+from seglab.io.columns import CONFIDENCE, OBJECT, carried_fields, extra_columns
 from seglab.io.request import Export, Request
 from seglab.scenes.cloud import Cloud, check_point_count, plain_name
 
 CHUNK = 1_000_000
+# Low and high noise. 18 is only reserved before point format 6, but writers use it for noise there too.
+NOISE_CODES = (7, 18)
 # The decompressor holds the GIL, so it is given only one of the usual LAZ chunks for each core.
 _READ_AT_ONCE = 50_000 * CORES
+# Fields that LAS has a place for, whatever a cloud calls them.
+_STANDARD_ROLES = ("intensity", "return_number", "number_of_returns")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,8 @@ class LasSource:
 
 
 def read_las(path: Path, request: Request) -> Cloud:
+    import laspy
+
     container = Container.read(path)
     with laspy.open(path, read_evlrs=False) as reader:
         header = reader.header
@@ -43,13 +47,12 @@ def read_las(path: Path, request: Request) -> Cloud:
             filled += len(chunk)
     if filled != len(records):
         raise InputError(f"the header promises {len(records):,} points, but the file holds {filled:,}")
-    cloud = cloud_of(laspy.ScaleAwarePointRecord(records, header.point_format, header.scales, header.offsets))
+    cloud = _cloud_of(laspy.ScaleAwarePointRecord(records, header.point_format, header.scales, header.offsets))
     cloud.source = LasSource(container, records, header.point_format)
-    apply_metadata(cloud, container)
     return cloud
 
 
-def cloud_of(points: Any) -> Cloud:
+def _cloud_of(points: Any) -> Cloud:
     """From laspy's points. Whole-byte fields are views of them, not copies."""
     xyz = np.empty((len(points), 3))
     for axis, name in enumerate("XYZ"):
@@ -93,14 +96,8 @@ def write_las(stream: BinaryIO, export: Export) -> None:
         container, records = _with_objects(container, records, ids, export)
     parts = [slice(start, start + CHUNK) for start in range(0, len(records), CHUNK)]
     chunks = ((records[part], codes[part], None if confidence is None else confidence[part]) for part in parts)
-    rewrite(
-        stream,
-        container,
-        source.point_format,
-        chunks,
-        confident=confidence is not None,
-        compress=export.suffix == ".laz",
-    )
+    compress = export.suffix == ".laz"
+    rewrite(stream, container, source.point_format, chunks, confident=confidence is not None, compress=compress)
 
 
 def rewrite(
@@ -108,7 +105,9 @@ def rewrite(
     *, confident: bool, compress: bool,
 ) -> None:  # fmt: skip
     """Write chunks of (records, codes, confidence), changing only the classification."""
-    field = confidence_field(container) if confident else None
+    import laspy
+
+    field = container.field_for(CONFIDENCE, FLOAT_TYPES) if confident else None
     written = container.with_field(field) if field else container
 
     def relabelled() -> Iterator[Array]:
@@ -127,13 +126,9 @@ def rewrite(
 
 def _with_objects(container: Container, records: Array, ids: Array, export: Export) -> tuple[Container, Array]:
     """In the field of an earlier export, or a new one."""
-    fields = {field.name: field for field in container.extra_fields()}
-    name = OBJECT
-    while name in fields and not fields[name].holds_ids:
-        name = f"seglab_{name}"
-    if name != OBJECT:
+    field = container.field_for(OBJECT, ID_TYPES)
+    if (name := field.name) != OBJECT:
         export.notes.append(f"the file has an '{OBJECT}' field of its own, so the objects' ids are called '{name}'")
-    field = fields.get(name) or ExtraField.of_ids(name, container.record_size)
     widened = container.with_field(field)
     raw = np.ascontiguousarray(records).view(np.uint8).reshape(len(records), -1)
     raw = np.pad(raw, ((0, 0), (0, widened.record_size - container.record_size)))
@@ -142,25 +137,23 @@ def _with_objects(container: Container, records: Array, ids: Array, export: Expo
     return widened, raw.reshape(-1).view([*records.dtype.descr, *added])
 
 
-def confidence_field(container: Container) -> ExtraField:
-    """That of an earlier export, or a new one. A field of integers by that name is some other tool's, and stays."""
-    fields = {field.name: field for field in container.extra_fields()}
-    name = CONFIDENCE
-    while name in fields and not fields[name].holds_floats:
-        name = f"seglab_{name}"
-    return fields.get(name) or ExtraField.of_floats(name, container.record_size)
-
-
 def cautions(container: Container | None, present: Iterable[LabelClass], *, confident: bool) -> list[str]:
     """What a user should know about an export to LAS."""
-    notes = noise_code_notes(present)
-    if confident and container and (name := confidence_field(container).name) != CONFIDENCE:
+    notes = [
+        f"'{entry.name}' has the code {entry.export_code}, which LAS keeps for noise; "
+        "its points will be ignored if the exported file is opened"
+        for entry in present
+        if entry.export_code in NOISE_CODES and "noise" not in entry.plain_name
+    ]
+    if confident and container and (name := container.field_for(CONFIDENCE, FLOAT_TYPES).name) != CONFIDENCE:
         notes.append(f"the file has a '{CONFIDENCE}' field of its own, so that of the labels is called '{name}'")
     return notes
 
 
 def _write_new(stream: BinaryIO, export: Export) -> None:
     """LAS 1.4 from a cloud of another format. Fields that LAS has no place for become extra bytes."""
+    import laspy
+
     cloud = export.scene
     assert isinstance(cloud, Cloud)
     colours, xyz = cloud.colours(), export.selected(cloud.xyz)
@@ -177,21 +170,13 @@ def _write_new(stream: BinaryIO, export: Export) -> None:
     header.scales = scales
     standard: dict[str, Array] = {"classification": export.classification(), "withheld": ~valid}
     standard.update(return_number=np.ones(len(xyz), np.uint8), number_of_returns=np.ones(len(xyz), np.uint8))
-    extra = {} if export.confidence is None else {CONFIDENCE: export.selected(export.confidence)}
-    if (ids := export.object_ids()) is not None:
-        extra[OBJECT] = ids
+    extra = extra_columns(export)
     if colours is not None:
         standard.update(zip(("red", "green", "blue"), export.selected(_deep_colours(cloud, colours)).T))
     standard_names = {plain_name(name): name for name in list(header.point_format.dimension_names)[3:]}
     for name, values in carried_fields(export).items():
-        role = next(
-            (
-                role
-                for role in ("intensity", "return_number", "number_of_returns")
-                if cloud.field(role) is cloud.fields[name]
-            ),
-            standard_names.get(plain_name(name), name),
-        )
+        roles = (role for role in _STANDARD_ROLES if cloud.field(role) is cloud.fields[name])
+        role = next(roles, standard_names.get(plain_name(name), name))
         if plain_name(name) == "withheld":
             standard["withheld"] = ~valid | (values == 1)
         elif role in header.point_format.dimension_names and _fits(values, header.point_format.dimension_by_name(role)):

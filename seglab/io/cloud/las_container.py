@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
-import lazrs
 import numpy as np
 
 from seglab.core.arrays import Array
@@ -96,6 +95,13 @@ class Container:
         described = b"".join(record[_VLR_HEAD:] for record in self.vlrs if _owner(record) == _EXTRA_BYTES)
         return extra_fields(described, _RECORD_SIZES[self.point_format], self.record_size)
 
+    def field_for(self, name: str, data_types: tuple[int, ...]) -> ExtraField:
+        """Return the field that an earlier export wrote, or a new one. Another tool's field of that name is kept."""
+        fields = {field.name: field for field in self.extra_fields()}
+        while name in fields and not fields[name].has_type(data_types):
+            name = f"seglab_{name}"
+        return fields.get(name) or ExtraField.new(name, data_types[0], self.record_size)
+
     def with_field(self, field: ExtraField) -> "Container":
         """With this among its extra fields, and all of them described in one VLR, as readers heed only the first."""
         fields = self.extra_fields()
@@ -117,6 +123,8 @@ class Container:
 
     def write(self, stream: BinaryIO, chunks: Iterable[Array], *, compress: bool) -> None:
         """`chunks` are the points' records as bytes, in order."""
+        import lazrs
+
         header, vlrs = bytearray(self.header), list(self.vlrs)
         if compress:
             scheme = lazrs.LazVlr(self._compression())
@@ -148,6 +156,8 @@ class Container:
         stream.write(header)
 
     def _compression(self) -> bytes:
+        import lazrs
+
         extra = self.record_size - _RECORD_SIZES[self.point_format]
         scheme = bytes(lazrs.LazVlr.new_for_compression(self.point_format, extra).record_data())
         # lazrs calls its wave packets of formats 4 and 5 version 2. They are version 1, the only one that LASzip reads.
@@ -155,6 +165,8 @@ class Container:
 
     def _check_compressed(self, stream: BinaryIO, points_at: int, checksums: list[tuple[int, int]]) -> None:
         """lazrs garbles the wave packets of a scanner with several channels."""
+        import lazrs
+
         stream.seek(points_at)
         decompressor = lazrs.ParLasZipDecompressor(stream, self._compression())
         for size, checksum in checksums:
@@ -177,6 +189,8 @@ def _read_record(stream: BinaryIO, layout: str, end: int) -> bytes:
 
 def _check_chunks(stream: BinaryIO, vlrs: list[bytes], count: int, size: int) -> None:
     """A LAZ file ends with a table of its chunks, so its absence or its length gives a lie away."""
+    import lazrs
+
     scheme = next((record[_VLR_HEAD:] for record in vlrs if _owner(record)[0] == _LASZIP), None)
     if scheme is None:
         raise InputError("the points are marked as compressed, but the LASzip record is missing")

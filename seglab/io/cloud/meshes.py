@@ -1,6 +1,5 @@
 """Mesh vertices, and Open3D objects. Open3D is slow to import, so only this module does."""
 
-import importlib
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -17,7 +16,7 @@ from seglab.scenes.cloud import Cloud
 
 def import_open3d() -> Any:
     try:
-        return importlib.import_module("open3d")
+        import open3d
     except ModuleNotFoundError as error:
         raise InputError("meshes need Open3D; install it with: pip install open3d") from error
     except (ImportError, OSError) as error:
@@ -25,6 +24,7 @@ def import_open3d() -> Any:
             f"Open3D could not be loaded ({one_line(error)}); on Debian or Ubuntu install what it needs with: "
             "sudo apt-get install libusb-1.0-0 libgl1 libegl1 libgomp1"
         ) from error
+    return open3d
 
 
 def read_mesh(path: Path, request: Request) -> Cloud:

@@ -1,73 +1,13 @@
 """Applies to a cloud what its file already says: which points not to use, and what its coordinates mean."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from seglab.core.arrays import Array
-from seglab.core.classes import LabelClass
 from seglab.io.cloud.crs import Crs, read_crs
+from seglab.io.cloud.las import NOISE_CODES, LasSource
 from seglab.io.cloud.las_container import Container
 from seglab.scenes.cloud import Cloud, plain_name
 from seglab.scenes.proportions import EARTH_RADIUS, Proportions
-
-
-def apply_metadata(cloud: Cloud, container: Container | None = None) -> None:
-    """Just after it is read. Only LAS has a `container`."""
-    ignore_noise(cloud)
-    apply_coordinate_system(cloud, container)
-
-
-def apply_coordinate_system(cloud: Cloud, container: Container | None) -> None:
-    crs, damage = read_crs(container) if container else (None, [])
-    cloud.proportions, notes = proportions_of(cloud.sampled_xyz(), crs)
-    cloud.crs = crs.description if crs else None
-    if cloud.proportions.system != "flat":
-        cloud.unit = 1.0, "m"
-    elif crs and crs.across:
-        # Its heights were stretched as much as the map is.
-        cloud.unit = crs.across.metres / (cloud.proportions.height_unit if crs.is_web_mercator else 1), "m"
-    cloud.notes += [*damage, *notes]
-
-
-# Low and high noise. 18 is only reserved before point format 6, but writers use it so there too.
-NOISE_CODES = (7, 18)
-
-
-def is_marked(classification: Array, withheld: Array) -> Array:
-    low, high = NOISE_CODES
-    return np.asarray((classification == low) | (classification == high) | (withheld == 1))
-
-
-def ignore_noise(cloud: Cloud) -> None:
-    """In other formats 7 may mean anything. A `withheld` field shows that the classes came from LAS."""
-    fields = {plain_name(name): values for name, values in reversed(cloud.fields.items())}
-    classification = fields.get("classification", fields.get("label"))
-    if classification is None or "withheld" not in fields:
-        return
-    marked = is_marked(classification, fields["withheld"])
-    if count := int(np.count_nonzero(marked)):
-        cloud.ignore(marked, classification)
-        cloud.notes.append(ignored_note(count))
-
-
-def ignored_note(count: int) -> str:
-    if count == 1:
-        return "1 point is withheld or marked as noise (class 7 or 18); it was set aside, and keeps its class"
-    return (
-        f"{count:,} points are withheld or marked as noise (class 7 or 18); they were set aside, and keep their class"
-    )
-
-
-def noise_code_notes(present: Iterable[LabelClass]) -> list[str]:
-    """For an export to LAS."""
-    return [
-        f"'{entry.name}' has the code {entry.export_code}, which LAS keeps for noise; "
-        "its points will be set aside if the exported file is opened"
-        for entry in present
-        if entry.export_code in NOISE_CODES and "noise" not in entry.plain_name
-    ]
-
 
 # No scan spans more degrees than this, so one that does is in some other unit, whatever it says.
 _WIDEST_DEGREES = 5.0
@@ -78,7 +18,43 @@ _FEWEST_POINTS = 10
 _AS_THEY_ARE = "so they were taken as they are"
 
 
-def proportions_of(sample: Array, crs: Crs | None) -> tuple[Proportions, list[str]]:
+def apply_metadata(cloud: Cloud) -> None:
+    """Ignore the noise of a cloud that has just been read, and set its units and proportions."""
+    fields = {plain_name(name): values for name, values in reversed(cloud.fields.items())}
+    classification = fields.get("classification", fields.get("label"))
+    # In other formats 7 may mean anything. A `withheld` field shows that the classes came from LAS.
+    if classification is not None and "withheld" in fields:
+        marked = is_marked(classification, fields["withheld"])
+        if count := int(np.count_nonzero(marked)):
+            cloud.ignore(marked, classification)
+            cloud.notes.append(ignored_note(count))
+    apply_coordinate_system(cloud, cloud.source.container if isinstance(cloud.source, LasSource) else None)
+
+
+def is_marked(classification: Array, withheld: Array) -> Array:
+    low, high = NOISE_CODES
+    return np.asarray((classification == low) | (classification == high) | (withheld == 1))
+
+
+def ignored_note(count: int) -> str:
+    if count == 1:
+        return "1 point is withheld or marked as noise (class 7 or 18); it is ignored, and keeps its class"
+    return f"{count:,} points are withheld or marked as noise (class 7 or 18); they are ignored, and keep their class"
+
+
+def apply_coordinate_system(cloud: Cloud, container: Container | None) -> None:
+    crs, damage = read_crs(container) if container else (None, [])
+    cloud.proportions, notes = _proportions_of(cloud.sampled_xyz(), crs)
+    cloud.crs = crs.description if crs else None
+    if cloud.proportions.system != "flat":
+        cloud.unit = 1.0, "m"
+    elif crs and crs.across:
+        # Its heights were stretched as much as the map is.
+        cloud.unit = crs.across.metres / (cloud.proportions.height_unit if crs.is_web_mercator else 1), "m"
+    cloud.notes += [*damage, *notes]
+
+
+def _proportions_of(sample: Array, crs: Crs | None) -> tuple[Proportions, list[str]]:
     """With a note on anything that is corrected, or should be and cannot. `sample` is rows of finite coordinates."""
     if not len(sample):
         return Proportions(), []

@@ -11,7 +11,7 @@ import numpy as np
 from seglab.core.arrays import Array, thinned
 from seglab.core.errors import InputError
 from seglab.io.cloud.records import ascii_columns, in_type_of, write_records
-from seglab.io.columns import CONFIDENCE, OBJECT, axis_names, cloud_from, exported_columns, single_words, unique_names
+from seglab.io.columns import axis_names, cloud_from, exported_columns, extra_columns, single_words, unique_names
 from seglab.io.files import require_bytes
 from seglab.io.request import Export, Request
 from seglab.scenes.cloud import Cloud, check_point_count, plain_name
@@ -114,11 +114,7 @@ def _own_columns(source: _PcdSource, export: Export) -> dict[str, Array]:
         _narrow_coordinates(columns, axes, export)
     if "label" not in columns:
         columns["label"] = export.classification().astype(np.uint32)
-    if export.confidence is not None:
-        columns[CONFIDENCE] = export.selected(export.confidence)
-    if (ids := export.object_ids()) is not None:
-        columns[OBJECT] = ids
-    return columns
+    return columns | extra_columns(export)
 
 
 def _new_columns(export: Export) -> dict[str, Array]:

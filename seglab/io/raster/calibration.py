@@ -1,15 +1,21 @@
 """The size of a picture's pixels, and how the pages of a stack are arranged."""
 
+import codecs
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 from xml.etree import ElementTree
 
+from seglab.raster.objects.measures import PixelSize
+
 _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT = 282, 283, 296
 _IMAGEJ_KEYS = ("unit", "yunit", "zunit", "tunit", "spacing", "finterval", "fps", "xorigin", "yorigin", "zorigin")
 _OME_KEYS = ("PhysicalSizeX", "PhysicalSizeY", "PhysicalSizeZ", "TimeIncrement")
 INCH, CENTIMETRE = 2, 3
+# Cameras and drawing programs write resolutions up to this, which say nothing of what is shown.
+_MOST_NOMINAL_DPI = 400
+_MICROMETRES = ("um", "µm", "μm", "micron", "microns")
 
 
 @dataclass(frozen=True)
@@ -57,3 +63,27 @@ def ome_pixels_of(tiff: Any) -> list[Mapping[str, str]]:
     except ElementTree.ParseError:
         return []
     return [pixels.attrib for pixels in root.iterfind("{*}Image/{*}Pixels")]
+
+
+def calibrated_size(calibration: Calibration) -> PixelSize | None:
+    metadata = calibration.metadata
+    if "PhysicalSizeX" in metadata:
+        width = float(metadata["PhysicalSizeX"])
+        return PixelSize(
+            width, float(metadata.get("PhysicalSizeY", width)), _unit(metadata.get("PhysicalSizeXUnit", "µm"))
+        )
+    if calibration.resolution is None:
+        return None
+    width, height = (length / dots for dots, length in calibration.resolution)
+    if metadata.get("unit") not in (None, "", "pixel", "pixels"):
+        return PixelSize(width, height, _unit(metadata["unit"]))
+    millimetres = {INCH: 25.4, CENTIMETRE: 10.0}.get(calibration.resolution_unit)
+    if millimetres is None or 25.4 / (millimetres * width) <= _MOST_NOMINAL_DPI:
+        return None
+    return PixelSize(width * millimetres, height * millimetres, "mm")
+
+
+def _unit(name: str) -> str:
+    """ImageJ writes µ as an escape."""
+    name = codecs.decode(name, "unicode_escape") if "\\u" in str(name) else str(name)
+    return "um" if name in _MICROMETRES else name

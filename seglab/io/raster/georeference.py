@@ -10,12 +10,12 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
-import tifffile
 
 from seglab.core.arrays import Array
 from seglab.core.errors import one_line
 from seglab.io.raster import gdal
 from seglab.io.raster.orientation import is_turned, to_stored
+from seglab.raster.objects.measures import PixelSize
 
 # As tifffile's `extratags` wants them.
 Tags = tuple[tuple[int, int, int, Any, bool], ...]
@@ -48,9 +48,20 @@ class Placement:
             rpc=dataset.tags(ns="RPC"),
         )
 
+    @property
+    def matrix(self) -> Array | None:
+        """The transform as a 2 x 3 matrix, to be applied to (column, row, 1)."""
+        return np.reshape(self.transform, (2, 3)) if self.transform else None
+
+    def gcps(self) -> list[Any]:
+        """Return the control points as rasterio's objects."""
+        from rasterio.control import GroundControlPoint
+
+        return [GroundControlPoint(row, column, *place) for column, row, *place in self.control_points]
+
     def turned(self, stored_from_upright: Array) -> "Placement":
         """GDAL places the pixels as they are stored, and seglab's exports are upright."""
-        transform = self.transform and tuple((np.reshape(self.transform, (2, 3)) @ stored_from_upright).ravel())
+        transform = None if self.matrix is None else tuple((self.matrix @ stored_from_upright).ravel())
         points = tuple(
             (*np.linalg.solve(stored_from_upright, [column, row, 1])[:2], *place)
             for column, row, *place in self.control_points
@@ -122,7 +133,32 @@ def read_georeference(
     return Georeference(own_placement=georeference.placement.turned(to_stored(orientation, shape)))
 
 
+def size_on_map(placement: Placement, shape: tuple[int, ...]) -> PixelSize | None:
+    """In metres if it has a coordinate system. Degrees and Mercator are measured on the ground, at its middle."""
+    if (transform := placement.matrix) is None:
+        return None
+    width, height = np.hypot(*transform[:, :2]).tolist()
+    if not placement.crs:
+        return PixelSize(width, height, "map unit")
+    import pyproj
+
+    crs = pyproj.CRS.from_wkt(placement.crs)
+    method = crs.coordinate_operation.method_name if crs.coordinate_operation else ""
+    if not (crs.is_geographic or method.startswith(("Mercator", "Popular Visualisation"))):
+        metres = crs.axis_info[0].unit_conversion_factor if crs.axis_info else 1.0
+        return PixelSize(width * metres, height * metres, "m")
+    row, column = shape[0] / 2, shape[1] / 2
+    x, y = transform @ np.array([[column, column + 1, column], [row, row, row + 1], [1, 1, 1]])
+    longitudes, latitudes = pyproj.Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True).transform(x, y)
+    *_, (width, height) = pyproj.Geod(ellps="WGS84").inv(
+        longitudes[[0, 0]], latitudes[[0, 0]], longitudes[1:], latitudes[1:]
+    )
+    return PixelSize(float(width), float(height), "m") if np.isfinite([width, height]).all() else None
+
+
 def _placement_in(tags: Tags) -> Placement:
+    import tifffile
+
     readable = [
         (code, kind, count, _as_utf_8(value) if kind == _ASCII else value, once)
         for code, kind, count, value, once in tags
@@ -139,10 +175,10 @@ def _as_utf_8(text: bytes) -> bytes:
 
 
 def _tags_for(placement: Placement) -> Tags:
+    import tifffile
+
     with gdal.quietly() as rasterio, rasterio.MemoryFile() as file:
-        points = [
-            rasterio.control.GroundControlPoint(row, column, *place) for column, row, *place in placement.control_points
-        ]
+        points = placement.gcps()
         where = {"transform": rasterio.Affine(*placement.transform)} if placement.transform else {"gcps": points}
         crs = rasterio.CRS.from_wkt(placement.crs) if placement.crs else rasterio.CRS()
         with file.open(driver="GTiff", width=1, height=1, count=1, dtype="uint8", crs=crs, **where) as dataset:

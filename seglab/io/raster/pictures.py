@@ -17,10 +17,12 @@ from seglab.io.files import require_bytes
 from seglab.io.raster import gdal, orientation
 from seglab.io.raster.calibration import INCH, Calibration, Series
 from seglab.io.raster.source import StoredRaster
-from seglab.io.request import Request
-from seglab.io.stored_labels import StoredMask
+from seglab.io.request import Request, StoredMask
 from seglab.scenes.image import MAX_PIXELS, Image, check_image_size
 
+JPEG_SUFFIXES = (".jpg", ".jpeg", ".jfif", ".jpe")
+SUFFIXES = (".png", *JPEG_SUFFIXES, ".bmp", ".webp", ".gif", ".avif", ".ppm", ".pgm", ".pbm", ".pnm")
+SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff", b"BM", b"GIF8", b"RIFF")
 # The key of a PNG's text that says what seglab wrote it as, and its values for masks.
 OWN_KEY, CLASS_IDS, OBJECT_IDS = "seglab", "class ids", "object ids"
 _FORMATS = ["PNG", "JPEG", "BMP", "WEBP", "GIF", "TIFF", "AVIF", "PPM"]
@@ -70,7 +72,7 @@ def stored_picture(path: Path, request: Request) -> tuple[StoredRaster, int]:
         return StoredRaster(pixels, alpha, is_artwork=True, orientation=_orientation(picture), series=(series,)), pages
 
 
-def count_picture_pages(path: Path) -> int:
+def count_pages(path: Path) -> int:
     with _opened(path) as picture:
         return _page_count(picture)
 
@@ -87,7 +89,7 @@ def read_jpeg_2000(path: Path, request: Request) -> Image:
     return stored.image(path, 0, 1)
 
 
-def read_mask(path: Path, page: int) -> StoredMask:
+def read_picture_mask(path: Path, page: int) -> StoredMask:
     """The stored values: a palette's indices, never its colours."""
     with _opened(path) as picture:
         picture.seek(page)
@@ -107,6 +109,8 @@ def read_mask(path: Path, page: int) -> StoredMask:
 
 def own_mark_of(path: Path) -> str | None:
     """What seglab wrote a PNG as, if it did."""
+    if path.suffix.lower() != ".png":
+        return None
     try:
         with _opened(path) as picture:
             return picture.info.get(OWN_KEY)

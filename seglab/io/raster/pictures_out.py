@@ -4,7 +4,6 @@ from typing import BinaryIO
 
 import numpy as np
 from PIL import Image as Pillow
-from PIL.PngImagePlugin import PngInfo
 
 from seglab.core.arrays import Array
 from seglab.core.classes import LabelClass, colour_table
@@ -22,7 +21,7 @@ def class_mark(stem: str) -> str:
 
 
 def write_mask(stream: BinaryIO, export: Export) -> None:
-    picture = Pillow.fromarray(narrowest(export.labels))
+    picture = Pillow.fromarray(_narrowest(export.labels))
     if picture.mode == "L":
         # All 256 entries, or Pillow lowers the bit depth.
         picture.putpalette(colour_table([*map(LabelClass, range(1, 256)), *export.classes])[:256].tobytes())
@@ -30,7 +29,7 @@ def write_mask(stream: BinaryIO, export: Export) -> None:
 
 
 def write_grey_mask(stream: BinaryIO, export: Export) -> None:
-    _save_png(stream, Pillow.fromarray(narrowest(export.labels)), export, CLASS_IDS)
+    _save_png(stream, Pillow.fromarray(_narrowest(export.labels)), export, CLASS_IDS)
 
 
 def write_png_of_ids(stream: BinaryIO, ids: Array, export: Export) -> None:
@@ -48,14 +47,14 @@ def write_picture(stream: BinaryIO, export: Export) -> None:
     Pillow.fromarray(display_colours(export.scene, export.display)).save(stream, "PNG")
 
 
-def write_binary_mask(stream: BinaryIO, export: Export, class_id: int) -> None:
-    _save_png(stream, Pillow.fromarray(_white_on(export, class_id)), export, class_mark(export.stem))
+def write_binary_mask(stream: BinaryIO, export: Export) -> None:
+    _save_png(stream, Pillow.fromarray(_class_mask(export)), export, class_mark(export.stem))
 
 
-def write_cut_out(stream: BinaryIO, export: Export, class_id: int) -> None:
+def write_cut_out(stream: BinaryIO, export: Export) -> None:
     """The picture, transparent outside one class."""
     assert isinstance(export.scene, Image)
-    pixels = np.dstack([display_colours(export.scene, export.display), _white_on(export, class_id)])
+    pixels = np.dstack([display_colours(export.scene, export.display), _class_mask(export)])
     _save_png(stream, Pillow.fromarray(pixels), export, class_mark(export.stem))
 
 
@@ -68,15 +67,17 @@ def write_overlay(stream: BinaryIO, export: Export) -> None:
     Pillow.fromarray(tinted).save(stream, "PNG" if export.suffix == ".png" else "JPEG", quality=92)
 
 
-def narrowest(labels: Array) -> Array:
+def _narrowest(labels: Array) -> Array:
     return labels.astype(np.uint8 if labels.max() < 256 else np.uint16)
 
 
-def _white_on(export: Export, class_id: int) -> Array:
-    return np.asarray((export.labels == class_id).astype(np.uint8) * np.uint8(255))
+def _class_mask(export: Export) -> Array:
+    return np.asarray((export.labels == export.class_id).astype(np.uint8) * np.uint8(255))
 
 
 def _save_png(stream: BinaryIO, picture: Pillow.Image, export: Export, mark: str) -> None:
+    from PIL.PngImagePlugin import PngInfo
+
     text = PngInfo()
     text.add_text(OWN_KEY, mark)
     calibration = RasterSource.of(export.scene).calibration(export.scene.page)

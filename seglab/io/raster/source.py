@@ -7,10 +7,9 @@ import numpy as np
 
 from seglab.core.arrays import Array, thinned
 from seglab.io.raster import gdal
-from seglab.io.raster.calibration import Calibration, Series
-from seglab.io.raster.georeference import Georeference, Tags, read_georeference
+from seglab.io.raster.calibration import Calibration, Series, calibrated_size
+from seglab.io.raster.georeference import Georeference, Tags, read_georeference, size_on_map
 from seglab.io.raster.orientation import is_turned, upright
-from seglab.io.raster.pixel_sizes import calibrated_size, size_on_map
 from seglab.raster.objects.measures import PixelSize
 from seglab.scenes.image import Image
 from seglab.scenes.scene import Scene
@@ -38,8 +37,7 @@ class RasterSource:
 
     @property
     def transform(self) -> Array | None:
-        transform = self.georeference and self.georeference.placement.transform
-        return np.reshape(transform, (2, 3)) if transform else None
+        return self.georeference.placement.matrix if self.georeference else None
 
     def pixel_size(self, shape: tuple[int, ...], page: int) -> PixelSize | None:
         if self.georeference:
@@ -105,12 +103,12 @@ def lies_elsewhere(tags: Tags, scene: Scene) -> bool:
     georeference = RasterSource.of(scene).georeference
     if georeference is None or georeference.own_tags == tags:
         return False
-    own, other = georeference.placement.transform, Georeference(tags).placement.transform
+    own, other = georeference.placement.matrix, Georeference(tags).placement.matrix
     if own is None or other is None:
         return False
     height, width = scene.shape
-    gaps = np.subtract(own, other).reshape(2, 3) @ [[0, width, 0], [0, 0, height], [1, 1, 1]]
-    return bool(np.abs(gaps).max() > 2 * np.abs(np.reshape(own, (2, 3))[:, :2]).max())
+    gaps = (own - other) @ [[0, width, 0], [0, 0, height], [1, 1, 1]]
+    return bool(np.abs(gaps).max() > 2 * np.abs(own[:, :2]).max())
 
 
 def is_opacity(band: Array) -> bool:

@@ -12,10 +12,11 @@ from seglab.io.raster.georeference import geo_tags_of
 from seglab.io.raster.pictures import stored_picture
 from seglab.io.raster.source import StoredRaster
 from seglab.io.raster.tiff_pages import Plane, tiff_pages
-from seglab.io.request import Request
-from seglab.io.stored_labels import StoredMask
+from seglab.io.request import Request, StoredMask
 from seglab.scenes.image import Image
 
+TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".gtiff")
+SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 NO_DATA = 42113
 SOFTWARE, SOFTWARE_OF_OBJECTS = "seglab", "seglab, object ids"
 _WHITE_IS_ZERO, _PALETTE, _CMYK, _YCBCR, _LABS = 0, 3, 5, 6, (8, 9)
@@ -39,7 +40,12 @@ def needs_pillow(page: Any) -> bool:
     return bool(page.photometric in _LABS or (page.photometric == _YCBCR and page.compression not in _JPEG))
 
 
-def count_tiff_pages(path: Path) -> int:
+def has_alpha(page: Any) -> bool:
+    """True if the page's last band is tagged as opacity."""
+    return page.extrasamples[-1:] in ((1,), (2,))
+
+
+def count_pages(path: Path) -> int:
     return len(tiff_pages(path).pages)
 
 
@@ -71,7 +77,7 @@ def _read_page(path: Path, request: Request) -> tuple[StoredRaster, Any, int]:
         page = planes[0].frame.keyframe
         stored = StoredRaster(
             bands[0] if len(bands) == 1 else np.dstack(bands),
-            alpha=len(bands) == 1 and page.extrasamples[-1:] in ((1,), (2,)),
+            alpha=len(bands) == 1 and has_alpha(page),
             orientation=page.tags.valueof(orientation.TAG, 1),
             geo_tags=geo_tags_of(page) or geo_tags_of(page.parent.pages.first),
             series=found.series,
@@ -80,7 +86,7 @@ def _read_page(path: Path, request: Request) -> tuple[StoredRaster, Any, int]:
         # tifffile reads it when first asked, which needs the file.
         palette_of(page)
     if no_data is not None:
-        stored.valid = differs(stored.pixels[..., :-1] if stored.alpha else stored.pixels, no_data)
+        stored.valid = has_data(stored.pixels[..., :-1] if stored.alpha else stored.pixels, no_data)
     if len(found.pages) == 1 and len(bands) == 1 and (found.has_mask or gdal.sidecars_of(path)):
         stored.ask_gdal_for_mask(path)
     return stored, page, len(found.pages)
@@ -94,7 +100,7 @@ def _samples(plane: Plane) -> Array:
     return plane.samples()
 
 
-def differs(pixels: Array, no_data: float) -> Array:
+def has_data(pixels: Array, no_data: float) -> Array:
     """Where any band has data."""
     if pixels.dtype.kind != "f":
         filled = pixels != no_data

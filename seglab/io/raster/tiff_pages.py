@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tifffile
 
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
@@ -73,6 +72,8 @@ _last_stack: dict[object, TiffPages] = {}
 
 
 def tiff_pages(path: Path) -> TiffPages:
+    import tifffile
+
     identity = identity_of(path)
     if known := _last_stack.get(identity):
         return known

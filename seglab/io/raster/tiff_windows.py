@@ -12,9 +12,8 @@ from seglab.core.arrays import Array
 from seglab.io.raster import gdal, orientation
 from seglab.io.raster.georeference import geo_tags_of, read_georeference
 from seglab.io.raster.source import RasterSource, can_be_blended, is_opacity
-from seglab.io.raster.tiff import as_seen, differs, needs_pillow, no_data_of, palette_of
+from seglab.io.raster.tiff import TIFF_SUFFIXES, as_seen, has_alpha, has_data, needs_pillow, no_data_of, palette_of
 from seglab.io.raster.tiff_pages import tiff_pages
-from seglab.io.readers import TIFF_SUFFIXES
 from seglab.raster.blocks import Box
 from seglab.scenes.image import Image
 
@@ -60,7 +59,7 @@ class TiffWindows:
         self.source = RasterSource(read_georeference(path, tags, 1, self.shape, self.notes), found.series)
         self._has_mask = bool(found.has_mask or gdal.sidecars_of(path))
         pixels, valid = self._patches()
-        self._is_alpha = page.extrasamples[-1:] in ((1,), (2,)) and is_opacity(pixels[..., -1])
+        self._is_alpha = has_alpha(page) and is_opacity(pixels[..., -1])
         self._is_blended = self._is_alpha and can_be_blended(pixels)
         survey = self._image(pixels, valid)
         self._survey = survey if survey.valid_count else None
@@ -97,8 +96,7 @@ class TiffWindows:
         pixels = np.ascontiguousarray(np.moveaxis(self._dataset.read(window=window), 0, -1))
         valid = gdal.valid_pixels_of(self._dataset, window) if self._has_mask else None
         if valid is None and self._no_data is not None:
-            has_alpha = self._page.extrasamples[-1:] in ((1,), (2,))
-            valid = differs(pixels[..., :-1] if has_alpha else pixels, self._no_data)
+            valid = has_data(pixels[..., :-1] if has_alpha(self._page) else pixels, self._no_data)
         return pixels, np.ones(box.shape, bool) if valid is None else valid
 
     def _image(self, pixels: Array, valid: Array) -> Image:

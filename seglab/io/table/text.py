@@ -12,19 +12,21 @@ from seglab.core.errors import InputError
 from seglab.io.columns import (
     CONFIDENCE,
     LABEL_NAMES,
-    OBJECT,
     axis_names,
     cloud_from,
     exported_columns,
+    extra_columns,
     survey_axis_names,
 )
 from seglab.io.delimited import Grid, read_grid, write_rows
 from seglab.io.request import Export, Request
-from seglab.io.table.edge_lists import read_edge_list
+from seglab.io.table.networks import read_edge_list
 from seglab.scenes.cloud import Cloud, plain_name
 from seglab.scenes.scene import Scene
 from seglab.scenes.table import Network, Table
 
+# The kinds of scene that are a list of rows.
+KINDS = ("cloud", "table", "network")
 _NOT_FEATURES = (*LABEL_NAMES, "id", "index", "classname", CONFIDENCE)
 _ROW_NAME = re.compile(r"(?i)#|unnamed: 0|.*[ _]id")
 
@@ -44,15 +46,13 @@ def read_text(path: Path, request: Request) -> Scene:
             f"a cloud needs three columns of numbers, x, y and z, but it has {len(columns)}; "
             "for a table or an edge list, say so with kind= or --kind"
         )
-    cloud = (
-        cloud_from(columns, axes or survey_axis_names(list(columns)))
-        if grid.named
-        else cloud_from(_guess_names(columns))
-    )
-    cloud.notes += grid.notes
     if grid.named:
+        cloud = cloud_from(columns, axes or survey_axis_names(list(columns)))
         cloud.source = grid
-    elif _has_point_numbers(columns):
+    else:
+        cloud = cloud_from(_guess_names(columns))
+    cloud.notes += grid.notes
+    if not grid.named and _has_point_numbers(columns):
         cloud.notes.append("Its first column was taken for point numbers, and the next three for x, y and z.")
     kept = "is kept only in exports to text" if grid.named else "was left out"
     cloud.notes += [f"The text in '{name}' {kept}." for name in grid.columns if name not in columns]
@@ -80,15 +80,14 @@ def write_text(stream: BinaryIO, export: Export) -> None:
     elif isinstance(scene, Cloud):
         columns = exported_columns(export)
     else:
-        assert isinstance(scene, Table | Network)
-        names = {label.id: label.name for label in export.classes}
-        columns = _table_columns(scene) if isinstance(scene, Table) else {}
         if isinstance(scene, Network):
-            columns["node"] = np.array(scene.names) if scene.names else np.arange(scene.size)
-        columns["classification"] = export.labels
-        columns["class name"] = np.array([names.get(label, "") for label in range(export.labels.max() + 1)])[
-            export.labels
-        ]
+            columns = {"node": np.array(scene.names) if scene.names else np.arange(scene.size)}
+        else:
+            assert isinstance(scene, Table)
+            columns = _table_columns(scene)
+        by_id = {label.id: label.name for label in export.classes}
+        names = np.array([by_id.get(label, "") for label in range(export.labels.max() + 1)])
+        columns |= {"classification": export.labels, "class name": names[export.labels]}
         if export.confidence is not None:
             columns[CONFIDENCE] = export.confidence
     _write_columns(stream, columns, {".csv": ",", ".tsv": "\t"}.get(export.suffix, " "))
@@ -98,12 +97,8 @@ def _own_columns(grid: Grid, export: Export) -> dict[str, Array]:
     """A cloud's columns under their own names and in their own order."""
     columns = {name: _whole_if_so(export.selected(values)) for name, values in grid.columns.items()}
     own = {plain_name(name): name for name in reversed(columns)}
-    columns[own.get("classification", "classification")] = export.classification()
-    if export.confidence is not None:
-        columns[own.get(CONFIDENCE, CONFIDENCE)] = export.selected(export.confidence)
-    if (ids := export.object_ids()) is not None:
-        columns[own.get(OBJECT, OBJECT)] = ids
-    return columns
+    results = {"classification": export.classification(), **extra_columns(export)}
+    return columns | {own.get(name, name): values for name, values in results.items()}
 
 
 def _table_columns(table: Table) -> dict[str, Array]:
