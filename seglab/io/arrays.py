@@ -21,7 +21,7 @@ from seglab.scenes.table import Table
 
 
 def read_array(stream: IO[bytes], size: int) -> Array:
-    """An NPY array from a stream of `size` bytes."""
+    """Read an NPY array from a stream of `size` bytes, checking its header first."""
     version = np.lib.format.read_magic(stream)
     read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
     shape, _, dtype = read_header(stream)
@@ -36,6 +36,7 @@ def read_array(stream: IO[bytes], size: int) -> Array:
 
 
 def read_member(archive: zipfile.ZipFile, name: str) -> Array:
+    """Read one array of an NPZ archive, refusing a size that Deflate could not have produced."""
     member = archive.getinfo(name)
     require_bytes(member.file_size // 1032, member.compress_size, f"the values of {name}")
     with archive.open(member) as stream:

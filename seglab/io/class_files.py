@@ -1,4 +1,4 @@
-"""The files of the formats that have one for each class."""
+"""Naming and finding the outputs of formats that write a file for each class."""
 
 import os
 import re
@@ -16,30 +16,31 @@ def class_path(path: Path, label_class: LabelClass) -> Path:
 
 
 class ClassFiles:
-    """Those that earlier exports left. Each folder is listed once, so this is for one export."""
+    """Finds the per-class files of earlier exports. It caches folder listings, so make a new one for each export."""
 
     def __init__(self) -> None:
         self._listings: dict[Path, dict[str, list[str]]] = {}
 
     def named_like(self, path: Path) -> list[Path]:
-        """As if exported to this path for some class."""
+        """Return the existing files that are named as if exported to this path for some class."""
         if path.parent not in self._listings:
             self._listings[path.parent] = _by_export(os.listdir(path.parent) if path.parent.is_dir() else [])  # noqa: PTH208
         return [path.with_name(name) for name in self._listings[path.parent].get(path.name, ())]
 
     def surely_of(self, path: Path) -> list[Path]:
-        """Those that say so themselves, or have the name that only seglab gives a class."""
+        """Return the files that are marked as exported to this path, or that have seglab's default class name."""
         default = re.compile(rf"{re.escape(path.stem)}_(\d+)_Class_\1")
         mark = class_mark(path.stem)
         return [one for one in self.named_like(path) if default.fullmatch(one.stem) or own_mark_of(one) == mark]
 
     def perhaps_of(self, path: Path) -> list[Path]:
-        """Without those that say that they are another's, as `a_1_2_Cat.png` may be of `a_1.png`."""
+        """Return the files named for this path, less those marked as another's: `a_1_2_Cat.png` may be of `a_1.png`."""
         mark = class_mark(path.stem)
         return [one for one in self.named_like(path) if one.exists() and own_mark_of(one) in (None, mark)]
 
 
 def _by_export(names: Iterable[str]) -> dict[str, list[str]]:
+    """Group file names under each export name that could have produced them."""
     found: dict[str, list[str]] = {}
     for name in sorted(names):
         for start in re.finditer(r"(?=_\d+_[\w-]*(\.\w+)$)", name):

@@ -23,26 +23,26 @@ def bare_name(name: str) -> str:
 
 
 def axis_names(names: Iterable[str]) -> list[str] | None:
-    """Those that mean x, y and z, in any case and with any unit in brackets."""
+    """Return the names that mean x, y and z, in any case and with any unit in brackets; None if one is missing."""
     plain = {bare_name(name): name for name in reversed(list(names))}
     return [plain[axis] for axis in "xyz"] if all(axis in plain for axis in "xyz") else None
 
 
 def survey_axis_names(names: list[str]) -> list[str]:
-    """For a table that is said to be a cloud: a surveyor's names, or else the first three."""
+    """Return a surveyor's names for the axes, such as easting and northing, or else the first three names."""
     plain = {bare_name(name): name for name in names}
     found = [next((plain[word] for word in words if word in plain), "") for words in _SURVEY_NAMES]
     return found if all(found) else names[:3]
 
 
 def label_name(names: Iterable[str]) -> str | None:
-    """The column most likely to hold existing labels."""
+    """Return the name of the column most likely to hold existing labels."""
     plain = {plain_name(name): name for name in names}
     return next((plain[word] for word in LABEL_NAMES if word in plain), None)
 
 
 def object_name(names: Iterable[str]) -> str | None:
-    """The column most likely to hold object ids."""
+    """Return the name of the column most likely to hold object ids."""
     plain = {plain_name(name): name for name in names}
     return next((plain[word] for word in _OBJECT_NAMES if word in plain), None)
 
@@ -57,7 +57,7 @@ def cloud_from(columns: Mapping[str, Array], axes: list[str] | None = None) -> C
 
 
 def carried_fields(export: Export) -> dict[str, Array]:
-    """The fields to write besides coordinates and colours, less those that this export replaces."""
+    """Return the cloud's fields other than its colours, less those that this export replaces."""
     cloud = export.scene
     assert isinstance(cloud, Cloud)
     colours = [cloud.field(role) for role in ("red", "green", "blue")] if cloud.colours() is not None else []
@@ -71,7 +71,7 @@ def carried_fields(export: Export) -> dict[str, Array]:
 
 
 def exported_columns(export: Export) -> dict[str, Array]:
-    """Coordinates, colours, the other fields, the classification and any confidence and objects, in that order."""
+    """Return coordinates, colours, other fields, classification, confidence and object ids, in that order."""
     cloud = export.scene
     assert isinstance(cloud, Cloud)
     columns = dict(zip("xyz", export.selected(cloud.xyz).T))
@@ -90,11 +90,12 @@ def extra_columns(export: Export) -> dict[str, Array]:
 
 
 def single_words(names: Iterable[str]) -> list[str]:
-    """As distinct ASCII words, for a header."""
+    """Return the names as distinct ASCII words, fit for a header."""
     return unique_names(re.sub(r"[^A-Za-z0-9_]", "_", name) for name in names)
 
 
 def unique_names(names: Iterable[str]) -> list[str]:
+    """Return the names with empty ones filled in and repeated ones numbered."""
     unique: dict[str, None] = {}
     for number, name in enumerate(names, 1):
         name = name or f"column {number}"

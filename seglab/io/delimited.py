@@ -1,4 +1,4 @@
-"""Rows and columns of text, as people, spreadsheets and scanners really save them."""
+"""Reading and writing rows and columns of text, with the quirks of spreadsheets, scanners and hand editing."""
 
 import codecs
 import csv
@@ -23,7 +23,7 @@ _SEPARATORS = ("\t", ";", ",", "|", None)
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|[,;])|//|%")
 # A name may begin like a comment, as #2 does.
 _HASHTAG = re.compile(r'"?(#|%|//)\S')
-# A number would lose its leading zeros, or its last digits.
+# Kept as text, since a float would lose the leading zeros or the last digits.
 _IDENTIFIER = re.compile(r"0\d+|\d{16,}")
 _OPEN_QUOTE = re.compile(r'(^|[,;\t])"([^"]|"")*$')
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "?", "-", "nan"}
@@ -34,7 +34,7 @@ _SPACES_AND_SIGNS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": None, "\u202f": None, "\u2019": None, "'": None, "\u200b": None}
 )
 _UNIT = re.compile(r"[\[(].*[\])]|.{0,4}|.*[/%°µ²³^].*|degrees?|(milli|centi|kilo)?(met(er|re)|gram|second)s?|counts?")
-# Each with its number in the file.
+# Lines of text, each with its number in the file.
 Lines = list[tuple[int, str]]
 
 
@@ -52,7 +52,7 @@ class Grid:
 
 
 def open_text(path: Path) -> TextIO:
-    """In the encoding that the file marks or shows. Failing UTF-8, Western Windows is assumed."""
+    """Open a text file in the encoding that its mark or its bytes show: UTF-8, -16 or -32, or else Windows-1252."""
     with path.open("rb") as stream:
         start = stream.read(1 << 16)
     marks = (
@@ -77,6 +77,7 @@ def open_text(path: Path) -> TextIO:
 
 
 def split(line: str, separator: str | None) -> list[str]:
+    """Return the cells of a line. A separator of None means any white space."""
     if '"' in line:
         spaced = line if separator else line.strip().replace("\t", " ")
         return [
@@ -86,7 +87,7 @@ def split(line: str, separator: str | None) -> list[str]:
 
 
 def _number(cell: str, comma: bool) -> float | None:
-    """With `comma`, that is the decimal mark and a dot groups thousands; otherwise the reverse."""
+    """Parse a number, or return None. With `comma`, a comma is the decimal mark and a dot groups thousands."""
     text = cell.translate(_SPACES_AND_SIGNS)
     if re.fullmatch(r"[+-]?\d{1,3}( \d{3})+([.,]\d*)?", text):
         text = text.replace(" ", "")
@@ -121,7 +122,7 @@ def usual_width(rows: list[list[str]]) -> int:
 
 
 def _content(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
-    """Without blank rows, which spreadsheets fill with separators, and without comments."""
+    """Yield the lines that are neither comments nor blank. Spreadsheets fill blank rows with separators."""
     for number, line in lines:
         if (text := line.strip(' \t\n,;|"\x1a\0\xa0\ufeff')) and not _COMMENT.match(text):
             yield number, line
@@ -139,6 +140,8 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 @dataclass(frozen=True)
 class Layout:
+    """How a text file is laid out, as detected from its first lines."""
+
     separator: str | None
     comma: bool
     # Which columns hold numbers.
@@ -150,7 +153,7 @@ class Layout:
     notes: tuple[str, ...] = ()
 
     def is_row(self, line: str) -> bool:
-        """Whether a line that begins like a comment is data all the same."""
+        """True if a line that begins like a comment is nevertheless data."""
         if self.numeric[0] or not _HASHTAG.match(line):
             return False
         cells = split(line, self.separator)
@@ -159,7 +162,7 @@ class Layout:
 
 
 def _records(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
-    """Numbered lines, with those of a quoted cell joined."""
+    """Yield numbered lines, joining those that a quoted cell spans."""
     numbered = enumerate(lines, 1)
     for number, line in numbered:
         text = line
@@ -176,7 +179,7 @@ def _records(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
 def read_grid(
     path: Path, sniff: Callable[[Lines], Layout] | None = None, tidy: Callable[[str], str] | None = None
 ) -> Grid:
-    """`sniff` finds the layout from the first lines, if it is not that of a table. `tidy` is applied to each line."""
+    """Read a file's columns. `sniff` replaces the detection of the layout, and `tidy` is applied to each line."""
     with open_text(path) as stream:
         numbered = _records(map(tidy, stream) if tidy else stream)
         head: Lines = []
@@ -207,16 +210,17 @@ def read_grid(
 
 
 def rows_of(lines: Lines, separator: str | None) -> list[tuple[int, list[str]]]:
-    """The cells of each line that is not blank or a comment."""
+    """Return the number and the cells of each line that is not blank or a comment."""
     return [(number, _trimmed(split(_without_remark(line), separator))) for number, line in _content(lines)]
 
 
 def uncommented(lines: Lines, separator: str | None, before: int) -> list[list[str]]:
-    """The cells of the lines above the data, as a header may be written as a comment."""
+    """Return the cells of the lines above line `before`, without comment marks, as a header may be a comment."""
     return [_trimmed(split(line.lstrip('#/% "\ufeff'), separator)) for number, line in lines if number < before]
 
 
 def _sniff(head: Lines) -> Layout:
+    """Detect a table's separator, decimal mark, header and numeric columns from its first lines."""
     content = [(number, _without_remark(line)) for number, line in _content(head)]
     tail = [line for _, line in content[len(content) // 2 :]][:40]
     separator = max(_SEPARATORS, key=lambda separator: _fitness([_trimmed(split(line, separator)) for line in tail]))
@@ -226,7 +230,7 @@ def _sniff(head: Lines) -> Layout:
 
     def holds_numbers(column: int) -> bool:
         filled = [cells[column] for cells in body if len(cells) > column and not is_missing(cells[column])]
-        # Even a minority: a column that was quietly taken for text would be a feature lost.
+        # Even a minority counts, since a column mistaken for text would silently be dropped as a feature.
         return 4 * sum(map(is_number, filled)) >= len(filled)
 
     numeric = [holds_numbers(column) for column in range(widest + 1)]
@@ -249,7 +253,7 @@ def _sniff(head: Lines) -> Layout:
     if _is_header_of_numbers([cells for _, cells in rows[first:]], numeric):
         notes = (f"Its row {', '.join(rows[first][1][:4])} was taken for the header.",)
         first += 1
-    # pandas' numbers for the columns of an array are no names.
+    # pandas numbers the columns of a bare array, and those numbers are not names.
     above = [cells for _, cells in rows[:first] if cells != list(map(str, range(width)))]
     promised = next((int(cells[0]) for cells in above if len(cells) == 1 and cells[0].isdecimal()), None)
     names = _header(uncommented(head, separator, rows[first][0]), above, width, widest)
@@ -269,7 +273,7 @@ def _holds_identifiers(rows: list[tuple[int, list[str]]], column: int) -> bool:
 
 
 def _is_header_of_numbers(rows: list[list[str]], numeric: list[bool]) -> bool:
-    """Such as years or wavelengths: whole numbers in even steps, above values that are nothing like them."""
+    """True if the first row is like years or wavelengths: evenly spaced whole numbers, unlike the values below."""
     first, *others = ([cell for cell, wanted in zip(cells, numeric) if wanted] for cells in rows)
     others = [cells for cells in others if len(cells) == len(first)]
     if len(first) < 2 or len(others) < 3 or not all(map(str.isdecimal, first)):
@@ -284,7 +288,7 @@ def _is_header_of_numbers(rows: list[list[str]], numeric: list[bool]) -> bool:
 
 
 def _fitness(rows: list[list[str]]) -> tuple[float, int]:
-    """How well a separator does: its share of cells that are numbers, then its number of columns."""
+    """Return a separator's score: its share of cells that are numbers, with fewer columns breaking ties."""
     cells = [cell for row in rows for cell in row if cell]
     width = int(np.median([len(row) for row in rows]))
     numbers = sum(map(is_number, cells)) / max(len(cells), 1)
@@ -293,7 +297,7 @@ def _fitness(rows: list[list[str]]) -> tuple[float, int]:
 
 
 def _header(remarks: list[list[str]], above: list[list[str]], width: int, widest: int) -> list[str] | None:
-    """Any line above the data that names x, y and z, or else the last that has a name for each column."""
+    """Return any line above the data that names x, y and z, or else the last that has a name for each column."""
     for cells in reversed(remarks):
         if axis_names(cells) and len(cells) >= width:
             return cells
@@ -311,12 +315,13 @@ def _header(remarks: list[list[str]], above: list[list[str]], width: int, widest
 
 
 def _are_units(cells: list[str], names: list[str]) -> bool:
-    """Whether a row gives the units of the one above, which names each column once."""
+    """True if `cells` are the units of the header `names`."""
     is_header = len(set(names)) == len(names) >= max(len(cells), 2) and all(names[1:])
     return is_header and all(_UNIT.fullmatch(cell.lower()) for cell in cells)
 
 
 def has_decimal_commas(cells: list[str], separator: str | None) -> bool:
+    """True if these numbers use a decimal comma. Raise if it could as well be a thousands separator."""
     for_comma = [cell for cell in cells if _number(cell, False) is None and _number(cell, True) is not None]
     for_dot = [cell for cell in cells if _number(cell, True) is None and _number(cell, False) is not None]
     if for_comma or for_dot:
@@ -332,7 +337,7 @@ def has_decimal_commas(cells: list[str], separator: str | None) -> bool:
 
 
 def _parse_quickly(block: Lines, layout: Layout) -> list[Array] | None:
-    """The usual case, in which every line is nothing but numbers."""
+    """Return a block's columns if every line is nothing but numbers, as is usual; otherwise None."""
     if not all(layout.numeric) or not block[0][1].strip() or (layout.comma and layout.separator == ","):
         return None
     lines = (
@@ -346,6 +351,7 @@ def _parse_quickly(block: Lines, layout: Layout) -> list[Array] | None:
 
 
 def _parse(block: Lines, layout: Layout, counts: list[int]) -> list[Array]:
+    """Return a block's columns, parsed cell by cell. Any count lines are appended to `counts`."""
     width = len(layout.numeric)
     columns: list[list[Any]] = [[] for _ in range(width)]
     for number, line in block:
@@ -371,16 +377,17 @@ def _parse(block: Lines, layout: Layout, counts: list[int]) -> list[Array]:
 
 
 def as_text(value: Any) -> Any:
-    """Keeps a spreadsheet from running a name such as =1+1 as a formula."""
+    """Escape a name such as =1+1, which a spreadsheet would run as a formula."""
     return f"'{value}" if isinstance(value, str) and value.lstrip("'").startswith(_FORMULA_STARTS) else value
 
 
 def from_text(cell: str) -> str:
+    """Undo `as_text`."""
     return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS) else cell
 
 
 def write_rows(stream: BinaryIO, rows: Iterable[Sequence[Any]], separator: str = ",") -> None:
-    """As UTF-8. Excel needs a byte-order mark to see that, so text beyond ASCII gets one."""
+    """Write rows as UTF-8. Text beyond ASCII gets a byte-order mark, which Excel needs."""
     text = io.StringIO()
     csv.writer(text, delimiter=separator, lineterminator="\n").writerows(
         [as_text(cell) for cell in row] for row in rows

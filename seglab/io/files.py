@@ -25,9 +25,9 @@ _ABANDONED_SECONDS = 24 * 3600
 
 @contextmanager
 def reading(path: Path, what: str, *, may_be_empty: bool = False) -> Iterator[None]:
-    """Whatever goes wrong inside becomes one `InputError` that names the file.
+    """Turn any failure inside the block into one `InputError` that names the file.
 
-    Libraries meet damaged files with every kind of exception, so none is singled out.
+    Libraries raise every kind of exception on damaged files, so none is singled out.
     """
     try:
         if path.is_dir():
@@ -50,14 +50,14 @@ def reading(path: Path, what: str, *, may_be_empty: bool = False) -> Iterator[No
 
 
 def require_bytes(promised: int, held: int, what: str) -> None:
-    """Check a header's word before allocating on it."""
+    """Raise if a header promises more bytes than the file holds. Call it before allocating them."""
     if not 0 <= promised <= held:
         raise InputError(f"the file is truncated: {what} need {promised:,} bytes, but it holds {max(held, 0):,}")
 
 
 @contextmanager
 def atomic(path: Path, before_replacing: Callable[[Path], None] | None = None) -> Iterator[BinaryIO]:
-    """A stream whose contents replace `path` only once they are all safely on disk.
+    """Open a stream whose contents replace `path` only once they are all safely on disk.
 
     `before_replacing` is given the finished draft, and may refuse by raising.
     """
@@ -84,7 +84,7 @@ def atomic(path: Path, before_replacing: Callable[[Path], None] | None = None) -
 
 
 def check_writable(path: Path) -> None:
-    """Renaming a draft onto a file would take no notice of its being read-only."""
+    """Raise if the path is a folder or is read-only, which renaming a draft onto it would ignore."""
     if path.is_dir():
         raise InputError(f"{path}: this is a folder, not a file")
     if path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):
@@ -92,12 +92,12 @@ def check_writable(path: Path) -> None:
 
 
 def draft_of(path: Path) -> Path:
-    """A fresh hidden name beside a file, for what is on its way to becoming that file."""
+    """Return a fresh hidden name beside a file, under which to write its new contents."""
     return path.with_name(f"{_draft_prefix(path)}{secrets.token_hex(4)}.part")
 
 
 def discard_drafts(paths: Iterable[Path]) -> None:
-    """Clear up after writers that were killed: the drafts of these files, and any long abandoned beside them."""
+    """Delete what killed writers left: the drafts of these files, and any long-abandoned drafts beside them."""
     prefixes: dict[Path, set[str]] = {}
     for path in paths:
         prefixes.setdefault(path.parent, set()).add(_draft_prefix(path))
@@ -115,7 +115,7 @@ def _draft_prefix(path: Path) -> str:
 
 
 def stamp_of(path: Path) -> Stamp | None:
-    """None if there is no such file."""
+    """Return a file's size and modification time, or None if there is no such file."""
     try:
         status = path.stat()
     except OSError:
@@ -124,18 +124,18 @@ def stamp_of(path: Path) -> Stamp | None:
 
 
 def identity_of(path: Path) -> tuple[object, ...]:
-    """Changes whenever the file does, even if a copying tool puts its time back."""
+    """Return a cache key that changes whenever the file does, even if a copying tool restores its time."""
     status = path.stat()
     return path.absolute(), status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino
 
 
 def located(path: Path) -> Path:
-    """In its real folder, but under its own name: a link's suffix may be all that says what its target holds."""
+    """Resolve the links in a path's folder but not in its name, whose suffix may be all that tells the format."""
     return Path(os.path.realpath(path.parent), path.name)
 
 
 def relative_path(target: Path, folder: Path) -> str:
-    """With forward slashes; absolute if the two are on different drives."""
+    """Return `target` relative to `folder`, with forward slashes; absolute if they are on different drives."""
     try:
         return Path(os.path.relpath(located(target), os.path.realpath(folder))).as_posix()
     except ValueError:

@@ -13,7 +13,7 @@ from seglab.io.readers import READERS, reader_by_contents
 
 # Notes, masks and settings lie among data under these suffixes, so they count only in the absence of others.
 _AMBIGUOUS = (".txt", ".csv", ".tsv", ".npy", ".npz")
-# What belongs to another file, to seglab or to the system, and so is not missed.
+# Sidecars, projects and system files, which are skipped without a note.
 _COMPANION = re.compile(
     r"(?i)\..*|thumbs\.db|desktop\.ini|.*_rpc\.txt|.*_lidarseg\.bin"
     r"|.*\.(seglab|label|aux\.xml|ovr|msk|prj|rpb|rpc|tab|lax|mtl|wld|(tf|tif|tiff|pg|png|jg|jpg|jpeg|j2|bp|gf)w)"
@@ -34,9 +34,10 @@ Say = Callable[[str], object]
 def files_in(
     folder: Path, but: Path | None = None, say: Say = lambda note: None, wanted: Collection[str] = ()
 ) -> list[Path]:
-    """The files that can be opened, in this folder and those within it; 2 sorts before 10. The rest are named.
+    """Return the files that can be opened in a folder and its subfolders, in natural order (2 before 10).
 
-    Files with a `wanted` suffix are data, whatever lies beside them.
+    `say` is told what was skipped, and why. The folder `but` is not entered. Files with a `wanted` suffix count as
+    data, whatever lies beside them.
     """
     walk = _Walk(folder.absolute(), but)
     sure = [path for path in walk.found if path.suffix.lower() not in set(_AMBIGUOUS) - set(wanted)]
@@ -50,12 +51,14 @@ def files_in(
 
 
 def files_at(paths: Iterable[Path], say: Say = lambda note: None) -> list[Path]:
-    """These files, and those in these folders, each once."""
+    """Return these files, and the files in these folders, each once."""
     found = (file for path in paths for file in (files_in(path, say=say) if path.is_dir() else [path.absolute()]))
     return list(dict.fromkeys(found))
 
 
 class _Walk:
+    """One search of a folder: the files found, and the reason why each other one was skipped."""
+
     def __init__(self, top: Path, but: Path | None) -> None:
         self._top = top
         self._passed: dict[str, list[Path]] = {}
@@ -130,7 +133,7 @@ def _natural(name: str) -> list[tuple[int, str]]:
 
 
 def output_stems(inputs: list[Path], reserved: str = "") -> list[Path]:
-    """A distinct relative path without suffix for each input, even where names ignore case.
+    """Return a distinct relative path without suffix for each input, even where file names ignore case.
 
     Inputs that share a stem keep their relative folders. If that is not enough they keep their
     suffixes too, and last of all take a number.
@@ -154,7 +157,7 @@ def output_stems(inputs: list[Path], reserved: str = "") -> list[Path]:
 
 
 def telling_folders(paths: Collection[Path]) -> dict[Path, str]:
-    """What to put before each file's name to tell it from others of that name, such as "00/"."""
+    """Return the prefix, such as "00/", that tells each file from others of the same name."""
     folders = _distinguishing_folders(paths, lambda path: path.name)
     return {path: "".join(f"{part}/" for part in folder.parts[:1]) for path, folder in folders.items()}
 

@@ -1,4 +1,4 @@
-"""The table from suffix to reader, and the way in for scenes."""
+"""The table of formats that can be opened, and `load`, which picks one by a file's suffix."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -82,13 +82,13 @@ def load(path: PathLike, kind: str | None = None, *, page: int = 0) -> Scene:
 
 
 def possible_kinds(path: Path) -> tuple[str, ...]:
-    """What a file could turn out to hold."""
+    """Return the kinds of scene that a file could hold, judging by its suffix."""
     reader = READERS.get(path.suffix.lower())
     return reader.kinds if reader else KINDS
 
 
 def page_count(path: Path) -> int:
-    """Without reading any pixels. 1 if it cannot be read, which loading it will explain."""
+    """Return a file's number of pages, without reading pixels; 1 if it is unreadable, which `load` will report."""
     reader = READERS.get(path.suffix.lower())
     if reader is None or reader.count_pages is None or path.suffix.lower() in pictures.JPEG_SUFFIXES:
         return 1
@@ -105,7 +105,7 @@ def _cached_count(count_pages: Callable[[Path], int], path: Path, identity: obje
 
 
 def reader_by_contents(path: Path, kind: str | None = None) -> Reader | None:
-    """Data stores keep files under their hashes, with no suffix. Text has no signature, so its kind must be known."""
+    """Return the reader for a file with no suffix, as data stores keep them. Text is recognised only given `kind`."""
     if path.suffix or not path.is_file():
         return None
     with reading(path, "readable"), path.open("rb") as stream:

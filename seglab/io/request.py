@@ -1,4 +1,4 @@
-"""What a reader is asked for, and what a writer is given."""
+"""The records that pass between the tables of formats and each format's functions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -26,6 +26,8 @@ class AmbiguousKind(InputError):
 
 @dataclass(frozen=True)
 class Request:
+    """What a reader is asked for: a page, and a kind of scene if the user named one."""
+
     kind: str | None = None
     page: int = 0
 
@@ -36,13 +38,13 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class StoredMask:
-    """A file's values as it has them, with all that it says about them."""
+    """The values of a label file as stored, with whatever the file says about their meaning."""
 
     values: Array
     # False where the file marks an element as having no value.
     valid: Array | None = None
     has_alpha: bool = False
-    # Whether it names a value for that, even if none has it.
+    # Whether the file declares a no-data value, even if no element has it.
     declares_unpainted: bool = False
     # The colour of each value.
     palette: Array | None = None
@@ -50,22 +52,26 @@ class StoredMask:
     geo_tags: tuple[Any, ...] = ()
     # Whether seglab wrote it, so that its values are class ids and 0 is unlabelled.
     is_own: bool = False
-    # Whether it is stored just as seglab does in a format that cannot be signed.
+    # Whether it looks like seglab's own, in a format that cannot say who wrote it.
     may_be_own: bool = False
     # Whether seglab wrote it as an instance mask.
     holds_objects: bool = False
-    # Those of a field beside it.
+    # From a field of object ids in the same file.
     object_ids: RunLengths | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class PageLabels:
+    """The labels of one page of a stack."""
+
     shape: tuple[int, ...]
     runs: RunLengths
 
 
 @dataclass(frozen=True, eq=False)
 class Export:
+    """Everything that a writer is given."""
+
     scene: Scene
     # Class ids, in the scene's shape.
     labels: Array
@@ -76,36 +82,37 @@ class Export:
     # The image's path as seen from the file being written.
     image_path: str = ""
     display: Display | None = None
-    # Of a cloud, only these points.
+    # The indices of the points to write; None for all.
     rows: Array | None = None
     # The class to write, in a format that has a file for each.
     class_id: int = 0
     objects: Objects | None = None
     # For COCO: outlines in place of run lengths.
     polygons: bool = False
-    # Those of the data set that it is a part of; and its file's name there.
+    # When it is part of a data set: the classes of the whole set, and the source file's name within it.
     shared_classes: tuple[LabelClass, ...] = ()
     source_name: str = ""
     # The labels of every page, if the whole of a stack is written.
     pages: Sequence[PageLabels] = ()
-    # Of the path that was asked for, after which the file of each class is named.
+    # The stem of the requested path, after which the file of each class is named.
     stem: str = ""
     # The writers add what a user should know about the files.
     notes: list[str] = field(default_factory=list)
 
     @cached_property
     def present(self) -> list[LabelClass]:
+        """The classes that occur among the labels, in order of id."""
         counts = count_labels(self.labels)
         return sorted((label for label in self.classes if counts[label.id]), key=lambda label: label.id)
 
     def object_rows(self) -> list[tuple[int, LabelClass]]:
-        """The row in the table, and the class, of each object that is not of a background class."""
+        """Return the table row and the class of each object whose class is not a background."""
         assert self.objects is not None
         classes = {entry.id: entry for entry in self.classes if not entry.is_background}
         return [(row, classes[one]) for row, one in enumerate(self.objects.class_ids.tolist()) if one in classes]
 
     def object_ids(self) -> Array | None:
-        """Flat."""
+        """Return each exported element's object id as a flat array, or None if there are no objects."""
         if self.objects is None:
             return None
         things = [entry.id for entry in self.classes if not entry.is_background]
@@ -113,13 +120,15 @@ class Export:
         return self.selected(ids.take(self.objects.numbers()))
 
     def selected(self, values: Array) -> Array:
+        """Return the rows of `values` that are exported."""
         return values if self.rows is None else values[self.rows]
 
     def codes(self) -> Array:
+        """Return the export code of each exported element."""
         return code_table(self.classes)[self.selected(self.labels)]
 
     def classification(self) -> Array:
-        """The codes, but unlabelled points that were set aside keep the class that their file gave them."""
+        """Return the export codes, except that unlabelled ignored points keep the class that their file gave them."""
         cloud = self.scene
         if not isinstance(cloud, Cloud) or cloud.ignored is None:
             return self.codes()
@@ -129,6 +138,7 @@ class Export:
 
 
 def code_table(classes: tuple[LabelClass, ...]) -> Array:
+    """Return the look-up table from class id to export code."""
     table = np.arange(MAX_CLASS_ID + 1, dtype=np.uint16)
     for label in classes:
         table[label.id] = label.export_code

@@ -1,4 +1,4 @@
-"""The table of export formats, and the way out."""
+"""The table of export formats, and the functions that choose one and name its files."""
 
 import dataclasses
 from collections.abc import Callable, Iterable, Sequence
@@ -27,12 +27,14 @@ from seglab.scenes.scene import Scene
 
 _IMAGE, _CLOUD = ("image",), ("cloud",)
 _PNG, _TIFF, _JSON = (".png",), (".tif", ".tiff"), (".json",)
-# A JPEG would blur the ids.
+# Never chosen by suffix, since a JPEG would blur the class ids.
 _BY_NAME_ONLY = ("overlay",)
 
 
 @dataclass(frozen=True)
 class Format:
+    """A format that labels can be exported in."""
+
     name: str
     title: str
     suffixes: tuple[str, ...]
@@ -42,18 +44,19 @@ class Format:
     holds_confidence: bool = False
     # Writes `<stem>_<id>_<name><suffix>` for each class.
     per_class: bool = False
-    # A grid of pixels, which is placed on the map as its picture is.
+    # Whether it is a grid of pixels, which gets the image's georeferencing.
     is_raster: bool = False
-    # Takes a whole stack.
+    # Whether one file can hold every page of a stack.
     holds_pages: bool = False
-    # Whether it is made of objects. Those that hold confidence, and `label`, can have their ids besides.
+    # Whether it lists objects, and not each element's class. See also `holds_ids`.
     is_of_objects: bool = False
-    # In a folder of outputs: the one file that stands for them all, and the function that writes it.
+    # For many inputs: the name of the one file that joins their outputs, and the function that writes it.
     whole: str = ""
     join: Callable[[BinaryIO, Sequence[Path], Sequence[LabelClass]], None] | None = None
 
     @property
     def holds_ids(self) -> bool:
+        """True if object ids can be stored beside the classes."""
         return self.holds_confidence or self.name == "label"
 
     @property
@@ -171,8 +174,10 @@ FORMATS = {entry.name: entry for entry in _FORMATS}
 
 @dataclass(frozen=True)
 class KindFormats:
+    """The defaults and conventions of one kind of scene's label files."""
+
     usual_suffix: str
-    # Those that strokes are exported as.
+    # The suffixes that strokes can be exported with.
     stroke_suffixes: tuple[str, ...] = (".npy", ".label")
     # Whether labels are written into the file's own format, where that can be done.
     keeps_format: bool = False
@@ -195,7 +200,7 @@ def formats_for(kind: str, *, in_folder: bool = False) -> list[Format]:
 
 
 def default_suffix(kind: str, source: Path, *, is_stack: bool = False) -> str:
-    """The usual one for a kind, or the file's own where its labels are written into it."""
+    """Return the kind's usual suffix, or the source's own if labels are written back into its format."""
     if is_stack:
         return ".tif"
     own = source.suffix.lower()
@@ -204,6 +209,7 @@ def default_suffix(kind: str, source: Path, *, is_stack: bool = False) -> str:
 
 
 def choose_format(path: Path, kind: str, name: str | None = None) -> Format:
+    """Return the format of this name, or else the one that the path's suffix means. Raise if it does not suit."""
     suffix, able = path.suffix.lower(), formats_for(kind)
     if path.name.lower().endswith(".copc.laz"):
         raise InputError(
@@ -227,7 +233,7 @@ def choose_format(path: Path, kind: str, name: str | None = None) -> Format:
 
 
 def completed(classes: Iterable[LabelClass], labels: Array) -> tuple[LabelClass, ...]:
-    """The classes, with a default one for any other id among the labels."""
+    """Return the classes, with a default one added for every other id among the labels."""
     known = {label.id: label for label in classes}
     extra = [LabelClass(int(label)) for label in np.flatnonzero(count_labels(labels)[1:]) + 1 if label not in known]
     return (*known.values(), *extra)
@@ -249,14 +255,14 @@ def export_of(
 
 
 def paths_of(path: Path, chosen: Format, classes: Iterable[LabelClass], earlier: ClassFiles) -> list[Path]:
-    """Those that an export is written to, if all these classes occur, and those that it supersedes."""
+    """Return the paths that an export writes if all these classes occur, and the earlier files that it supersedes."""
     if not chosen.per_class:
         return [path]
     return list(dict.fromkeys([*(class_path(path, label_class) for label_class in classes), *earlier.surely_of(path)]))
 
 
 def files_of(path: Path, chosen: Format, export: Export) -> dict[Path, Callable[[BinaryIO], None]]:
-    """Each file of an export, and the function that writes it."""
+    """Return each file of an export, with the function that writes it to a stream."""
 
     def writer(part: Export) -> Callable[[BinaryIO], None]:
         return lambda stream: chosen.write(stream, part)
@@ -267,6 +273,6 @@ def files_of(path: Path, chosen: Format, export: Export) -> dict[Path, Callable[
 
 
 def join_parts(chosen: Format, stream: BinaryIO, parts: list[Path], classes: tuple[LabelClass, ...]) -> None:
-    """Write the one file that stands for all the outputs in a folder."""
+    """Write the one file, such as `annotations.json`, that joins the outputs for all the inputs."""
     assert chosen.join is not None
     chosen.join(stream, parts, classes)

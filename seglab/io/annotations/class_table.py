@@ -80,7 +80,7 @@ def _classes(entries: list[tuple[int, dict[str, str]]], say: Callable[[str], obj
 
 
 def _colour(text: str) -> str:
-    """With or without its #, or as red, green and blue from 0 to 255."""
+    """Return "#rrggbb" for hex digits with or without the #, or for red, green and blue from 0 to 255."""
     if found := re.fullmatch(r"(?:rgb)?\(?(\d+)[,; ]+(\d+)[,; ]+(\d+)\)?", text):
         levels = [int(level) for level in found.groups()]
         return hex_colour(levels) if max(levels) < 256 else text

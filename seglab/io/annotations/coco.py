@@ -36,7 +36,7 @@ def write_coco(stream: BinaryIO, export: Export) -> None:
     height, width = export.scene.shape
     image, others = others_of(export.objects.extras, _FORMAT)
     about = image.pop("of_data_set", {})
-    # From its name, so that the files of several pictures can be merged.
+    # The id comes from the name, so that the files of several pictures can be merged.
     image.setdefault("id", 1 + zlib.crc32(export.image_path.encode(errors="replace")) % (2**31 - 1))
     image |= {"file_name": export.image_path, "width": width, "height": height}
     objects = outlined_objects(export) if export.polygons else ((one, None) for one in drawn_objects(export))
@@ -93,7 +93,7 @@ def _read_picture(
     check_size(image.get("height"), image.get("width"), shape)
     shapes = []
     for entry in entries:
-        # Run lengths are written anew, and are the same again.
+        # Run lengths need not be kept, since an export reproduces them exactly.
         is_raster = isinstance(entry.get("segmentation"), dict)
         elements = _elements(entry, shape)
         kept = entry | {"segmentation": None} if is_raster and len(elements) else entry
@@ -147,7 +147,7 @@ def _categories(classes: Iterable[LabelClass], about: Mapping[str, Any]) -> list
 
 
 def _with_own_ids(annotations: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Those that repeat an earlier id get new ones."""
+    """Give a new id to each annotation that has none, or that repeats an earlier one."""
     highest = max((entry["id"] for entry in annotations if isinstance(entry.get("id"), int)), default=0)
     seen = set()
     for entry in annotations:

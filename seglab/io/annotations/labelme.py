@@ -49,13 +49,13 @@ def read_labelme(path: Path, content: Mapping[str, Any]) -> DataSet:
     name = PureWindowsPath(content.get("imagePath") or path.stem).as_posix()
     categories = [Category(label) for label in dict.fromkeys(str(shape["label"]) for shape in content["shapes"])]
     places = [path.parent / name, path.with_name(Path(name).name), path.with_suffix(Path(name).suffix)]
-    # Without the picture that it may hold, as a folder of these is open at once.
+    # The embedded picture is dropped, since a whole folder of these files may be in memory at once.
     kept = {key: value for key, value in content.items() if key != "imageData"}
     return DataSet(categories, [Picture(name, places, partial(_read_picture, path.name, kept))])
 
 
 def _read_picture(name: str, content: Mapping[str, Any], shape: tuple[int, ...]) -> Annotated:
-    """Shapes with one label and one group are one object."""
+    """Read one picture's objects. Shapes with the same label and group are one object."""
     check_size(content.get("imageHeight"), content.get("imageWidth"), shape)
     groups: dict[object, list[Any]] = {}
     for number, entry in enumerate(content["shapes"]):
@@ -71,7 +71,7 @@ def _read_picture(name: str, content: Mapping[str, Any], shape: tuple[int, ...])
 
 
 def _elements(entry: Mapping[str, Any], shape: tuple[int, ...]) -> Array:
-    """As labelme draws them, but that points and lines have no area."""
+    """Return a shape's pixels as labelme draws them, except that points and lines have none."""
     from PIL import ImageDraw
 
     kind, points = entry.get("shape_type") or "polygon", np.array(entry["points"], float).reshape(-1, 2)

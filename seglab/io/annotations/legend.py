@@ -1,4 +1,4 @@
-"""The one step that decides what the values of imported labels mean, and says what it decided."""
+"""Decides which class each value of an imported mask stands for, and describes the decision."""
 
 import dataclasses
 import itertools
@@ -30,7 +30,7 @@ _BACKDROP_SHARE = 0.3
 
 @dataclass(frozen=True)
 class Context:
-    """What is known besides the masks."""
+    """What is known about an import besides the masks themselves."""
 
     # "seeds", "start" or "truth"; None if the caller has not said.
     role: str | None = None
@@ -47,6 +47,8 @@ class Context:
 
 @dataclass(frozen=True)
 class Legend:
+    """The meaning of each value in some masks."""
+
     # The class of each value; 0 is unlabelled.
     ids: Mapping[Value, int]
     # The value that could be either background or unlabelled, and what it was taken for.
@@ -56,7 +58,7 @@ class Legend:
     is_plain: bool = True
     # Whether nobody has said what `blank` means, and the file does not show it.
     is_guess: bool = False
-    # What to suggest to someone who will see the outcome.
+    # The meaning of `blank` to suggest when the user can preview the outcome.
     likeliest_zero: Zero = "unlabelled"
 
     @property
@@ -64,7 +66,7 @@ class Legend:
         return self.ids[self.blank] if self.blank is not None and self.zero == "background" else None
 
     def in_words(self, classes: Sequence[LabelClass]) -> str:
-        """Empty if there is nothing to say."""
+        """Return the legend as a phrase for the user; empty if the values are simply class ids."""
         if self.is_plain and not self.is_guess and all(value in (0, one) for value, one in self.ids.items()):
             return ""
         names = {entry.id: f" ({entry.name})" for entry in classes if entry.is_named}
@@ -84,7 +86,10 @@ def name_of(value: Value | None) -> str:
 
 
 def legend_for(masks: Sequence[Mask], context: Context) -> Legend:
-    """One for all of them, so that a value means the same in each. Not for seglab's own files among others."""
+    """Return one legend for all the masks, so that a value means the same in each.
+
+    Do not mix seglab's own files with others.
+    """
     if context.zero not in (None, *ZEROS):
         raise InputError(f"zero must be {' or '.join(ZEROS)}, not {context.zero!r}")
     counts = Counter[Value]()
@@ -101,7 +106,7 @@ def legend_for(masks: Sequence[Mask], context: Context) -> Legend:
 
 
 def contradictions(legend: Legend, stroked: Mapping[Value, int]) -> dict[int, int]:
-    """From each class whose strokes lie on another class of the legend, to that."""
+    """Map each class whose strokes lie on another class of the legend to that other class."""
     found = {class_id: legend.ids.get(value, 0) for value, class_id in stroked.items()}
     return {class_id: other for class_id, other in found.items() if other not in (0, class_id)}
 
@@ -120,6 +125,8 @@ def _matched_to_strokes(legend: Legend, stroked: Mapping[Value, int]) -> Legend:
 
 
 class _Reading:
+    """The heuristics that work out one legend."""
+
     def __init__(self, masks: Sequence[Mask], counts: Counter[Value], context: Context) -> None:
         self._masks = masks
         self._context = context
@@ -160,6 +167,7 @@ class _Reading:
         return sum(self._clear_count if value == CLEAR else self._counts[value] for value in values) / self._size
 
     def _blank(self) -> Value | None:
+        """Return the value that is either background or unlabelled: black, white paper or transparency."""
         white, black = (_WHITE, _BLACK) if self._is_colour else (255, 0)
         if self._is_picture and not self._marks_unpainted and not self._is_known(white):
             if self._context.role == "seeds":
@@ -176,10 +184,11 @@ class _Reading:
         return black if has_black else None
 
     def _is_known(self, value: Value) -> bool:
-        """Whether a class has that id or colour."""
+        """True if a class has this id or colour."""
         return value in self._class_ids or any(entry.colour == value for entry in self._context.classes)
 
     def _void(self, blank: Value | None) -> Value | None:
+        """Return the value that marks pixels to ignore, such as Pascal VOC's 255, if there is one."""
         if _VOID_COLOUR in self._counts and not self._is_known(_VOID_COLOUR):
             return _VOID_COLOUR
         if self._is_colour or self._marks_unpainted or not self._is_picture or self._masks[0].may_be_own:
@@ -199,7 +208,7 @@ class _Reading:
         return self._share(*(value for value in self._counts if value != blank)) < _STROKES_SHARE
 
     def _zero(self, blank: Value | None, void: Value | None, others: list[Value]) -> tuple[Zero, bool]:
-        """And whether that is a guess."""
+        """Return what the blank value means, and whether that is a guess."""
         context = self._context
         if context.zero:
             return context.zero, False
@@ -249,14 +258,14 @@ class _Reading:
         return earlier.get(next(near, value))
 
     def _by_colour(self, colours: list[Value]) -> dict[Value, int]:
-        """Those of the classes; or of the default palette, if all are."""
+        """Match colours to the classes' own, and to the default palette too if that accounts for them all."""
         own = {entry.colour: entry.id for entry in reversed(self._context.classes)}
         defaults = {default_colour(class_id): class_id for class_id in range(64, 0, -1)}
         known = defaults | own if all(colour in defaults or colour in own for colour in colours) else own
         return {colour: known[colour] for colour in colours if isinstance(colour, str) and colour in known}
 
     def _plain_backdrop(self, ids: Mapping[Value, int]) -> Value | None:
-        """A grey that covers most of the picture, if a background class is still without a colour."""
+        """Return a grey that covers most of the picture, if a background class is still without a colour."""
         colour = max(self._counts, key=self._counts.__getitem__)
         is_grey = len(set(bytes.fromhex(str(colour)[1:]))) == 1
         spare = {entry.id for entry in self._context.classes if entry.background}
@@ -274,7 +283,7 @@ class _Reading:
         return next(class_id for class_id in itertools.count(max(self._class_ids, default=1)) if class_id not in used)
 
     def _free_ids(self, ids: Mapping[Value, int], *, is_binary: bool) -> Iterator[int]:
-        """The one object of a black and white mask is the first class that is not the background, in use or not."""
+        """Yield ids for new values. A binary mask's object gets the first class that is not background, used or not."""
         context = self._context
         used = {*ids.values(), *(entry.id for entry in context.classes if entry.background)}
         if is_binary:
@@ -284,7 +293,7 @@ class _Reading:
 
 
 def _spellings(masks: Sequence[Mask], counts: Counter[Value], *, is_colour: bool) -> dict[Value, Value]:
-    """One name for the values by which several files mean the same."""
+    """Map each value to a canonical one, so that 1 and 255, or nearly equal colours, agree across files."""
     if not is_colour:
         are_binary = all(set(mask.counts) - {0} in ({1}, {255}, set()) for mask in masks) and 255 in counts
         return {value: 255 if value and are_binary else value for value in counts}

@@ -39,12 +39,14 @@ MASK_SUFFIXES = (*RASTER_SUFFIXES, ".npy")
 LABEL_SUFFIXES = (*MASK_SUFFIXES, *_POINT_LABEL_SUFFIXES, *_LIST_SUFFIXES, *CODE_SUFFIXES, ".npz")
 VOC_VOID = (224, 224, 192)
 _PLAUSIBLE_COLOURS = 64
-# Nobody would choose a value as small as this for a shade to look at.
+# A value up to this is too dark to be meant as a visible shade, so it is a class id.
 SMALL_ID = 24
 
 
 @dataclass(frozen=True, eq=False)
 class Mask:
+    """A label file as its distinct values, their counts and their positions."""
+
     name: str
     shape: tuple[int, ...]
     # Each element's place in `counts`, from 1; 0 where the file marks it as having no value.
@@ -60,9 +62,9 @@ class Mask:
     is_indexed: bool = False
     has_void_colour: bool = False
     was_soft: bool = False
-    # Of a data set's label file: its instance ids too.
+    # The classes and instance ids of a SemanticKITTI or nuScenes label file.
     point_labels: PointLabels | None = None
-    # Of a cloud that has a field of them.
+    # From a cloud's field of object ids.
     object_ids: RunLengths | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -80,12 +82,13 @@ class Mask:
         return [f"{self.clear_count:,} transparent, negative or no-data values are unpainted", *self.notes]
 
     def labels(self, ids: Mapping[Value, int]) -> RunLengths:
+        """Return the class ids, given the class of each value."""
         table = np.array([ids.get(CLEAR, 0), *(ids[value] for value in self.counts)], np.uint16)
         return RunLengths.joined(self.places.ends, table[self.places.values])
 
 
 def read_mask(path: Path, scene: Scene, field_name: str | None = None, page: int | None = None) -> Mask:
-    """Of a file with as many pages as the scene's, the scene's own page unless another is given."""
+    """Read a label file for a scene. From a multi-page file, read the scene's own page unless `page` is given."""
     suffix = path.suffix.lower()
     with reading(path, "a file of labels"):
         if suffix in _POINT_LABEL_SUFFIXES:
@@ -103,7 +106,7 @@ def read_mask(path: Path, scene: Scene, field_name: str | None = None, page: int
 
 
 def stored_labels(path: Path, scene: Scene, page: int, choose: ChooseField, wanted: str) -> StoredMask:
-    """`choose` names the field to read of a file that has several, which is `wanted` in the refusal."""
+    """Read a label file's stored values. `choose` picks among its fields, and `wanted` names that in an error."""
     suffix = path.suffix.lower()
     if suffix in RASTER_SUFFIXES:
         read = read_tiff_mask if suffix in TIFF_SUFFIXES else pictures.read_picture_mask
@@ -122,12 +125,13 @@ def stored_labels(path: Path, scene: Scene, page: int, choose: ChooseField, want
 
 
 def field_mask(holder: Scene, field_name: str | None, shape: tuple[int, ...], *, holds_codes: bool) -> Mask:
+    """Return the mask in a named field of an open scene."""
     stored = _stored_field(holder.fields, field_name, f"field '{field_name}'")
     return _reduced(holder.name, stored, shape, holds_codes=holds_codes)
 
 
 def covers_pages(path: Path, scene: Scene) -> bool:
-    """Whether it has labels for every page of the scene's file."""
+    """True if a label file has labels for every page of the scene's file."""
     if scene.pages == 1 or not path.is_file():
         return False
     if path.suffix.lower() == ".npy":
@@ -140,7 +144,7 @@ def covers_pages(path: Path, scene: Scene) -> bool:
 
 
 def _has_pages_as_bands(stored: StoredMask, scene: Scene) -> bool:
-    """Unless it is told the axes, tifffile saves a stack as channels, or one of three or four pages as colours."""
+    """True if a stack's pages were saved as bands, as tifffile does when it is not told the axes."""
     if scene.pages == 1 or stored.values.shape != (*scene.shape, scene.pages):
         return False
     return scene.pages not in (3, 4) or bool(stored.values.max() <= SMALL_ID)
@@ -172,6 +176,7 @@ def _reduced(
     *,
     holds_codes: bool = False,
 ) -> Mask:
+    """Return the `Mask` of some stored values, with any soft edges snapped."""
     stored = _as_shades(stored)
     values, valid = _shaped(stored, shape)
     is_colour = values.ndim > len(shape)
@@ -218,7 +223,7 @@ def _reduced(
 
 
 def _as_shades(stored: StoredMask) -> StoredMask:
-    """The indices of a black and white picture are in no particular order."""
+    """Replace the palette indices of a black and white picture, whose order is arbitrary, by their shades."""
     if stored.palette is None or stored.is_own or stored.values.ndim != 2:
         return stored
     used = np.flatnonzero(count_labels(stored.values))
@@ -230,7 +235,7 @@ def _as_shades(stored: StoredMask) -> StoredMask:
 
 
 def _shaped(stored: StoredMask, shape: tuple[int, ...]) -> tuple[Array, Array | None]:
-    """Whole numbers in the scene's shape, or its colours; and where there is a value."""
+    """Return the values as whole numbers or colours in the scene's shape, and which elements have a value."""
     values, valid = real_array(stored.values, "the labels"), stored.valid
     if values.ndim == 3 and values.shape[:2] == shape:
         if stored.has_alpha or values.shape[2] in (2, 4):
@@ -270,13 +275,13 @@ def _packed(colours: Array) -> Array:
 def _without_soft_edges(
     places: RunLengths, distinct: Array, counts: Array, shape: tuple[int, ...], *, is_colour: bool, lossy: bool
 ) -> tuple[RunLengths, Array] | None:
-    """The places among the values that were meant, and those."""
+    """Return each pixel's index among the intended values, and those values; None if the mask is not soft."""
     white = 0xFFFFFF if is_colour else MAX_CLASS_ID if distinct[-1] == MAX_CLASS_ID else 255
     if distinct[-1] > white or (len(distinct) < 5 and not lossy):
         return None
     numbers = distinct.astype(np.int32)[:, None]
     colours = numbers >> np.array([16, 8, 0]) & 255 if is_colour else numbers * 255 // white
-    # What is unpainted is like no colour.
+    # Unpainted pixels get a colour that is far from every real one.
     colours = np.where(numbers < 0, -1000, colours).astype(np.int16)
     chosen = snapped(places.expanded().reshape(shape), colours, counts, lossy=lossy)
     if lossy and (chosen is None or 0 < colours.max() <= 2 * NOISE):

@@ -1,4 +1,4 @@
-"""The way in for files of objects."""
+"""Recognising and reading files of objects: COCO, labelme, YOLO and instance masks."""
 
 import dataclasses
 from pathlib import Path
@@ -23,7 +23,7 @@ _WHITE = 0xFFFFFF
 
 
 def holds_shapes(path: Path, kind: str | None) -> bool:
-    """Whether it is COCO, labelme or YOLO, for a scene of this kind."""
+    """True if a file is COCO, labelme or YOLO, for a scene of this kind."""
     suffix = path.suffix.lower()
     return suffix in DATA_SET_SUFFIXES or (
         suffix == ".txt" and kind == "image" and path.is_file() and yolo.is_yolo(path)
@@ -31,7 +31,7 @@ def holds_shapes(path: Path, kind: str | None) -> bool:
 
 
 def holds_objects(path: Path, kind: str) -> bool:
-    """The same, of a file; or of a folder in which such files are named after pictures."""
+    """True for a COCO, labelme or YOLO file, or for a folder of them."""
     if not path.is_dir():
         return holds_shapes(path, kind)
     shapes = [one for one in path.rglob("[!.]*") if one.suffix.lower() in (".json", ".txt")]
@@ -50,7 +50,7 @@ def lists_several(path: Path) -> bool:
 
 
 def coco_files_in(folder: Path) -> list[Path]:
-    """Those under the names that COCO, CVAT, Roboflow and seglab give them, such as one for each split."""
+    """Return a folder's COCO files, by the names that COCO, CVAT, Roboflow and seglab give them."""
     names = ("_annotations.coco.json", "annotations.json", "instances_*.json")
     return sorted(path for name in names for pattern in (name, f"*/{name}") for path in folder.glob(pattern))
 
@@ -74,7 +74,7 @@ def read_data_set(path: Path) -> DataSet:
 
 
 def annotated(source: Path, picture: Picture, shape: tuple[int, ...]) -> Annotated:
-    """`source` is the file that lists it."""
+    """Read the objects of one picture of a data set. `source` is the file that lists it."""
     if len(shape) != 2:
         raise InputError(f"{source}: its objects are for images")
     with reading(picture.listed_in or source, "COCO, labelme or YOLO", may_be_empty=True):
@@ -82,7 +82,7 @@ def annotated(source: Path, picture: Picture, shape: tuple[int, ...]) -> Annotat
 
 
 def read_instances(path: Path, scene: Scene, field: str | None = None) -> Annotated:
-    """A mask in which each object has a value or a colour of its own, or such a field of a cloud."""
+    """Read a mask in which each object has its own value or colour, or such a field of a cloud."""
     with reading(path, "an instance mask"):
         if path.suffix.lower() == ".label":
             raise InputError("import it as a result to correct, which brings its instances too")
@@ -101,7 +101,7 @@ def read_instances(path: Path, scene: Scene, field: str | None = None) -> Annota
 
 
 def _by_usual_habits(values: Array) -> tuple[Array, list[str]]:
-    """With 0 for no object and a value for each, whatever the file's own way; and a note on that."""
+    """Convert other tools' conventions to 0 for no object and an id for each, and return notes on what changed."""
     found, counts = np.unique(values, return_counts=True)
     if found[0] == -1 and 0 in found and counts[0] > counts[1]:
         return values + 1, ["-1 was taken for no object, so each id is one more than in the file"]
@@ -120,7 +120,7 @@ def _by_usual_habits(values: Array) -> tuple[Array, list[str]]:
 
 
 def instances_in(name: str, values: Array) -> Annotated:
-    """0, and what is negative or NaN, is no object."""
+    """Return the objects in an array of ids, where 0, negative values and NaN mean no object."""
     values = np.where(values > 0, values, values.dtype.type(0))
     if values.max() >= NO_OBJECT or (values.dtype.kind == "f" and (values != np.rint(values)).any()):
         raise InputError(f"object ids must be whole numbers below {NO_OBJECT:,}")

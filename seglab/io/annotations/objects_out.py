@@ -31,7 +31,7 @@ def write_object_table(stream: BinaryIO, export: Export) -> None:
 
 
 def join_object_tables(stream: BinaryIO, parts: Sequence[Path], classes: Sequence[LabelClass]) -> None:
-    """With the columns of them all."""
+    """Write several tables of objects as one, which has the columns of them all."""
     names: dict[str, None] = {"file": None}
     rows: list[dict[str, str]] = []
     for part in parts:
@@ -43,12 +43,12 @@ def join_object_tables(stream: BinaryIO, parts: Sequence[Path], classes: Sequenc
 
 
 def _cell(text: str) -> Any:
-    """A negative number is no formula."""
+    """Return a CSV cell ready to be written again. A negative number must not be escaped as a formula."""
     return float(text) if text.startswith("-") else from_text(text)
 
 
 def write_geojson(stream: BinaryIO, export: Export) -> None:
-    """In the map's own coordinate system, which GDAL reads from the `crs` member; or else in pixels."""
+    """Write outlines in the map's coordinate system, which GDAL reads from the `crs` member, or else in pixels."""
     georeference = RasterSource.of(export.scene).georeference
     placement = georeference.placement if georeference else Placement()
     if georeference is None:
@@ -101,12 +101,13 @@ def _geometries(export: Export, to_map: Callable[[Array], Array]) -> Iterator[di
 
 
 def _wound(ring: Array, *, is_hole: bool) -> list[Any]:
-    """GeoJSON's outer rings go anticlockwise."""
+    """Return a ring in GeoJSON's direction: anticlockwise if it is an outer one, and clockwise if a hole."""
     x, y = (ring - ring[0]).T
     return list((ring[::-1] if (x[:-1] @ y[1:] < x[1:] @ y[:-1]) != is_hole else ring).tolist())
 
 
 def _to_map(placement: Placement) -> Callable[[Array], Array]:
+    """Return the function that takes pixel corners (x, y) to map coordinates."""
     if (transform := placement.matrix) is not None:
         return lambda corners: corners @ transform[:, :2].T + transform[:, 2]
     if not (placement.control_points or placement.rpc):

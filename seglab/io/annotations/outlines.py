@@ -19,7 +19,7 @@ Polygon = list[Array]
 
 @dataclass(frozen=True, eq=False)
 class Drawn:
-    """One object, with any part of it that lay under another when it was imported."""
+    """One object to export, including any part that another object covered when it was imported."""
 
     id: int
     label_class: LabelClass
@@ -27,16 +27,17 @@ class Drawn:
     starts: Array
     lengths: Array
     image_height: int
-    # What it was imported with, and whether its pixels are still those.
+    # The attributes that it was imported with, and whether its pixels are unchanged since then.
     extras: Mapping[str, Any]
     is_unchanged: bool
 
     def entry_from(self, format: str) -> Any:
+        """Return the entry that the object was imported from, if that was in this format."""
         return self.extras.get("entry") if self.extras.get("format") == format else None
 
     @property
     def box(self) -> tuple[int, int, int, int]:
-        """Left, top, width and height."""
+        """The bounding box, as left, top, width and height."""
         left = int(self.starts[0]) // self.image_height
         right = int(self.starts[-1] + self.lengths[-1] - 1) // self.image_height
         tops = self.starts % self.image_height
@@ -45,7 +46,7 @@ class Drawn:
         return left, top, right + 1 - left, min(bottom, self.image_height) - top
 
     def mask(self) -> Array:
-        """Within its box."""
+        """Return the object's mask, cropped to its bounding box."""
         left, top, width, height = self.box
         columns, rows = np.divmod(elements_of(self.starts, self.lengths), self.image_height)
         mask = np.zeros((height, width), np.uint8)
@@ -74,24 +75,28 @@ def drawn_objects(export: Export) -> Iterator[Drawn]:
 
 
 def runs_of(elements: Array) -> tuple[Array, Array]:
-    """The starts and lengths of the runs in some ordered elements."""
+    """Return the starts and lengths of the runs of consecutive numbers in sorted `elements`."""
     firsts = np.flatnonzero(np.diff(elements, prepend=-2) != 1)
     return elements[firsts], np.diff(firsts, append=len(elements))
 
 
 def elements_of(starts: Array, lengths: Array) -> Array:
+    """Undo `runs_of`."""
     return np.asarray(np.repeat(starts + lengths - np.cumsum(lengths), lengths) + np.arange(lengths.sum()))
 
 
 def checksum_of(starts: Array, lengths: Array) -> list[int]:
-    """Changes when the runs do."""
+    """Return a checksum of some runs, which shows whether an imported object has been edited."""
     return [int(lengths.sum()), int(starts @ lengths), int(starts.sum())]
 
 
 def uncovered(
     extras: Mapping[str, Any], own: Array, freed: Array, shape: tuple[int, ...]
 ) -> tuple[Array, dict[str, Any]]:
-    """The freed pixels that lay over an imported object, and its extras once it has them. Pixels go by rows."""
+    """Return the `freed` pixels that covered an imported object, and its extras once it has them back.
+
+    `own` is its visible pixels. All pixels are flat indices, counted along the rows.
+    """
 
     def by_columns(elements: Array) -> Array:
         return np.sort(elements % shape[1] * shape[0] + elements // shape[1])
@@ -128,7 +133,7 @@ def _traced(numbers: Array) -> dict[int, list[Polygon]]:
 
 
 def bridged(rings: list[Array]) -> Array:
-    """One ring, which does not repeat its first corner. It goes to each of the others and back along pixels' edges."""
+    """Join rings into one, with no repeated first corner, by bridges that go out and back along pixels' edges."""
     path, *others = (ring[:-1] for ring in rings)
     if not others:
         return path

@@ -1,4 +1,4 @@
-"""Which files are the masks of which, by their names and their folders'."""
+"""Pairs files with their masks, by the names of both and of their folders."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -20,7 +20,7 @@ _MASK_ENDING = re.compile(rf"[ _.-]({_MASK_WORD})$")
 
 
 def mask_folders(folder: Path, subfolders: Collection[str], pictures: Collection[str]) -> list[str]:
-    """Those of its subfolders that hold the masks of another, or of its own pictures."""
+    """Return the subfolders that hold the masks of a sibling folder, or of the folder's own pictures."""
     named = [name for name in subfolders if _MASK_FOLDER.fullmatch(name.lower())]
     others = {name.lower() for name in subfolders if name not in named}
     has_images = any(_IMAGE_FOLDER.fullmatch(name) for name in others)
@@ -35,7 +35,7 @@ def mask_folders(folder: Path, subfolders: Collection[str], pictures: Collection
 
 
 def masks_among(names: Collection[str]) -> set[str]:
-    """Such as `cat_mask.png`, if there is a `cat.jpg`."""
+    """Return the names that are masks of other files in the list, such as `cat_mask.png` beside `cat.jpg`."""
     pictures = [path for path in map(Path, names) if path.suffix.lower() in MASK_SUFFIXES]
     stems = {path.stem.lower() for path in pictures}
     return {
@@ -58,7 +58,7 @@ def likely_mask_folder(picture: Path) -> Path | None:
 def paired_by_name(
     files: Sequence[Path], folder: Path, further_suffixes: Collection[str] = ()
 ) -> tuple[dict[Path, Path], list[str]]:
-    """The mask in a folder, or within it, of each file that has just one; and a line on all that is left over."""
+    """Return the mask below `folder` of each file that has exactly one, and a line on each file or mask left over."""
     if not folder.is_dir():
         raise InputError(f"{folder}: there is no such folder")
     inputs = {path.resolve() for path in files}
@@ -100,14 +100,14 @@ def paired_by_name(
 
 
 def nearest_by_folders(path: Path, candidates: Sequence[Path]) -> list[Path]:
-    """Those whose folders have most names in common with its own, as `train/images` has with `train/masks`."""
+    """Return the candidates that share most folder names with `path`, as `train/masks` does with `train/images`."""
     if len(candidates) < 2:
         return list(candidates)
     own = set(path.absolute().parent.parts)
 
     def rank(other: Path) -> tuple[int, bool, bool]:
         folders = set(other.absolute().parent.parts)
-        # One in a subfolder of another is less near, unless that is what they share.
+        # On a tie, a candidate in a subfolder of another candidate's folder loses.
         is_deeper = any(one.parent in other.parent.parents for one in candidates)
         return len(own & folders), other.suffix.lower() in MASK_SUFFIXES, not is_deeper
 

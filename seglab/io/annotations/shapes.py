@@ -1,4 +1,4 @@
-"""Objects as other tools' files hold them: shapes, which may overlap. Here they become one layer of ids."""
+"""Turns the shapes in other tools' files, which may overlap, into one layer of object ids."""
 
 import json
 import warnings
@@ -29,10 +29,12 @@ class Category:
 
 @dataclass(frozen=True, eq=False)
 class Shape:
+    """One annotation of a file, as pixels."""
+
     category: Category
     # Its pixels in order, counted down the columns.
     elements: Array
-    # As its file has it.
+    # The annotation as its file has it, to be written back on export.
     entry: Any = None
     id: Any = None
 
@@ -42,7 +44,7 @@ class Annotated:
     """The objects of one scene."""
 
     name: str
-    # Row by row.
+    # Each element's object id, row by row.
     ids: RunLengths
     categories: Mapping[int, Category]
     extras: Extras = field(default_factory=dict)
@@ -51,12 +53,12 @@ class Annotated:
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """One that a data set lists."""
+    """A picture that a data set lists."""
 
-    # As the file names it, and where that may be.
+    # Its name in the data set, and the paths at which it may be found.
     name: str
     places: Sequence[Path]
-    # Is given its shape.
+    # Reads its objects, given the picture's shape.
     read: Callable[[tuple[int, ...]], Annotated]
     # The file that lists it, in a data set of several.
     listed_in: Path | None = None
@@ -85,7 +87,7 @@ def check_size(height: Any, width: Any, shape: tuple[int, ...]) -> None:
 
 
 def elements_in(mask: Array, left: int, top: int, shape: tuple[int, ...]) -> Array:
-    """Those pixels of a mask with this corner that the picture has."""
+    """Return the pixels of a mask placed at this corner, clipped to the picture and counted down its columns."""
     columns, rows = np.nonzero(mask.T)
     columns, rows = columns + left, rows + top
     return np.asarray(
@@ -94,7 +96,7 @@ def elements_in(mask: Array, left: int, top: int, shape: tuple[int, ...]) -> Arr
 
 
 def filled(rings: Sequence[Array], shape: tuple[int, ...]) -> Array:
-    """The pixels within any of some rings of x and y, as COCO's own tools draw them."""
+    """Return the pixels within any of some rings of x and y, as COCO's own tools rasterise them."""
     from pycocotools import mask as coco
 
     rings = [ring for ring in rings if len(ring) > 2]
@@ -124,7 +126,7 @@ def decoded(compressed: Mapping[str, Any]) -> Array:
 def flattened(
     name: str, format: str, shapes: Sequence[Shape], shape: tuple[int, ...], of_picture: Mapping[str, Any]
 ) -> Annotated:
-    """The smaller of two shapes is on top. What it covers is noted, and so is a shape with no pixels."""
+    """Return shapes as one layer, with smaller ones on top. Covered pixels and empty shapes are kept as extras."""
     empty = [one.entry for one in shapes if not len(one.elements)]
     shapes = [one for one in shapes if len(one.elements)]
     by_id = {one.id: one for one in shapes if isinstance(one.id, int) and 0 < one.id < NO_OBJECT}
@@ -151,7 +153,7 @@ def flattened(
 
 
 def _uncover(ids: Array, shapes: Mapping[int, Shape]) -> None:
-    """A shape that is wholly hidden gets one pixel back, so that it stays an object."""
+    """Give each wholly hidden shape one pixel back, so that it stays an object."""
     sizes = {object_id: int((ids[one.elements] == object_id).sum()) for object_id, one in shapes.items()}
     for object_id in [object_id for object_id, size in sizes.items() if not size]:
         spare = next((pixel for pixel in shapes[object_id].elements if sizes[ids[pixel]] > 1), None)
@@ -162,6 +164,6 @@ def _uncover(ids: Array, shapes: Mapping[int, Shape]) -> None:
 
 
 def others_of(extras: Extras, format: str) -> tuple[dict[str, Any], list[Any]]:
-    """What a file of this format said of the picture itself, and its shapes that have no area."""
+    """Return what an imported file of this format said about the picture, and its shapes that have no area."""
     of_picture = extras.get(0, {})
     return (dict(of_picture["entry"]), list(of_picture["others"])) if of_picture.get("format") == format else ({}, [])

@@ -1,4 +1,4 @@
-"""Masks that were smoothed, resized or saved as JPEG have many values for each class. This finds the few meant."""
+"""Recovers the few intended values of a mask that was smoothed, resized or saved as JPEG."""
 
 import itertools
 
@@ -22,9 +22,9 @@ _CLEAN, _SOLID_LOSSY = 0.8, 0.4
 
 
 def snapped(places: Array, colours: Array, counts: Array, *, lossy: bool) -> Array | None:
-    """Each pixel's place in `colours` once it has one that was meant, or None if they all look meant as they are.
+    """Return each pixel's index in `colours` once snapped to an intended one, or None if the mask is not soft.
 
-    places: (H, W), into `colours` and `counts`. colours: (K, bands), from 0 to 255.
+    places: (H, W) indices into `colours` and `counts`. colours: (K, bands), from 0 to 255.
     """
     if len(colours) < 2 + _FEWEST_STRAYS * (not lossy) or min(places.shape) < 2:
         return None
@@ -51,11 +51,13 @@ def snapped(places: Array, colours: Array, counts: Array, *, lossy: bool) -> Arr
 
 
 def _fills_block(values: Array) -> Array:
+    """Return where a 2 x 2 block has one value."""
     corner = values[:-1, :-1]
     return np.asarray((corner == values[1:, :-1]) & (corner == values[:-1, 1:]) & (corner == values[1:, 1:]))
 
 
 def _meant_colours(colours: Array, counts: Array, blocks: Array, *, lossy: bool) -> list[int]:
+    """Return the indices of the intended colours: those that fill regions, or are common and no blend of others."""
     is_solid = (blocks >= _SOLID * counts) & (blocks >= (_FEWEST_PIXELS if lossy else 1))
     commonest = np.argsort(-counts, kind="stable")[:_CANDIDATES]
     meant: list[int] = []
@@ -80,7 +82,7 @@ def _is_blend(colour: Array, others: Array) -> bool:
 
 
 def _blend_gaps(colours: Array, others: Array) -> Array:
-    """How far each colour is from every blend of two others."""
+    """Return each colour's distance from the nearest blend of two of `others`."""
     gaps = np.abs(colours - others[0]).max(axis=1).astype(float)
     for first, second in itertools.combinations(others.astype(float), 2):
         along = second - first
@@ -90,7 +92,7 @@ def _blend_gaps(colours: Array, others: Array) -> Array:
 
 
 def _add_small_regions(meant: list[int], places: Array, colours: Array) -> None:
-    """Compression leaves no two pixels of a small region alike, but it fills more than a fringe does."""
+    """Add to `meant` the colours of small regions, which compression leaves uneven but thicker than a fringe."""
     while len(meant) <= _MOST_MEANT_IN_LOSSY:
         gaps = _blend_gaps(colours, colours[meant])
         cores = places[scipy.ndimage.minimum_filter((gaps > 3 * NOISE)[places], 3)]
@@ -100,7 +102,7 @@ def _add_small_regions(meant: list[int], places: Array, colours: Array) -> None:
 
 
 def _are_edges(places: Array, nearest: Array, is_stray: Array, solid_share: float) -> bool:
-    """Small class ids are near 0 too, but they fill regions, or lie anywhere, and all on one side."""
+    """True if the stray colours are soft edges. Small class ids are near 0 too, but do not hug boundaries."""
     if is_stray.sum() < _FEWEST_STRAYS or solid_share > _SOLID_STRAYS:
         return False
     strays = is_stray[places]
@@ -112,7 +114,7 @@ def _are_edges(places: Array, nearest: Array, is_stray: Array, solid_share: floa
 
 
 def _prefer_neighbours(chosen: Array, places: Array, distances: Array, is_stray: Array, is_thin: Array) -> None:
-    """A blend of black and white is not the grey class, unless that is beside it."""
+    """Give stray pixels the nearest colour that occurs nearby, so a black and white edge does not become grey."""
     strays = is_stray[places]
     stray_places = places[strays]
     best = np.full(len(stray_places), np.inf)

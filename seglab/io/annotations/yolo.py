@@ -25,17 +25,17 @@ _FORMAT = "YOLO"
 
 
 def write_yolo(stream: BinaryIO, export: Export) -> None:
-    """Each class under its export code less one."""
+    """Write one picture's labels. A class's index is its export code less one."""
     _write_rows(stream, export, {entry.id: entry.export_code - 1 for entry in export.classes if entry.export_code})
 
 
 def write_yolo_part(stream: BinaryIO, export: Export) -> None:
-    """Each class under its place among those of the data set."""
+    """Write one picture's labels for a data set. A class's index is its place among the data set's classes."""
     _write_rows(stream, export, {entry.id: index for index, entry in enumerate(_listed(export.shared_classes))})
 
 
 def write_data_yaml(stream: BinaryIO, labels: Sequence[Path], classes: Sequence[LabelClass]) -> None:
-    """It has no `path`, so trainers look beside it, wherever it is moved. `labels` are relative to it."""
+    """Write `data.yaml` for label files relative to it. It has no `path`, so the folder can be moved."""
     used = [split for split in SPLITS if any(path.parts[1] == split for path in labels)] or ["train"]
     folders = {split: split if split in used else used[0] for split in dict.fromkeys(["train", "val", *used])}
     names = [f"  {index}: {json.dumps(entry.name)}" for index, entry in enumerate(_listed(classes))]
@@ -44,7 +44,7 @@ def write_data_yaml(stream: BinaryIO, labels: Sequence[Path], classes: Sequence[
 
 
 def splits_of(sources: Sequence[Path], names: Sequence[Path]) -> list[str]:
-    """Files that lie in folders named for splits keep those. Of the others a fifth validate, by their names' hashes."""
+    """Return each file's split: that of its folder, or else "val" for a fifth, chosen by a hash of their names."""
     own = [next((_SPELLINGS[part] for part in path.parts[-3:-1] if part in _SPELLINGS), None) for path in sources]
     if len({*own} - {None}) < 2:
         own = [None] * len(sources)
@@ -80,7 +80,7 @@ def _write_rows(stream: BinaryIO, export: Export, indices: Mapping[int, int]) ->
 
 
 def is_yolo(path: Path) -> bool:
-    """Whether a text file is empty, or begins with an index and then fractions."""
+    """True if a text file is empty, or begins with an index and then fractions."""
     with open_text(path) as stream:
         words = stream.readline(200).split()[:5]
     return not words or (
@@ -114,7 +114,7 @@ def read_data_yaml(path: Path) -> DataSet:
 
 
 def _images_at(place: Path) -> list[Path]:
-    """A folder of them, or a list."""
+    """Return the pictures in a folder, or those that a text file lists."""
     if place.is_dir():
         return sorted(path for path in place.rglob("[!.]*") if path.suffix.lower() in RASTER_SUFFIXES)
     with open_text(place) as stream:
@@ -129,7 +129,7 @@ def _labels_of(image: Path) -> Path:
 
 
 def _read_picture(path: Path, categories: Mapping[int, Category], shape: tuple[int, ...]) -> Annotated:
-    """A picture with no file of labels has no objects."""
+    """Read one picture's objects. It has none if its label file is missing."""
     lines = []
     if path.exists():
         with open_text(path) as stream:
@@ -160,6 +160,7 @@ def _categories(names: Mapping[Any, Any] | Sequence[Any]) -> dict[int, Category]
 
 
 def _names_near(path: Path) -> Any:
+    """Return the class names from a `classes.txt` or `data.yaml` near a label file."""
     for folder in path.absolute().parents[:3]:
         if (folder / "classes.txt").is_file():
             with open_text(folder / "classes.txt") as stream:

@@ -33,7 +33,7 @@ class Unit:
 class Crs:
     name: str
     system: System = "flat"
-    # None where the file does not say, and across for degrees.
+    # The horizontal and vertical units. None where the file does not say; `across` is also None for degrees.
     across: Unit | None = None
     up: Unit | None = None
     is_web_mercator: bool = False
@@ -47,7 +47,7 @@ class Crs:
 
 
 def read_crs(container: Container) -> tuple[Crs | None, list[str]]:
-    """With a note on any record that cannot be read."""
+    """Return the file's coordinate system, if it has one, and a note on each record that cannot be read."""
     readers: list[Callable[[Container], Crs | None]] = [_from_wkt, _from_keys]
     if not container.header[6] & _WKT_BIT:
         readers.reverse()
@@ -111,7 +111,7 @@ def _from_keys(container: Container) -> Crs | None:
 
 
 def _geo_keys(container: Container) -> dict[int, float]:
-    """Those that hold a number. 0 means that it is not known."""
+    """Return the GeoTIFF keys that hold a number, without those whose value is 0, which means unknown."""
     directory = container.payload(_OWNER, _KEYS)
     if not directory:
         return {}

@@ -62,7 +62,7 @@ def read_e57(path: Path, request: Request) -> Cloud:
 
 
 def _share_colour_depth(scans: list[dict[str, Array]]) -> None:
-    """Beside a scan of 16-bit colour, one of 8 bits would be black."""
+    """Scale 8-bit scans up if others have 16-bit colour, beside which they would look black."""
     coloured = [scan for scan in scans if scan.keys() >= set(_COLOURS)]
     shallow = [scan for scan in coloured if max(scan[colour].max() for colour in _COLOURS) <= 255]
     for scan in shallow if len(shallow) < len(coloured) else ():
@@ -70,7 +70,7 @@ def _share_colour_depth(scans: list[dict[str, Array]]) -> None:
 
 
 def _read_scan(file: Any, header: Any, number: int) -> dict[str, Array]:
-    """pye57's own `read_scan` drops invalid points, and squeezes 16-bit colours into 8 bits."""
+    """Return one scan's columns. pye57's own `read_scan` drops invalid points, and cuts colours to 8 bits."""
     import pye57
 
     count, axes = header.point_count, _CARTESIAN if _CARTESIAN[0] in header.point_fields else _SPHERICAL

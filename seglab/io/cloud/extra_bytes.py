@@ -35,7 +35,7 @@ class ExtraField:
 
 
 def extra_fields(descriptors: bytes, start: int, end: int) -> list[ExtraField]:
-    """Fields that cover just these bytes of a record, no two of one name.
+    """Return uniquely named fields that cover exactly the bytes from `start` to `end` of a point's record.
 
     LAS allows one record of descriptors, but some tools append a second, or repeat the first.
     """

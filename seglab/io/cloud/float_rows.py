@@ -17,13 +17,13 @@ _SAMPLE = 20_000
 _FEWEST_VALUES = 60
 # Columns that explain less of the variance than this, beyond chance, say nothing.
 _LEAST_EXPLAINED = 0.03
-# Of the most that any width explains: the share at which a width will do, and that below which it will not.
+# A width is accepted if it explains this share of what the best one does, and ruled out below the second share.
 _ENOUGH = 0.85
 _TOO_LITTLE = 0.6
 
 
 def row_width(values: Array) -> int | None:
-    """None if the values do not show it."""
+    """Return the number of values a point, or None if the values do not show it."""
     if len(values) < _FEWEST_VALUES:
         return None
     every_width = math.lcm(*_WIDTHS)
@@ -51,7 +51,7 @@ def _ranks(values: Array) -> Array:
 
 
 def _explained(traits: list[Array], columns: Array) -> float:
-    """The share of their variance that lies between the columns, less what chance would give."""
+    """Return the share of the traits' variance that lies between the columns, less what chance would give."""
     counts = np.bincount(columns)
     between = sum((np.bincount(columns, trait - trait.mean()) ** 2 / counts).sum() for trait in traits)
     total = sum(trait.var() for trait in traits) * len(columns)

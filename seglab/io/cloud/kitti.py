@@ -57,7 +57,7 @@ def _names(path: Path, width: int) -> list[str]:
 
 
 def read_point_labels(path: Path) -> PointLabels:
-    """From a `.label` or a `_lidarseg.bin`."""
+    """Read the classes and instances of a `.label` or a `_lidarseg.bin` file."""
     if path.suffix.lower() == ".bin":
         classes = np.fromfile(path, np.uint8).astype(np.uint16)
         return PointLabels(classes, np.zeros_like(classes))
@@ -92,7 +92,7 @@ def write_lidarseg(stream: BinaryIO, export: Export) -> None:
 
 
 def _note_foreign_codes(export: Export, format: str) -> None:
-    """Of a frame, whose tools will read each code as their data set's class."""
+    """Warn of each code that the frame's data set lacks, or uses for a class of another name."""
     if export.scene.path is None or label_format(export.scene.path) is None:
         return
     data_set = DATA_SETS[format]

@@ -28,6 +28,8 @@ _STANDARD_ROLES = ("intensity", "return_number", "number_of_returns")
 
 @dataclass(frozen=True, eq=False)
 class LasSource:
+    """A LAS file's own bytes, kept so that an export changes only the classification."""
+
     container: Container
     records: Array
     point_format: Any
@@ -53,7 +55,7 @@ def read_las(path: Path, request: Request) -> Cloud:
 
 
 def _cloud_of(points: Any) -> Cloud:
-    """From laspy's points. Whole-byte fields are views of them, not copies."""
+    """Return the cloud of laspy's points. Whole-byte fields are views of them, not copies."""
     xyz = np.empty((len(points), 3))
     for axis, name in enumerate("XYZ"):
         np.multiply(points.array[name], points.scales[axis], out=xyz[:, axis])
@@ -68,6 +70,7 @@ def _cloud_of(points: Any) -> Cloud:
 
 
 def check_codes(classes: Iterable[LabelClass], point_format: int) -> None:
+    """Raise if a class's export code is too large for this LAS point format."""
     most = 31 if point_format < 6 else 255
     for label in classes:
         if label.export_code > most:
@@ -125,7 +128,7 @@ def rewrite(
 
 
 def _with_objects(container: Container, records: Array, ids: Array, export: Export) -> tuple[Container, Array]:
-    """In the field of an earlier export, or a new one."""
+    """Return the container and the records with the object ids in an extra field."""
     field = container.field_for(OBJECT, ID_TYPES)
     if (name := field.name) != OBJECT:
         export.notes.append(f"the file has an '{OBJECT}' field of its own, so the objects' ids are called '{name}'")
@@ -138,7 +141,7 @@ def _with_objects(container: Container, records: Array, ids: Array, export: Expo
 
 
 def cautions(container: Container | None, present: Iterable[LabelClass], *, confident: bool) -> list[str]:
-    """What a user should know about an export to LAS."""
+    """Return the warnings about an export to LAS."""
     notes = [
         f"'{entry.name}' has the code {entry.export_code}, which LAS keeps for noise; "
         "its points will be ignored if the exported file is opened"
@@ -151,7 +154,7 @@ def cautions(container: Container | None, present: Iterable[LabelClass], *, conf
 
 
 def _write_new(stream: BinaryIO, export: Export) -> None:
-    """LAS 1.4 from a cloud of another format. Fields that LAS has no place for become extra bytes."""
+    """Write LAS 1.4 from a cloud of another format. Fields that LAS has no place for become extra bytes."""
     import laspy
 
     cloud = export.scene
@@ -197,13 +200,13 @@ def _write_new(stream: BinaryIO, export: Export) -> None:
 
 
 def _deep_colours(cloud: Cloud, colours: Array) -> Array:
-    """Of 16 bits: the cloud's own, if it has as many."""
+    """Return 16-bit colours: the cloud's own if they are that deep, or else its 8-bit ones scaled up."""
     own = np.nan_to_num(np.column_stack([np.asarray(cloud.field(role)) for role in ("red", "green", "blue")]))
     return np.asarray(own.clip(0, 65535) if own.max() > 255 else colours * np.uint16(257), np.uint16)
 
 
 def _scale_for(span: float) -> float:
-    """The finest power of ten at which it fits 32-bit integers, with a margin."""
+    """Return the finest power of ten at which a span fits 32-bit integers, with a margin."""
     return float(10.0 ** np.ceil(np.log10(max(span, 1e-9) / 1e9)))
 
 

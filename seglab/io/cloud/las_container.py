@@ -36,6 +36,8 @@ def _vlr(user: bytes, number: int, payload: bytes) -> bytes:
 
 @dataclass(frozen=True)
 class Container:
+    """A LAS file's header and variable-length records, as bytes."""
+
     header: bytes
     vlrs: tuple[bytes, ...]
     padding: bytes
@@ -47,7 +49,7 @@ class Container:
 
     @classmethod
     def read(cls, path: Path) -> "Container":
-        """Also checks every count and offset against the size of the file."""
+        """Read a file's container, checking every count and offset against the size of the file."""
         size = path.stat().st_size
         with path.open("rb") as stream:
             start = stream.read(375)
@@ -84,7 +86,7 @@ class Container:
         return cls(header, kept, padding, tuple(evlrs), waveforms, format_byte & 0x3F, record_size)
 
     def payload(self, user: bytes, number: int) -> bytes:
-        """Of the first such VLR or EVLR; empty if there is none."""
+        """Return the payload of the first VLR or EVLR with this user and number; empty if there is none."""
         for records, head in ((self.vlrs, _VLR_HEAD), (self.evlrs, _EVLR_HEAD)):
             for record in records:
                 if _owner(record) == (user, number):
@@ -103,7 +105,7 @@ class Container:
         return fields.get(name) or ExtraField.new(name, data_types[0], self.record_size)
 
     def with_field(self, field: ExtraField) -> "Container":
-        """With this among its extra fields, and all of them described in one VLR, as readers heed only the first."""
+        """Return a copy with this extra field. All are described in one VLR, as readers use only the first."""
         fields = self.extra_fields()
         if field in fields and sum(_owner(record) == _EXTRA_BYTES for record in self.vlrs) == 1:
             return self
@@ -112,7 +114,7 @@ class Container:
         return replace(self, vlrs=vlrs, record_size=max(self.record_size, field.end))
 
     def for_subset(self, xyz: Array, return_numbers: Array) -> "Container":
-        """With the counts and bounds of some of the points."""
+        """Return a copy whose header has the counts and bounds of a subset of the points."""
         header, returns = bytearray(self.header), np.bincount(return_numbers, minlength=16)[1:]
         if any(header[107:111]):
             struct.pack_into("<6I", header, 107, len(xyz), *returns[:5])
@@ -122,7 +124,7 @@ class Container:
         return replace(self, header=bytes(header))
 
     def write(self, stream: BinaryIO, chunks: Iterable[Array], *, compress: bool) -> None:
-        """`chunks` are the points' records as bytes, in order."""
+        """Write the whole file. `chunks` are the points' records as bytes, in order."""
         import lazrs
 
         header, vlrs = bytearray(self.header), list(self.vlrs)
@@ -164,7 +166,7 @@ class Container:
         return scheme.replace(struct.pack("<3H", 9, 29, 2), struct.pack("<3H", 9, 29, 1))
 
     def _check_compressed(self, stream: BinaryIO, points_at: int, checksums: list[tuple[int, int]]) -> None:
-        """lazrs garbles the wave packets of a scanner with several channels."""
+        """Decompress what was written and compare it, as lazrs garbles the wave packets of multi-channel scanners."""
         import lazrs
 
         stream.seek(points_at)
@@ -188,7 +190,7 @@ def _read_record(stream: BinaryIO, layout: str, end: int) -> bytes:
 
 
 def _check_chunks(stream: BinaryIO, vlrs: list[bytes], count: int, size: int) -> None:
-    """A LAZ file ends with a table of its chunks, so its absence or its length gives a lie away."""
+    """Check the header's point count against the table of chunks at the end of a LAZ file."""
     import lazrs
 
     scheme = next((record[_VLR_HEAD:] for record in vlrs if _owner(record)[0] == _LASZIP), None)

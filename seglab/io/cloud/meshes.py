@@ -1,4 +1,4 @@
-"""Mesh vertices, and Open3D objects. Open3D is slow to import, so only this module does."""
+"""Reading the vertices of meshes, and converting clouds to Open3D's."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,6 +15,7 @@ from seglab.scenes.cloud import Cloud
 
 
 def import_open3d() -> Any:
+    """Return the Open3D module, which is slow to import and may be absent; or raise with how to install it."""
     try:
         import open3d
     except ModuleNotFoundError as error:
@@ -44,7 +45,7 @@ def read_mesh(path: Path, request: Request) -> Cloud:
 
 
 def as_open3d(export: Export) -> Any:
-    """A tensor point cloud with every field, coloured by class."""
+    """Return an Open3D tensor point cloud with every field, coloured by class."""
     if not isinstance(export.scene, Cloud):
         raise InputError("only a cloud can become an Open3D point cloud")
     open3d = import_open3d()
@@ -58,7 +59,7 @@ def as_open3d(export: Export) -> Any:
 
 
 def _read_obj(path: Path) -> Cloud:
-    """Open3D's importer reorders and repeats vertices and rounds them to float32, so labels would not fit the file."""
+    """Read an OBJ's vertices in the file's order. Open3D would reorder and repeat them, and round them to float32."""
     with path.open(encoding="utf-8-sig", errors="replace") as stream:
         lines = [line.lstrip()[2:] for line in stream if line.lstrip()[:2] in ("v ", "v\t")]
     if not lines:
@@ -68,7 +69,7 @@ def _read_obj(path: Path) -> Cloud:
 
 
 def _read_inline_glb(open3d: Any, path: Path) -> Any:
-    """Open3D writes GLB files that hold their data inside the JSON, and cannot read them back as such."""
+    """Read a GLB that holds its data inside its JSON. Open3D writes those, but reads them only as glTF."""
     content = path.read_bytes()
     with TemporaryDirectory() as folder:
         (inner := Path(folder, "mesh.gltf")).write_bytes(content[20 : 20 + int.from_bytes(content[12:16], "little")])

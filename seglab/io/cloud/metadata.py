@@ -1,4 +1,4 @@
-"""Applies to a cloud what its file already says: which points not to use, and what its coordinates mean."""
+"""Applies a file's metadata to its cloud: which points to ignore, and what the coordinates mean."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from seglab.scenes.proportions import EARTH_RADIUS, Proportions
 
 # No scan spans more degrees than this, so one that does is in some other unit, whatever it says.
 _WIDEST_DEGREES = 5.0
-# With no word from the file, degrees are a cloud so many times as tall as it is wide, and no wider than this.
+# Without a coordinate system, degrees are assumed of a cloud so many times as tall as wide, and no wider than this.
 _TALLNESS = 200.0
 _WIDEST_GUESS = 0.2
 _FEWEST_POINTS = 10
@@ -32,6 +32,7 @@ def apply_metadata(cloud: Cloud) -> None:
 
 
 def is_marked(classification: Array, withheld: Array) -> Array:
+    """Return which points LAS marks as noise or as withheld."""
     low, high = NOISE_CODES
     return np.asarray((classification == low) | (classification == high) | (withheld == 1))
 
@@ -43,6 +44,7 @@ def ignored_note(count: int) -> str:
 
 
 def apply_coordinate_system(cloud: Cloud, container: Container | None) -> None:
+    """Set a cloud's proportions and unit from a LAS container's coordinate system, or else from its coordinates."""
     crs, damage = read_crs(container) if container else (None, [])
     cloud.proportions, notes = _proportions_of(cloud.sampled_xyz(), crs)
     cloud.crs = crs.description if crs else None
@@ -55,7 +57,7 @@ def apply_coordinate_system(cloud: Cloud, container: Container | None) -> None:
 
 
 def _proportions_of(sample: Array, crs: Crs | None) -> tuple[Proportions, list[str]]:
-    """With a note on anything that is corrected, or should be and cannot. `sample` is rows of finite coordinates."""
+    """Return the proportions for a sample of finite coordinates, and notes on what is or cannot be corrected."""
     if not len(sample):
         return Proportions(), []
     if crs and crs.system == "geocentric":
@@ -84,7 +86,7 @@ def _geocentric(sample: Array) -> tuple[Proportions, list[str]]:
 
 
 def _as_degrees(sample: Array, height_unit: float) -> Proportions | None:
-    """None if they cannot be."""
+    """Return the proportions that take x and y as degrees, or None if they cannot be degrees."""
     reach = np.percentile(np.abs(sample[:, :2]), 99, axis=0)
     if reach.min() > 90 or reach.max() > 360 or _spans(sample)[:2].max() > _WIDEST_DEGREES:
         return None
@@ -93,14 +95,14 @@ def _as_degrees(sample: Array, height_unit: float) -> Proportions | None:
 
 def _looks_like_degrees(sample: Array, degrees: Proportions) -> bool:
     spans = _spans(sample)
-    # Round (0, 0) there is only sea, but every local scan of a pole or a cable.
+    # Near (0, 0) the Earth has only sea, so a thin cloud there is a local scan of a pole or a cable.
     is_local = np.abs(degrees.origin_of(sample)[:2]).max() < 1
     is_needle = spans[:2].min() > 0 and spans[:2].max() < min(_WIDEST_GUESS, spans[2] / _TALLNESS)
     return bool(is_needle and not is_local and len(sample) >= _FEWEST_POINTS)
 
 
 def _spans(sample: Array) -> Array:
-    """Without strays, and the short way round the Earth."""
+    """Return the extent along each axis, without outliers, and measured the short way round the Earth."""
     offsets = sample - Proportions("degrees").origin_of(sample)
     offsets[:, :2] -= 360 * np.rint(offsets[:, :2] / 360)
     low, high = np.percentile(offsets, [1, 99], axis=0)

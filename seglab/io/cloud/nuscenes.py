@@ -12,7 +12,7 @@ _WHAT = "a nuScenes table"
 
 
 def label_names(root: Path) -> dict[str, Path]:
-    """From the name of each key frame to its label file below the root, whether that exists or not."""
+    """Return each key frame's label file by the frame's name, relative to the root, whether it exists or not."""
     tables = sorted(root.glob("*/sample_data.json"))
     stamps = tuple((stamp_of(table), stamp_of(table.with_name("lidarseg.json"))) for table in tables)
     return _label_names(root, tuple(tables), stamps)
@@ -39,13 +39,13 @@ def _listed_labels(table: Path) -> dict[str, Path]:
 
 
 def _below_lidarseg(filename: str) -> Path:
-    """Outputs go by this name too, so it must not lead out of their folder."""
+    """Return a table's file name confined to `lidarseg/`, since outputs are written under this name too."""
     parts = [part for part in Path(filename).parts[-2:] if part not in ("..", "lidarseg", Path(filename).anchor)]
     return Path("lidarseg", *parts)
 
 
 def _key_frames(table: Path) -> dict[str, str]:
-    """Their tokens, by name. The table can be over a gigabyte, so only their own rows are parsed."""
+    """Return the key frames' tokens by file name. The table can be over a gigabyte, so only their rows are parsed."""
     tokens = {}
     with (
         reading(table, _WHAT),

@@ -98,7 +98,7 @@ def write_pcd(stream: BinaryIO, export: Export) -> None:
 
 
 def _own_columns(source: _PcdSource, export: Export) -> dict[str, Array]:
-    """Every field as the file had it, but for the labels."""
+    """Return every field as the source file had it, with the labels replaced or added."""
     header = source.header
     kinds = dict(zip(unique_names(header.names), header.kinds))
     columns = dict(zip(kinds, map(export.selected, source.columns)))
@@ -130,7 +130,7 @@ def _new_columns(export: Export) -> dict[str, Array]:
 
 
 def _narrow_coordinates(columns: dict[str, Array], axes: list[str], export: Export) -> None:
-    """PCL and Open3D expect single precision, so double stays only where that would move the points."""
+    """Convert the coordinates to float32, which PCL and Open3D expect, unless that would move the points."""
     sample = np.column_stack([thinned(columns[axis], 50_000) for axis in axes])
     sample = sample[(np.abs(sample) < 1e17).all(axis=1)]
     if len(sample):

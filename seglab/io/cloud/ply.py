@@ -105,7 +105,7 @@ def write_ply(stream: BinaryIO, export: Export) -> None:
 
 
 def _in_portable_type(values: Array) -> Array:
-    """Open3D skips a property of any type but these."""
+    """Return the values as uint8, int32, float32 or float64, since Open3D skips properties of other types."""
     if values.dtype.str[1:] in ("u1", "i4", "f4", "f8"):
         return values
     fits = np.can_cast(values.dtype, np.int32) or (values.dtype == np.uint32 and values.max(initial=0) < 2**31)
@@ -117,7 +117,7 @@ def _property(name: str, values: Array) -> str:
 
 
 def _changed_columns(source: _PlySource, export: Export) -> dict[str, Array]:
-    """Under the file's own names and types for them, if it has any."""
+    """Return the columns that an export adds or replaces, under the file's own names and types if it has them."""
     own = {plain_name(name): name for name in reversed(source.kinds)}
     name = own.get("classification", _LABELS)
     kind = source.kinds.get(name, "i4")
@@ -223,7 +223,7 @@ def _vertex_kinds(element: _Element) -> dict[str, str]:
 def _read_vertices(
     stream: BinaryIO, count: int, kinds: dict[str, str], encoding: str, held: int
 ) -> tuple[Array | list[bytes], dict[str, Array]]:
-    """As they are in the file, and as columns."""
+    """Return the vertices both as stored (records or lines) and as columns."""
     layout = np.dtype([(name, _BYTE_ORDERS[encoding] + kind) for name, kind in kinds.items()])
     least = 2 * len(kinds) * count - 1 if encoding == "ascii" else layout.itemsize * count
     require_bytes(max(least, 0), held, f"its {count:,} points")

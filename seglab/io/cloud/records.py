@@ -11,7 +11,7 @@ from seglab.core.errors import InputError
 
 
 def ascii_columns(lines: Iterable[bytes], count: int, kinds: list[str]) -> list[Array]:
-    """`count` rows of numbers. Floats keep all their digits, whatever the header calls them."""
+    """Parse `count` rows of numbers into columns. Floats keep all their digits, whatever their declared type."""
     rest, blocks = itertools.islice((line for line in lines if line.strip()), count), []
     while block := list(itertools.islice(rest, 20_000)):
         blocks.append(np.loadtxt(block, ndmin=2, comments=None))
@@ -26,13 +26,13 @@ def ascii_columns(lines: Iterable[bytes], count: int, kinds: list[str]) -> list[
 
 
 def in_type_of(values: Array, kind: str) -> Array:
-    """In a field's own type, if that holds them all."""
+    """Return the values in a field's own type if that holds them all, or else unchanged."""
     converted = values.astype(kind)
     return converted if np.array_equal(converted, values) else values
 
 
 def write_records(stream: BinaryIO, columns: Mapping[str, Array], order: str = "<") -> None:
-    """A column may have several values a point."""
+    """Write columns as interleaved binary records. A column may have several values a point."""
     layout = [("", values.dtype.newbyteorder(order), values.shape[1:]) for values in columns.values()]  # type: ignore[arg-type]
     records = np.empty(len(next(iter(columns.values()))), layout)
     for name, values in zip(records.dtype.names or (), columns.values()):

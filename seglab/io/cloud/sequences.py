@@ -7,7 +7,7 @@ from seglab.io.cloud.nuscenes import label_names
 
 _FRAME_ENDING = ".pcd.bin"
 LIDARSEG_ENDING = "_lidarseg.bin"
-# Whose classes each format of label file is for.
+# The data set that each format of label file belongs to.
 DATA_SETS = {"label": "SemanticKITTI", "lidarseg": "nuScenes"}
 _SCANS, _SENSOR = "velodyne", "LIDAR_TOP"
 
@@ -21,14 +21,14 @@ def is_nuscenes_frame(path: Path) -> bool:
 
 
 def label_format(path: Path) -> str | None:
-    """The format that a frame's own tools read labels in; None for any other file."""
+    """Return the name of the label format that a frame's data set uses, or None if the file is not a frame."""
     if path.suffix.lower() != ".bin":
         return None
     return "lidarseg" if is_nuscenes_frame(path) else "label"
 
 
 def frames_folder(folder: Path, subfolders: list[str]) -> Path | None:
-    """If this is a folder of a data set, the one with its frames. The others hold pictures, voxels and labels."""
+    """Return the subfolder that holds the frames, if this is a folder of SemanticKITTI or nuScenes."""
     if _SCANS in subfolders and (folder.parent.name == "sequences" or {"labels", "voxels"} & set(subfolders)):
         return folder / _SCANS
     if "samples" in subfolders and (folder / "samples" / _SENSOR).is_dir():
@@ -37,7 +37,7 @@ def frames_folder(folder: Path, subfolders: list[str]) -> Path | None:
 
 
 def root_of(frame: Path) -> Path:
-    """The top folder of the data set that it is in, or else its own."""
+    """Return the top folder of the data set that a frame is in, or else the frame's own folder."""
     if frame.parent.name == _SCANS:
         sequence = frame.parent.parent
         return sequence.parent.parent if sequence.parent.name == "sequences" else sequence
@@ -45,13 +45,13 @@ def root_of(frame: Path) -> Path:
 
 
 class Layout:
-    """Looks at each data set's tables once, so it is for one pass over some files."""
+    """Finds and names frames' label files. It caches each data set's tables, so make a new one for each pass."""
 
     def __init__(self) -> None:
         self._names: dict[Path, dict[str, Path]] = {}
 
     def label_file(self, frame: Path) -> Path | None:
-        """The one that exists for it, if any."""
+        """Return a frame's existing label file, or None."""
         if label_format(frame) is None:
             return None
         if is_nuscenes_frame(frame):
@@ -63,7 +63,7 @@ class Layout:
         return next((place for place in [*places, frame.with_suffix(".label")] if place.is_file()), None)
 
     def targets(self, frames: Iterable[Path], stems: Iterable[Path], format: str | None, role: str) -> list[Path]:
-        """The relative paths without suffix that these files' labels go to. `stems` are the ordinary ones.
+        """Return the relative paths, without suffix, for these frames' labels. `stems` are the ordinary output names.
 
         `role` is "labels" or "predictions", which SemanticKITTI keeps in folders of those names.
         """

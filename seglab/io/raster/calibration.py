@@ -13,13 +13,15 @@ _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT = 282, 283, 296
 _IMAGEJ_KEYS = ("unit", "yunit", "zunit", "tunit", "spacing", "finterval", "fps", "xorigin", "yorigin", "zorigin")
 _OME_KEYS = ("PhysicalSizeX", "PhysicalSizeY", "PhysicalSizeZ", "TimeIncrement")
 INCH, CENTIMETRE = 2, 3
-# Cameras and drawing programs write resolutions up to this, which say nothing of what is shown.
+# Cameras and drawing programs write resolutions up to this, which say nothing of the subject's size.
 _MOST_NOMINAL_DPI = 400
 _MICROMETRES = ("um", "µm", "μm", "micron", "microns")
 
 
 @dataclass(frozen=True)
 class Calibration:
+    """The resolution and the microscope metadata that an exported mask takes from its image."""
+
     # Pixels to a unit, across and down, as fractions; and TIFF's code for that unit.
     resolution: tuple[tuple[int, int], tuple[int, int]] | None = None
     resolution_unit: int = 1
@@ -32,7 +34,7 @@ class Calibration:
 class Series:
     """Consecutive pages that belong together, such as the times and depths of one field of view."""
 
-    # Without those of a page itself.
+    # The axes along which the pages lie, such as "TZ", and their lengths.
     axes: str = ""
     shape: tuple[int, ...] = ()
     calibration: Calibration = field(default_factory=Calibration)
@@ -57,7 +59,7 @@ def tiff_calibration(page: Any, ome_pixels: Mapping[str, str] | None = None) -> 
 
 
 def ome_pixels_of(tiff: Any) -> list[Mapping[str, str]]:
-    """The attributes of each series."""
+    """Return the attributes of the OME `Pixels` element of each series."""
     try:
         root = ElementTree.fromstring(tiff.ome_metadata or "")
     except ElementTree.ParseError:
@@ -66,6 +68,7 @@ def ome_pixels_of(tiff: Any) -> list[Mapping[str, str]]:
 
 
 def calibrated_size(calibration: Calibration) -> PixelSize | None:
+    """Return the physical size of a pixel, or None if the calibration gives none or only a nominal one."""
     metadata = calibration.metadata
     if "PhysicalSizeX" in metadata:
         width = float(metadata["PhysicalSizeX"])
@@ -84,6 +87,6 @@ def calibrated_size(calibration: Calibration) -> PixelSize | None:
 
 
 def _unit(name: str) -> str:
-    """ImageJ writes µ as an escape."""
+    """Return a unit's name, with every spelling of micrometres as "um". ImageJ writes µ as an escape."""
     name = codecs.decode(name, "unicode_escape") if "\\u" in str(name) else str(name)
     return "um" if name in _MICROMETRES else name

@@ -1,4 +1,4 @@
-"""GDAL, for what only it knows of a raster. It is slow to import, so it is asked only where a file gives cause."""
+"""Access to GDAL through rasterio. It is slow to import, so it is used only for files that need it."""
 
 import logging
 import warnings
@@ -19,7 +19,7 @@ logging.getLogger("rasterio").addHandler(logging.NullHandler())
 
 
 def world_file_of(path: Path) -> Path:
-    """`map.pgw` for `map.png`."""
+    """Return the path of a raster's world file: `map.pgw` for `map.png`."""
     return path.with_suffix(f"{path.suffix[:2]}{path.suffix[-1:]}w".lower())
 
 
@@ -28,7 +28,7 @@ def auxiliary_file_of(path: Path) -> Path:
 
 
 def sidecars_of(path: Path) -> list[Path]:
-    """The files beside a raster from which GDAL may take its position or its mask."""
+    """Return the existing files beside a raster from which GDAL may take its position or its mask."""
     if not path.suffix:
         return []
     endings = [world_file_of(path).suffix, f"{path.suffix}w", *_SIDECAR_ENDINGS]
@@ -46,7 +46,7 @@ def _exists(path: Path) -> bool:
 
 @contextmanager
 def quietly() -> Iterator[Any]:
-    """rasterio, without its warning on every picture that is no map."""
+    """Yield the rasterio module, with its warning about missing georeferencing turned off."""
     import rasterio
 
     with warnings.catch_warnings(), rasterio.Env(GDAL_ERROR_ON_LIBJPEG_WARNING=True):
@@ -56,21 +56,21 @@ def quietly() -> Iterator[Any]:
 
 @contextmanager
 def opened(path: Path, directory: int | None = None) -> Iterator[Any]:
-    """`directory` is where a later page of a TIFF begins."""
+    """Open a raster with GDAL. `directory` is the byte offset of a later page of a TIFF."""
     name = f"GTIFF_DIR:off:{directory}:{path.absolute()}" if directory else str(path.absolute())
     with quietly() as rasterio, rasterio.io.DatasetReader(rasterio._path._UnparsedPath(name), _DRIVERS) as dataset:
         yield dataset
 
 
 def pixels_of(dataset: Any) -> Array:
-    """Bands last."""
+    """Return all of a dataset's pixels, with the bands last."""
     check_image_size(dataset.height, dataset.width, dataset.count)
     bands = dataset.read()
     return np.ascontiguousarray(bands[0] if len(bands) == 1 else np.moveaxis(bands, 0, -1))
 
 
 def valid_pixels_of(dataset: Any, window: Any = None) -> Array | None:
-    """By its mask or its no-data value. Not by an alpha band, which may be no such thing."""
+    """Return which pixels have data, by the mask or the no-data value. An alpha band is not trusted for this."""
     flags = {flag.name for band in dataset.mask_flag_enums for flag in band}
     if flags & {"alpha", "all_valid"}:
         return None

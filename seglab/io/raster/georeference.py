@@ -27,7 +27,7 @@ OWN_MARK = b'<MDI key="SOFTWARE">seglab</MDI>'
 
 @dataclass(frozen=True)
 class Placement:
-    """What GDAL makes of any form of georeferencing."""
+    """Georeferencing as GDAL reports it, whatever form the file has it in."""
 
     # WKT.
     crs: str = ""
@@ -60,7 +60,7 @@ class Placement:
         return [GroundControlPoint(row, column, *place) for column, row, *place in self.control_points]
 
     def turned(self, stored_from_upright: Array) -> "Placement":
-        """GDAL places the pixels as they are stored, and seglab's exports are upright."""
+        """Return the placement of the upright image. GDAL places pixels as stored, but exports are upright."""
         transform = None if self.matrix is None else tuple((self.matrix @ stored_from_upright).ravel())
         points = tuple(
             (*np.linalg.solve(stored_from_upright, [column, row, 1])[:2], *place)
@@ -71,7 +71,7 @@ class Placement:
 
 @dataclass(frozen=True)
 class Georeference:
-    """It has one of its two forms from its file, and works out the other when an export needs that."""
+    """Georeferencing both as GeoTIFF tags and as a `Placement`. The file gives one; the other is derived on demand."""
 
     own_tags: Tags = ()
     own_placement: Placement | None = None
@@ -85,7 +85,7 @@ class Georeference:
         return self.own_placement or _placement_in(self.own_tags)
 
     def sidecars(self, path: Path, *, has_tags: bool) -> dict[Path, bytes]:
-        """The files that place a raster at this path. GeoTIFF has no keys for some coordinate systems."""
+        """Return the sidecars that place a raster here. GeoTIFF has no keys for some coordinate systems."""
         if has_tags and (self.own_tags or not self.placement.crs or _placement_in(self.tags).crs):
             return {}
         files = {gdal.auxiliary_file_of(path): _auxiliary_file(self.placement)}
@@ -95,7 +95,7 @@ class Georeference:
 
 
 def geo_tags_of(page: Any) -> Tags:
-    """Text stays bytes, since keys point into it by offset, and it need not be ASCII."""
+    """Return a page's GeoTIFF tags. Text stays bytes, since keys point into it by offset and it need not be ASCII."""
     found = []
     for tag in filter(None, map(page.tags.get, _GEO_TAGS)):
         value = tag.value
@@ -111,7 +111,10 @@ def geo_tags_of(page: Any) -> Tags:
 def read_georeference(
     path: Path, tags: Tags, orientation: int, shape: tuple[int, ...], notes: list[str], *, inside: bool = False
 ) -> Georeference | None:
-    """`inside` says that the format has its own place for it, which only GDAL reads."""
+    """Return an upright image's georeferencing, from its tags or sidecars, and append any problems to `notes`.
+
+    `inside` says that the format has its own place for it, which only GDAL reads.
+    """
     sidecars = gdal.sidecars_of(path)
     georeference = Georeference(tags) if tags else None
     if sidecars or inside:
@@ -134,7 +137,10 @@ def read_georeference(
 
 
 def size_on_map(placement: Placement, shape: tuple[int, ...]) -> PixelSize | None:
-    """In metres if it has a coordinate system. Degrees and Mercator are measured on the ground, at its middle."""
+    """Return a pixel's size on the map, in metres if there is a coordinate system.
+
+    Degrees and Mercator are measured on the ground, at the middle of the image.
+    """
     if (transform := placement.matrix) is None:
         return None
     width, height = np.hypot(*transform[:, :2]).tolist()
@@ -157,6 +163,7 @@ def size_on_map(placement: Placement, shape: tuple[int, ...]) -> PixelSize | Non
 
 
 def _placement_in(tags: Tags) -> Placement:
+    """Return GDAL's reading of some GeoTIFF tags, by way of a one-pixel file in memory."""
     import tifffile
 
     readable = [
@@ -170,11 +177,12 @@ def _placement_in(tags: Tags) -> Placement:
 
 
 def _as_utf_8(text: bytes) -> bytes:
-    """Of the same length."""
+    """Return valid UTF-8 of the same length, with "?" for each invalid byte."""
     return text.decode(errors="surrogateescape").encode(errors="replace")
 
 
 def _tags_for(placement: Placement) -> Tags:
+    """Return the GeoTIFF tags that GDAL writes for a placement, by way of a one-pixel file in memory."""
     import tifffile
 
     with gdal.quietly() as rasterio, rasterio.MemoryFile() as file:
@@ -189,12 +197,13 @@ def _tags_for(placement: Placement) -> Tags:
 
 
 def _world_file(transform: tuple[float, ...]) -> bytes:
-    """It gives the centre of the first pixel."""
+    """Return the contents of a world file, which refers to the centre of the first pixel."""
     a, b, c, d, e, f = map(float, transform)
     return "".join(f"{value!r}\n" for value in (a, d, b, e, c + (a + b) / 2, f + (d + e) / 2)).encode()
 
 
 def _auxiliary_file(placement: Placement) -> bytes:
+    """Return the contents of GDAL's `.aux.xml` file, marked as seglab's own."""
     root = ElementTree.Element("PAMDataset")
     if placement.crs and (placement.transform or not placement.control_points):
         ElementTree.SubElement(root, "SRS").text = placement.crs

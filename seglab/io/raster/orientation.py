@@ -23,7 +23,7 @@ def upright(pixels: Array, orientation: int) -> Array:
 
 
 def to_stored(orientation: int, upright_shape: tuple[int, ...]) -> Array:
-    """The matrix that takes (x, y, 1) in the upright picture to the same place in the stored one."""
+    """Return the matrix that takes (x, y, 1) in the upright picture to the same place in the stored one."""
     height, width = upright_shape
     x = [-1, 0, width] if orientation in _MIRRORED else [1, 0, 0]
     y = [0, -1, height] if orientation in _FLIPPED else [0, 1, 0]
@@ -31,5 +31,5 @@ def to_stored(orientation: int, upright_shape: tuple[int, ...]) -> Array:
 
 
 def as_stored(pixels: Array, orientation: int) -> Array:
-    """Undoes `upright`. Only the two quarter turns are not their own inverses."""
+    """Undo `upright`. Only the two quarter turns are not their own inverses."""
     return upright(pixels, {6: 8, 8: 6}.get(orientation, orientation))

@@ -35,6 +35,7 @@ Pillow.MAX_IMAGE_PIXELS = Pillow.MAX_IMAGE_PIXELS and max(Pillow.MAX_IMAGE_PIXEL
 
 @contextmanager
 def _opened(path: Path) -> Iterator[ImageFile.ImageFile]:
+    """Open a picture with Pillow, and check its claimed size before anything is decoded."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Pillow.DecompressionBombWarning)
@@ -62,7 +63,7 @@ def read_picture(path: Path, request: Request) -> Image:
 
 
 def stored_picture(path: Path, request: Request) -> tuple[StoredRaster, int]:
-    """And how many pages its file has."""
+    """Return a page as it is stored, and the file's number of pages."""
     with _opened(path) as picture:
         pages = _page_count(picture)
         request.check_page(pages)
@@ -78,7 +79,7 @@ def count_pages(path: Path) -> int:
 
 
 def read_jpeg_2000(path: Path, request: Request) -> Image:
-    """Pillow would cut it to 8 bits and 4 bands."""
+    """Read JPEG 2000 with GDAL, as Pillow would cut it to 8 bits and 4 bands."""
     with gdal.opened(path) as dataset:
         roles = [role.name for role in dataset.colorinterp]
         stored = StoredRaster(gdal.pixels_of(dataset), alpha=roles[-1] == "alpha", has_geo_boxes=True)
@@ -90,7 +91,7 @@ def read_jpeg_2000(path: Path, request: Request) -> Image:
 
 
 def read_picture_mask(path: Path, page: int) -> StoredMask:
-    """The stored values: a palette's indices, never its colours."""
+    """Read a mask's stored values: a palette's indices, never its colours."""
     with _opened(path) as picture:
         picture.seek(page)
         values = np.array(picture.convert("RGB") if picture.mode == "CMYK" else picture)
@@ -108,7 +109,7 @@ def read_picture_mask(path: Path, page: int) -> StoredMask:
 
 
 def own_mark_of(path: Path) -> str | None:
-    """What seglab wrote a PNG as, if it did."""
+    """Return the text in which seglab recorded what it wrote a PNG as, or None for any other file."""
     if path.suffix.lower() != ".png":
         return None
     try:
@@ -119,7 +120,7 @@ def own_mark_of(path: Path) -> str | None:
 
 
 def _is_default_palette(palette: Array | None) -> bool:
-    """The first release did not sign its masks, but gave the ids that were not in use their default colours."""
+    """True for the palette of the first release, whose masks had no mark but gave unused ids default colours."""
     if palette is None or len(palette) != 256:
         return False
     defaults = colour_table(map(LabelClass, range(1, 256)))[:256]
@@ -127,7 +128,7 @@ def _is_default_palette(palette: Array | None) -> bool:
 
 
 def _opaque(values: Array, transparency: bytes | int | tuple[int, ...] | None) -> Array | None:
-    """By a PNG's or GIF's transparent colour, or the opacities of its palette."""
+    """Return which pixels are opaque, by a PNG's or GIF's transparent colour or its palette's opacities."""
     if transparency is None:
         return None
     if isinstance(transparency, bytes):
@@ -137,7 +138,7 @@ def _opaque(values: Array, transparency: bytes | int | tuple[int, ...] | None) -
 
 
 def _page_count(picture: Pillow.Image) -> int:
-    # A phone's JPEG holds previews and depth maps, which are no pages.
+    # A phone's JPEG holds previews and depth maps, which are not pages.
     return 1 if picture.format == "MPO" else getattr(picture, "n_frames", 1)
 
 
@@ -154,6 +155,7 @@ def _calibration(picture: Pillow.Image) -> Calibration:
 
 
 def _colours(picture: Pillow.Image) -> tuple[Array, bool]:
+    """Return the pixels, and whether the last band is alpha."""
     if picture.mode in ("I", "F") or picture.mode.startswith("I;"):
         return np.array(picture), False
     alpha = picture.has_transparency_data
@@ -162,7 +164,7 @@ def _colours(picture: Pillow.Image) -> tuple[Array, bool]:
 
 
 def _deep_colours(path: Path, picture: ImageFile.ImageFile) -> tuple[Array, bool] | None:
-    """Those of more than 8 bits, which Pillow would cut or rescale."""
+    """Return the pixels and alpha flag of a colour picture of over 8 bits, which Pillow would cut; otherwise None."""
     if picture.format == "PPM" and picture.tile[0][0] == "ppm" and picture.tile[0][3][-1] > 255:  # type: ignore[index,operator]
         with gdal.opened(path) as dataset:
             return gdal.pixels_of(dataset), False

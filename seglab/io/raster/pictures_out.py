@@ -16,7 +16,7 @@ from seglab.scenes.image import Image
 
 
 def class_mark(stem: str) -> str:
-    """Tells the file of one class from a stranger with a like name."""
+    """Return the text that marks a PNG as one class of an export, to tell it from other files with similar names."""
     return f"one class of {stem.encode(errors='replace').decode()}"
 
 
@@ -37,7 +37,7 @@ def write_png_of_ids(stream: BinaryIO, ids: Array, export: Export) -> None:
 
 
 def is_as_seen(image: Image) -> bool:
-    """Whether any reader of its file gets the picture that was labelled."""
+    """True if any program that reads the image's file gets the pixels that were shown and labelled."""
     is_plain = image.pixels.dtype == np.uint8 and image.band_count in (1, 3) and image.pages == 1
     return is_plain and isinstance(image.source, RasterSource) and not image.source.is_turned
 
@@ -52,7 +52,7 @@ def write_binary_mask(stream: BinaryIO, export: Export) -> None:
 
 
 def write_cut_out(stream: BinaryIO, export: Export) -> None:
-    """The picture, transparent outside one class."""
+    """Write the picture, transparent outside one class."""
     assert isinstance(export.scene, Image)
     pixels = np.dstack([display_colours(export.scene, export.display), _class_mask(export)])
     _save_png(stream, Pillow.fromarray(pixels), export, class_mark(export.stem))

@@ -1,4 +1,4 @@
-"""What every reader of rasters does once it has the stored pixels."""
+"""Turns a raster's stored pixels into an `Image`, and keeps what its exports need to know about the file."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,10 +17,10 @@ from seglab.scenes.scene import Scene
 
 @dataclass(frozen=True)
 class RasterSource:
-    """What exports keep of a picture's file."""
+    """The georeferencing and calibration of an image's file, which its exports inherit."""
 
     georeference: Georeference | None = None
-    # Of all its pages.
+    # Together they cover all the file's pages.
     series: tuple[Series, ...] = ()
     is_turned: bool = False
 
@@ -47,12 +47,12 @@ class RasterSource:
 
 @dataclass(eq=False)
 class StoredRaster:
-    """A page as its file has it."""
+    """One page as its file stores it, before it is turned upright and masked."""
 
     pixels: Array
     # Whether the file calls the last band opacity.
     alpha: bool = False
-    # Whether to take its word for that, and to label what is transparent too. So it is with photos and drawings.
+    # True for photos and drawings: their alpha band is trusted, and transparent pixels are labelled too.
     is_artwork: bool = False
     valid: Array | None = None
     orientation: int = 1
@@ -72,6 +72,7 @@ class StoredRaster:
             self.valid = self.valid if valid is None else valid
 
     def image(self, path: Path, page: int, pages: int) -> Image:
+        """Return the upright image, with its valid pixels and its georeferencing."""
         pixels = upright(self.pixels, self.orientation)
         georeference = read_georeference(
             path, self.geo_tags, self.orientation, pixels.shape[:2], self.notes, inside=self.has_geo_boxes
@@ -99,7 +100,7 @@ class StoredRaster:
 
 
 def lies_elsewhere(tags: Tags, scene: Scene) -> bool:
-    """Whether a raster of the scene's shape with these tags has a corner more than a pixel or so from the scene's."""
+    """True if these GeoTIFF tags put a raster of the scene's shape more than two pixels away from the scene."""
     georeference = RasterSource.of(scene).georeference
     if georeference is None or georeference.own_tags == tags:
         return False
@@ -112,13 +113,13 @@ def lies_elsewhere(tags: Tags, scene: Scene) -> bool:
 
 
 def is_opacity(band: Array) -> bool:
-    """Most of what is not clear is fully opaque. In a measured band, few pixels have the highest value."""
+    """True if a band looks like alpha: mostly clear or fully opaque. Few pixels of a measured band are at its peak."""
     sample = thinned(band.ravel(), 200_000)
     shown = sample[sample > 0]
     return bool(len(np.unique(shown)) < 3 or np.mean(shown == shown.max()) > 0.5)
 
 
 def can_be_blended(pixels: Array) -> bool:
-    """Surveys give 16-bit and float bands an opacity of 255, or of 1."""
+    """True if the alpha band spans its dtype's range. Surveys often give 16-bit data an opacity of just 255."""
     opaque = np.iinfo(pixels.dtype).max if pixels.dtype.kind in "iu" else 1
     return bool(pixels.shape[2] in (2, 4) and pixels[..., -1].max() == opaque)

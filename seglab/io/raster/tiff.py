@@ -37,6 +37,7 @@ def read_tiff(path: Path, request: Request) -> Image:
 
 
 def needs_pillow(page: Any) -> bool:
+    """True for the colour spaces that tifffile does not convert: CIELAB, and YCbCr outside JPEG."""
     return bool(page.photometric in _LABS or (page.photometric == _YCBCR and page.compression not in _JPEG))
 
 
@@ -53,7 +54,7 @@ def read_tiff_mask(path: Path, page_number: int) -> StoredMask:
     stored, page, _ = _read_page(path, Request(page=page_number))
     valid = None if stored.valid is None else orientation.upright(stored.valid, stored.orientation)
     no_data = no_data_of(page)
-    # The first release did not sign its masks.
+    # The first release did not mark its masks as its own.
     is_own = page.software == SOFTWARE or (no_data == 0 and page.description.endswith('"axes": "YX"}'))
     return StoredMask(
         orientation.upright(stored.pixels, stored.orientation),
@@ -69,7 +70,7 @@ def read_tiff_mask(path: Path, page_number: int) -> StoredMask:
 
 
 def _read_page(path: Path, request: Request) -> tuple[StoredRaster, Any, int]:
-    """Also tifffile's description of the page, and how many pages there are."""
+    """Return a page as it is stored, tifffile's description of it, and the file's number of pages."""
     found = tiff_pages(path)
     request.check_page(len(found.pages))
     with found.opened(request.page) as planes:
@@ -101,7 +102,7 @@ def _samples(plane: Plane) -> Array:
 
 
 def has_data(pixels: Array, no_data: float) -> Array:
-    """Where any band has data."""
+    """Return where any band differs from the no-data value."""
     if pixels.dtype.kind != "f":
         filled = pixels != no_data
     elif np.isnan(no_data):
@@ -123,6 +124,7 @@ def palette_of(page: Any) -> Array | None:
 
 
 def as_seen(page: Any, pixels: Array) -> Array:
+    """Return the pixels as a viewer shows them, with any palette, inversion or CMYK resolved."""
     # ImageJ's lookup tables only tint what was measured.
     if pixels.ndim == 2 and not page.parent.is_imagej and (palette := palette_of(page)) is not None:
         return np.asarray(palette[pixels.astype(np.uint16)])

@@ -88,7 +88,7 @@ def _calibration_options(calibration: Calibration, axes: str, *, keeps_metadata:
 
 
 def _series_for(source: RasterSource, pages: Sequence[PageLabels]) -> list[Series]:
-    """Pages that their file does not group are one stack, if they are alike."""
+    """Return how to group the pages: as their file does, or as one stack if they are ungrouped and of one shape."""
     described = list(source.series) if sum(series.pages for series in source.series) == len(pages) else []
     first = described[0] if described else Series()
     if len({page.shape for page in pages}) > 1:

@@ -19,7 +19,7 @@ from seglab.scenes.image import check_image_size
 
 _UNCOMPRESSED, _JPEG, _LERC = 1, 7, 34887
 _BAND_BY_BAND = 2
-# Finding the planes takes as long as there are pages, so that is done once for a file with this many.
+# Finding the planes takes as long as there are pages, so it is cached for a file with this many.
 _MANY_PAGES = 16
 
 
@@ -27,11 +27,11 @@ _MANY_PAGES = 16
 class Plane:
     # One of tifffile's pages or frames; None if its file is missing.
     frame: Any
-    # ImageJ describes only the first plane of a large stack. This one is so many after that.
+    # ImageJ describes only the first plane of a large stack. This is the number of planes after that one.
     skipped: int | None = None
 
     def samples(self) -> Array:
-        """Bands last."""
+        """Read the plane's pixels, with the bands last."""
         if self.frame is None:
             raise InputError("a plane of this page is missing; it may be in another file of the set")
         frame, page = self.frame, self.frame.keyframe
@@ -53,6 +53,8 @@ class Plane:
 
 @dataclass(frozen=True, eq=False)
 class TiffPages:
+    """The planes of each page of a TIFF, and the series that the pages form."""
+
     pages: list[list[Plane]]
     series: tuple[Series, ...]
     # Whether there is a mask of GDAL's among its directories.
@@ -86,7 +88,7 @@ def tiff_pages(path: Path) -> TiffPages:
 
 
 def _find_pages(tiff: Any) -> TiffPages:
-    """Projects refer to pages by number, so a page that could once be opened keeps its number."""
+    """Group a TIFF's planes into pages. Projects refer to pages by number, so the numbering must never change."""
     if not len(tiff.pages):
         raise InputError("the file is truncated or holds no image")
     all_series = tiff.series
@@ -148,6 +150,7 @@ def _by_channel(series: Any) -> list[list[Plane]]:
 
 
 def _check_whole(frame: Any, size: int) -> None:
+    """Raise if a plane's data is truncated or missing."""
     page = frame.keyframe
     end = max((offset + count for offset, count in zip(frame.dataoffsets, frame.databytecounts)), default=0)
     if page.compression == _UNCOMPRESSED and all(frame.databytecounts):
@@ -160,6 +163,6 @@ def _check_whole(frame: Any, size: int) -> None:
 
 
 def _needs_gdal(page: Any) -> bool:
-    """tifffile drops LERC's own mask, and cannot read JPEG that is stored band by band."""
+    """True for LERC, whose own mask tifffile drops, and for JPEG stored band by band, which it cannot read."""
     is_by_band = page.planarconfig == _BAND_BY_BAND and page.samplesperpixel > 1
     return bool(page.compression == _LERC or (page.compression == _JPEG and is_by_band))

@@ -1,4 +1,4 @@
-"""Reads parts of a TIFF that is too large to read whole, as `tiff.py` would have shown them."""
+"""Reads windows of a TIFF that is too large to read whole, with the same pixels as `read_tiff` would give."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +17,7 @@ from seglab.io.raster.tiff_pages import tiff_pages
 from seglab.raster.blocks import Box
 from seglab.scenes.image import Image
 
-# The survey is so many patches a side, each so many pixels a side.
+# The whole image is sampled by a grid of so many patches a side, each so many pixels a side.
 _PATCHES, _PATCH = 8, 256
 _CACHE_MEGABYTES = 64
 
@@ -26,12 +26,12 @@ _CACHE_MEGABYTES = 64
 class TiffSize:
     pixels: int
     bands: int
-    # Of one value.
+    # The bytes of one value.
     itemsize: int
 
 
 def size_if_windowed(path: Path) -> TiffSize | None:
-    """None unless it is a TIFF of one upright plane."""
+    """Return the size of a TIFF that can be read in windows, which is one of a single upright plane; else None."""
     if path.suffix.lower() not in TIFF_SUFFIXES:
         return None
     found = tiff_pages(path)
@@ -81,7 +81,7 @@ class TiffWindows:
         return image
 
     def _patches(self) -> tuple[Array, Array]:
-        """From all over it, side by side."""
+        """Return a mosaic of patches from all over the image, and which of its pixels have data."""
         tops, lefts = (
             np.linspace(0, side - _PATCH, min(_PATCHES, max(side // _PATCH, 1))).astype(int) for side in self.shape
         )
@@ -91,7 +91,7 @@ class TiffWindows:
         return pixels, valid
 
     def _stored(self, box: Box) -> tuple[Array, Array]:
-        """Its pixels, bands last, and which have data."""
+        """Return a box's stored pixels, with the bands last, and which of them have data."""
         window = (int(box.top), int(box.bottom)), (int(box.left), int(box.right))
         pixels = np.ascontiguousarray(np.moveaxis(self._dataset.read(window=window), 0, -1))
         valid = gdal.valid_pixels_of(self._dataset, window) if self._has_mask else None

@@ -1,1 +1,1 @@
-"""Files of tables and networks."""
+"""Delimited text, and the files of networks."""

@@ -1,4 +1,4 @@
-"""Edge lists, as Gephi, NetworkX, pandas, SNAP and spreadsheets save them."""
+"""Networks from matrices, Matrix Market files, and edge lists as Gephi, NetworkX, pandas and SNAP save them."""
 
 import re
 from functools import partial
@@ -41,7 +41,7 @@ _MOST_DIGITS = 16
 
 
 def network_from(weights: Any, names: list[str] | None = None) -> Network:
-    """Files often list each edge in one direction only, so the larger direction is taken."""
+    """Return the network of a weight matrix. Files often list one direction only, so the larger weight is taken."""
     matrix = scipy.sparse.csr_array(weights)
     square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
     if matrix.nnz and matrix.dtype.kind != "c" and not matrix.data.min() >= 0:
@@ -58,7 +58,7 @@ def read_matrix_market(path: Path, request: Request) -> Network:
 
 
 def read_edge_list(path: Path, request: Request) -> Network:
-    """Two nodes a line, and perhaps a weight."""
+    """Read a network from lines of two nodes and an optional weight."""
     try:
         grid = read_grid(path, _sniff, _without_attributes)
     except InputError:
@@ -103,7 +103,7 @@ def _as_numbers(nodes: Array) -> Array:
 
 
 def _without_attributes(line: str) -> str:
-    """As NetworkX writes them, with a dictionary at the end and perhaps tuples for nodes."""
+    """Rewrite a NetworkX line, with its dictionary of attributes and any tuples for nodes, as a plain one."""
     nodes, brace, attributes = line.partition("{")
     if not (brace and "}" in attributes):
         return line
@@ -114,7 +114,7 @@ def _without_attributes(line: str) -> str:
 
 
 def _named(pattern: re.Pattern[str], names: list[str]) -> int | None:
-    """The shortest name that fits, so that `source` beats `start_time` and `source_name`."""
+    """Return the first column whose name fits. Vague names come last, so that `source` beats `start`."""
     fitting = [column for column, name in enumerate(names) if pattern.fullmatch(bare_name(name))]
     return min(fitting, key=lambda column: bare_name(names[column]) in ("start", "end", "count", "value"), default=None)
 
@@ -124,7 +124,7 @@ def _names_ends(cells: list[str]) -> bool:
 
 
 def _roles(names: list[str] | None, numeric: list[bool]) -> tuple[int, int, int | None]:
-    """The columns of an edge's two nodes, and of its weight if it has one."""
+    """Return the columns of an edge's two nodes, and that of its weight if it has one."""
     if names is None:
         return 0, 1, next((column for column in range(2, len(numeric)) if numeric[column]), None)
     weight = _named(_WEIGHT, names)
@@ -144,6 +144,7 @@ def _roles(names: list[str] | None, numeric: list[bool]) -> tuple[int, int, int 
 
 
 def _sniff(head: Lines, *, only_weights: bool = False) -> Layout:
+    """Detect an edge list's layout. With `only_weights`, all other columns are read as text."""
     separator = _separator(head)
     rows = rows_of(head, separator)
     body = [cells for _, cells in rows[len(rows) // 2 :]]
@@ -155,7 +156,7 @@ def _sniff(head: Lines, *, only_weights: bool = False) -> Layout:
     numeric = [2 * sum(map(is_number, cells)) > len(cells) for cells in columns]
 
     def is_data(cells: list[str]) -> bool:
-        """A header has words above the numbers. Names among numbered nodes do not make one, if the weight is there."""
+        """False for a header, which has words above every column of numbers."""
         fits = [is_number(cell) for cell, wanted in zip(cells, numeric) if wanted and not is_missing(cell)]
         if cells == ["", *map(str, range(width - 1))]:
             return False
@@ -190,7 +191,7 @@ def _sniff(head: Lines, *, only_weights: bool = False) -> Layout:
 
 
 def _separator(head: Lines) -> str | None:
-    """The first that parts most lines. A comma may be only the decimal mark of a weight after spaces."""
+    """Return the first separator that splits most lines, unless it is just the decimal comma of a weight."""
     for separator in "\t;|,":
         rows = [cells for _, cells in rows_of(head, separator)]
         rows = rows[len(rows) // 2 :]
@@ -203,6 +204,7 @@ def _separator(head: Lines) -> str | None:
 
 
 def _numbered(heads: Array, tails: Array) -> tuple[Array, list[str], str]:
+    """Return the edges as pairs of node indices, the nodes' names, and a note on their order."""
     if "U" in (heads.dtype.kind, tails.dtype.kind):
         words = np.column_stack([end if end.dtype.kind == "U" else np.char.mod("%.15g", end) for end in (heads, tails)])
         numbers = {word: number for number, word in enumerate(dict.fromkeys(words.ravel().tolist()))}

@@ -73,7 +73,7 @@ def read_label_list(path: Path, choose: Callable[[Iterable[str]], str | None]) -
 
 
 def write_text(stream: BinaryIO, export: Export) -> None:
-    """A cloud or table with its labels, or a network's nodes and theirs."""
+    """Write a cloud's points, a table's rows or a network's nodes, with their labels."""
     scene = export.scene
     if isinstance(scene, Cloud) and isinstance(scene.source, Grid):
         columns = _own_columns(scene.source, export)
@@ -94,7 +94,7 @@ def write_text(stream: BinaryIO, export: Export) -> None:
 
 
 def _own_columns(grid: Grid, export: Export) -> dict[str, Array]:
-    """A cloud's columns under their own names and in their own order."""
+    """Return the columns of a cloud that was read from text, under its file's names and in its file's order."""
     columns = {name: _whole_if_so(export.selected(values)) for name, values in grid.columns.items()}
     own = {plain_name(name): name for name in reversed(columns)}
     results = {"classification": export.classification(), **extra_columns(export)}
@@ -102,7 +102,7 @@ def _own_columns(grid: Grid, export: Export) -> dict[str, Array]:
 
 
 def _table_columns(table: Table) -> dict[str, Array]:
-    """In its file's order. Words that it had as a classification are not lost under the labels."""
+    """Return a table's columns in its file's order. A `classification` of words is renamed, not overwritten."""
     if not isinstance(table.source, Grid):
         return {**table.fields, **dict(zip(table.columns, table.features.T))}
     return {
@@ -135,6 +135,7 @@ def _write_columns(stream: BinaryIO, columns: Mapping[str, Array], separator: st
 
 
 def _table(grid: Grid, surprising: bool) -> Table:
+    """Return a table of the columns that are features. `surprising` says that the suffix suggested a cloud."""
     numeric = grid.numeric
     features = {
         name: values
@@ -160,15 +161,17 @@ def _table(grid: Grid, surprising: bool) -> Table:
 
 
 def _has_point_numbers(columns: Mapping[str, Array]) -> bool:
-    """As surveyors' files begin. A profile along x would have no three measured columns after it."""
+    """True if the first column counts the points and three measured columns follow, as in surveyors' files."""
     first, *others = columns.values()
     is_count = len(first) > 9 and first[0] == np.rint(first[0]) and (np.diff(first) == 1).all()
     return bool(is_count and len(others) > 2 and all((column != np.rint(column)).any() for column in others[:3]))
 
 
 def _guess_names(columns: Mapping[str, Array]) -> dict[str, Array]:
-    """x y z, then by their values any intensity, colours and normals. A column of few whole
-    numbers may well be a classification, so it is never taken for intensity."""
+    """Name the columns of a file with no header: x, y, z, and by their values any intensity, colours and normals.
+
+    A column of a few whole numbers may be a classification, so it is never taken for intensity.
+    """
     if _has_point_numbers(columns):
         (_, numbers), *others = columns.items()
         return _guess_names(dict(others)) | {"point": numbers}
