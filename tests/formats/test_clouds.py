@@ -11,6 +11,7 @@ import pytest
 from laspy.vlrs.vlrlist import VLRList
 
 import seglab
+from seglab.io.cloud import las
 from seglab.scenes.display import display_colours
 from tests.scenes import SHARED, las_data, needs_shared, save_village
 
@@ -67,7 +68,8 @@ def test_las_1_0_stays_byte_for_byte(tmp_path):
 
 @pytest.mark.parametrize("suffix", [".laz", ".ply", ".pcd", ".csv"])
 def test_a_second_export_adds_no_second_field(tmp_path, suffix):
-    _, seeds = save_village(tmp_path / "0.laz", step=1)
+    las_data(XYZ).write(tmp_path / "0.laz")
+    seeds = LABELS * (np.arange(400) < 30)
     for number, source in enumerate(("0.laz", f"1{suffix}"), 1):
         scene = seglab.load(tmp_path / source)
         result = seglab.segment(scene, seeds)
@@ -76,6 +78,20 @@ def test_a_second_export_adds_no_second_field(tmp_path, suffix):
     assert sorted(first.fields) == sorted(second.fields)
     assert np.allclose(second.fields["scalar_confidence" if suffix == ".ply" else "confidence"], result.confidence)
     assert np.array_equal(seglab.load_labels(second.path, second), result.labels)
+
+
+def test_ids_and_confidence_leave_another_tools_fields_of_those_names_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(las, "CHUNK", 150)
+    data = las_data(XYZ)
+    data.add_extra_dims([laspy.ExtraBytesParams("object", "f4"), laspy.ExtraBytesParams("confidence", "u1")])
+    data["object"], data["confidence"] = XYZ[:, 2], LABELS
+    data.write(tmp_path / "in.las")
+    scene = seglab.load(tmp_path / "in.las")
+    result, ids = seglab.segment(scene, LABELS * (np.arange(400) < 30)), np.arange(1, 401)
+    seglab.save(tmp_path / "out.las", scene, result, confidence=True, objects=ids)
+    after = laspy.read(tmp_path / "out.las")
+    assert np.array_equal(after["object"], data["object"]) and np.array_equal(after["confidence"], LABELS)
+    assert np.array_equal(after["seglab_object"], ids) and np.allclose(after["seglab_confidence"], result.confidence)
 
 
 def test_confidence_joins_a_files_own_extra_bytes(tmp_path):

@@ -137,11 +137,17 @@ READERS = {
 }
 
 
+@pytest.fixture(scope="module")
+def village(tmp_path_factory):
+    path = tmp_path_factory.mktemp("village") / "village.laz"
+    truth, _ = save_village(path, step=0.6)
+    cloud = seglab.load(path)
+    return cloud, truth, seglab.find_objects(cloud, truth, [TREE, HOUSE])
+
+
 @pytest.mark.parametrize("name", READERS)
-def test_clouds_gain_ids_only_when_asked(tmp_path, name):
-    truth, _ = save_village(tmp_path / "village.laz")
-    cloud = seglab.load(tmp_path / "village.laz")
-    objects = seglab.find_objects(cloud, truth, [TREE, HOUSE])
+def test_clouds_gain_ids_only_when_asked(tmp_path, village, name):
+    cloud, truth, objects = village
     (path,) = seglab.save(tmp_path / name, cloud, truth, objects=objects)
     assert len(objects) == 4 and np.array_equal(READERS[name](path), objects.ids)
     assert np.array_equal(seglab.load_labels(path, cloud), truth)

@@ -11,8 +11,7 @@ from seglab.core.arrays import Array
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.threads import CORES
-from seglab.io.cloud.extra_bytes import FLOAT_TYPES, ID_TYPES
-from seglab.io.cloud.las_container import Container
+from seglab.io.cloud.las_container import FLOAT_TYPES, ID_TYPES, Container
 from seglab.io.columns import CONFIDENCE, OBJECT, carried_fields, extra_columns
 from seglab.io.request import Export, Request
 from seglab.scenes.cloud import Cloud, check_point_count, plain_name
@@ -95,49 +94,45 @@ def write_las(stream: BinaryIO, export: Export) -> None:
         container = container.for_subset(
             export.scene.xyz[export.rows], export.scene.fields["return_number"][export.rows]
         )
-    if (ids := export.object_ids()) is not None:
-        container, records = _with_objects(container, records, ids, export)
+    ids = export.object_ids()
+    if ids is not None and (name := container.field_for(OBJECT, ID_TYPES).name) != OBJECT:
+        export.notes.append(f"the file has an '{OBJECT}' field of its own, so the objects' ids are called '{name}'")
     parts = [slice(start, start + CHUNK) for start in range(0, len(records), CHUNK)]
     chunks = ((records[part], codes[part], None if confidence is None else confidence[part]) for part in parts)
-    compress = export.suffix == ".laz"
-    rewrite(stream, container, source.point_format, chunks, confident=confidence is not None, compress=compress)
+    confident, compress = confidence is not None, export.suffix == ".laz"
+    rewrite(stream, container, source.point_format, chunks, confident=confident, compress=compress, object_ids=ids)
 
 
 def rewrite(
     stream: BinaryIO, container: Container, point_format: Any, chunks: Iterable[tuple[Array, Array, Array | None]],
-    *, confident: bool, compress: bool,
+    *, confident: bool, compress: bool, object_ids: Array | None = None,
 ) -> None:  # fmt: skip
-    """Write chunks of (records, codes, confidence), changing only the classification."""
+    """Write chunks of (records, codes, confidence), changing only the classification and seglab's extra fields."""
     import laspy
 
-    field = container.field_for(CONFIDENCE, FLOAT_TYPES) if confident else None
-    written = container.with_field(field) if field else container
+    if object_ids is not None:
+        id_field = container.field_for(OBJECT, ID_TYPES)
+        container = container.with_field(id_field)
+    if confident:
+        confidence_field = container.field_for(CONFIDENCE, FLOAT_TYPES)
+        container = container.with_field(confidence_field)
 
     def relabelled() -> Iterator[Array]:
+        done = 0
         for records, codes, confidence in chunks:
             raw = np.ascontiguousarray(records).view(np.uint8).reshape(len(records), -1).copy()
             points = laspy.PackedPointRecord(raw.reshape(-1).view(records.dtype), point_format)
             points["classification"] = codes.astype(np.uint8)
-            if field and confidence is not None:
-                raw = np.pad(raw, ((0, 0), (0, written.record_size - container.record_size)))
-                floats = confidence.astype(f"<f{field.end - field.start}")
-                raw[:, field.start : field.end] = floats[:, None].view(np.uint8)
+            if added := container.record_size - records.itemsize:
+                raw = np.pad(raw, ((0, 0), (0, added)))
+            if object_ids is not None:
+                id_field.fill(raw, object_ids[done : done + len(raw)], "u")
+            if confident and confidence is not None:
+                confidence_field.fill(raw, confidence, "f")
+            done += len(raw)
             yield raw
 
-    written.write(stream, relabelled(), compress=compress)
-
-
-def _with_objects(container: Container, records: Array, ids: Array, export: Export) -> tuple[Container, Array]:
-    """Return the container and the records with the object ids in an extra field."""
-    field = container.field_for(OBJECT, ID_TYPES)
-    if (name := field.name) != OBJECT:
-        export.notes.append(f"the file has an '{OBJECT}' field of its own, so the objects' ids are called '{name}'")
-    widened = container.with_field(field)
-    raw = np.ascontiguousarray(records).view(np.uint8).reshape(len(records), -1)
-    raw = np.pad(raw, ((0, 0), (0, widened.record_size - container.record_size)))
-    raw[:, field.start : field.end] = ids.astype("<u4")[:, None].view(np.uint8)
-    added = [("", "V4")] * (widened.record_size > container.record_size)
-    return widened, raw.reshape(-1).view([*records.dtype.descr, *added])
+    container.write(stream, relabelled(), compress=compress)
 
 
 def cautions(container: Container | None, present: Iterable[LabelClass], *, confident: bool) -> list[str]:

@@ -15,7 +15,6 @@ import numpy as np
 
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
-from seglab.io.cloud.extra_bytes import ExtraField, extra_fields
 from seglab.io.files import require_bytes
 
 _LASZIP, _COPC, _EXTRA_BYTES = b"laszip encoded", b"copc", (b"LASF_Spec", 4)
@@ -24,6 +23,10 @@ _RECORD_SIZES = (20, 28, 26, 34, 57, 63, 30, 36, 38, 59, 67)
 _WAVEFORM_FORMATS = (4, 5, 9, 10)
 # Writers use 50,000 points a chunk, however few the file holds.
 _ROOMY_CHUNK = 10_000_000
+# Of extra fields: the bytes of a descriptor and of each data type, and the option bits for scale and offset.
+_DESCRIPTOR, _TYPE_SIZES, _SCALED = 192, (1, 1, 2, 2, 4, 4, 8, 8, 4, 8), 0b11000
+# The data types for uint32, and for float32 and float64.
+ID_TYPES, FLOAT_TYPES = (5,), (9, 10)
 
 
 def _owner(record: bytes) -> tuple[bytes, int]:
@@ -32,6 +35,36 @@ def _owner(record: bytes) -> tuple[bytes, int]:
 
 def _vlr(user: bytes, number: int, payload: bytes) -> bytes:
     return struct.pack("<H16sHH32s", 0, user, number, len(payload), b"") + payload
+
+
+@dataclass(frozen=True)
+class ExtraField:
+    """A field of the points beyond those of their format, as its descriptor gives it."""
+
+    descriptor: bytes
+    # Where it begins in a point's record.
+    start: int
+
+    @classmethod
+    def new(cls, name: str, data_type: int, start: int, options: int = 0) -> "ExtraField":
+        return cls(struct.pack("<2xBB32s156x", data_type, options, name.encode()), start)
+
+    @property
+    def name(self) -> str:
+        return self.descriptor[4:36].split(b"\0")[0].decode(errors="replace")
+
+    @property
+    def end(self) -> int:
+        kind, options = self.descriptor[2:4]
+        return self.start + (_TYPE_SIZES[(kind - 1) % 10] * ((kind + 9) // 10) if kind else options)
+
+    def has_type(self, data_types: tuple[int, ...]) -> bool:
+        """True if the field is of one of these types, with no scale or offset."""
+        return self.descriptor[2] in data_types and not self.descriptor[3] & _SCALED
+
+    def fill(self, records: Array, values: Array, kind: str) -> None:
+        """Store values in this field of records that are rows of bytes. `kind` is NumPy's letter for its type."""
+        records[:, self.start : self.end] = values.astype(f"<{kind}{self.end - self.start}")[:, None].view(np.uint8)
 
 
 @dataclass(frozen=True)
@@ -94,8 +127,22 @@ class Container:
         return b""
 
     def extra_fields(self) -> list[ExtraField]:
-        described = b"".join(record[_VLR_HEAD:] for record in self.vlrs if _owner(record) == _EXTRA_BYTES)
-        return extra_fields(described, _RECORD_SIZES[self.point_format], self.record_size)
+        """Return uniquely named fields that cover exactly the extra bytes of a point's record."""
+        # LAS allows one record of descriptors, but some tools append a second, or repeat the first.
+        descriptors = b"".join(record[_VLR_HEAD:] for record in self.vlrs if _owner(record) == _EXTRA_BYTES)
+        start, end = _RECORD_SIZES[self.point_format], self.record_size
+        fields: list[ExtraField] = []
+        for at in range(0, len(descriptors) - _DESCRIPTOR + 1, _DESCRIPTOR):
+            field = ExtraField(descriptors[at : at + _DESCRIPTOR], start)
+            if field.end <= end and all(field.descriptor != other.descriptor for other in fields):
+                fields.append(_named_apart(field, fields))
+                start = field.end
+        while start < end:
+            # Readers take the bits of a larger count for options.
+            unnamed = ExtraField.new("unnamed", 0, start, min(end - start, 7))
+            fields.append(_named_apart(unnamed, fields))
+            start = unnamed.end
+        return fields
 
     def field_for(self, name: str, data_types: tuple[int, ...]) -> ExtraField:
         """Return the field that an earlier export wrote, or a new one. Another tool's field of that name is kept."""
@@ -179,6 +226,13 @@ class Container:
                     f"compression would damage the waveform fields of these points (format {self.point_format}); "
                     "export them as .las"
                 )
+
+
+def _named_apart(field: ExtraField, others: list[ExtraField]) -> ExtraField:
+    if all(field.name != other.name for other in others):
+        return field
+    name = field.name.encode()[:27] + f"_{len(others) + 1}".encode()
+    return ExtraField(field.descriptor[:4] + name.ljust(32, b"\0") + field.descriptor[36:], field.start)
 
 
 def _read_record(stream: BinaryIO, layout: str, end: int) -> bytes:
