@@ -18,8 +18,10 @@ from scipy import optimize, special
 import seglab
 from benchmarks import data
 from benchmarks.clicks import cloud_targets, image_targets
+from seglab.cloud.objects.selection import selector_of as cloud_selector_of
 from seglab.core.progress import silent
 from seglab.graphs.weights import GraphOptions
+from seglab.raster.objects.selection import selector_of
 
 # There are many of some kinds, and they are easier.
 _KIND_WEIGHTS = {"grabcut": 2.0, "coco": 2.0, "graz": 0.7, "medical": 0.7, "nuclei": 0.7, "streets": 0.6}
@@ -83,13 +85,14 @@ def _truth_in(window, wanted):
         grid.positions(np.arange(len(grid.features))) * grid.block + grid.block // 2, np.subtract(window.box.shape, 1)
     )
     truth = (
-        np.bincount(window.cells.cell_of, wanted[tuple((places.astype(int) + window.box.corner).T)]) / window.cells.mass
+        np.bincount(window.partition.node_of, wanted[tuple((places.astype(int) + window.box.corner).T)])
+        / window.partition.node_sizes
     )
     return truth, window.shares * math.prod(window.box.shape)
 
 
 def _watch_image(target, examples, random, draw):
-    area, selector = target.wanted.sum(), target.scene.selector
+    area, selector = target.wanted.sum(), selector_of(target.scene)
 
     def observe(table, cues, clicked):
         truth, pixels = _truth_in(clicked.window, target.wanted)
@@ -118,8 +121,8 @@ def _watch_image(target, examples, random, draw):
 def _watch_cloud(target, examples, random, draw):
     """Its clicks do not depend on the errors, or the weights would learn to undo their own."""
     scene = target.scene
-    selector = scene.selector(GraphOptions(), silent)
-    cells = selector.cells
+    selector = cloud_selector_of(scene, GraphOptions(), silent)
+    cells = selector.superpoints
     usable = np.ones(scene.size, bool) if scene.valid is None else scene.valid
     shares = cells.counts(np.flatnonzero(target.wanted & usable)) / np.maximum(cells.counts(np.flatnonzero(usable)), 1)
 
@@ -132,7 +135,7 @@ def _watch_cloud(target, examples, random, draw):
             return
         ranks = 1 + np.argsort(np.argsort(vicinity.remoteness))
         chances = np.where(truth > 0, 1, np.clip(3 * np.sum(truth > 0.5) / ranks, 0.05, 1))
-        weights = vicinity.mass / chances / target.wanted.sum()
+        weights = vicinity.node_sizes / chances / target.wanted.sum()
         examples.add(table, target.kind, cues, truth, weights, random.random(len(truth)) < chances)
 
     points, depths = target.depths(target.wanted & usable)

@@ -6,7 +6,9 @@ from sklearn.metrics import roc_auc_score
 import seglab
 from benchmarks import data
 from benchmarks.measuring import dab
-from seglab.pipeline.scoring import doubts
+from seglab.graphs.weights import GraphOptions
+from seglab.pipeline.kinds import kind_of
+from seglab.pipeline.scoring import uncertain_places
 
 
 def _after_dabs(scene, case, choose):
@@ -26,7 +28,11 @@ def _measure(case, random):
     return (
         case.score(first.labels),
         _after_dabs(scene, case, lambda result: random.integers(scene.size, size=10)),
-        _after_dabs(scene, case, lambda result: doubts(scene.prepare(), result.confidence)),
+        _after_dabs(
+            scene,
+            case,
+            lambda result: uncertain_places(kind_of(scene).partition(scene, GraphOptions()), result.confidence),
+        ),
         roc_auc_score(wrong, -confidence),
         wrong[confidence <= np.quantile(confidence, 0.1)].sum() / wrong.sum(),
     )

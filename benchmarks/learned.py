@@ -13,10 +13,12 @@ from benchmarks import data, series
 from benchmarks.clicks import image_targets
 from benchmarks.measuring import correction, gibibytes, in_new_process, load_kernels, timed
 from seglab.core.progress import silent
-from seglab.raster.blocks import Box
-from seglab.raster.classifier.network import DeepFeatures, Ridge
+from seglab.raster.box import Box
+from seglab.raster.classifier.network import NetworkFeatures, Ridge
+from seglab.raster.classifier.training import classifier_of
 from seglab.raster.sam import strokes as prompted
 from seglab.raster.sam.clicks import answer_to
+from seglab.raster.sam.embeddings import whole_embedding
 
 _METHODS = "seglab", "The model alone", "Both"
 
@@ -27,12 +29,11 @@ def _every_place(scene):
 
 def _strokes_alone(scene, seeds):
     """The same prompts. A pixel takes the class whose mask is surest of it."""
-    shots = scene.segmenter.shots
-    shot, ids = shots.of(shots.whole, silent), np.unique(seeds[seeds > 0])
+    embedding, ids = whole_embedding(scene, silent), np.unique(seeds[seeds > 0])
     painted = [np.argwhere(seeds == one)[:: 1 + np.sum(seeds == one) // 300] + 0.5 for one in ids]
     numbers = np.repeat(ids, list(map(len, painted)))
-    masks = [prompted._best_answer(shot, np.vstack(painted), numbers == one, 4)[0] for one in ids]
-    labels = ids[np.argmax([shot.values_at(one, _every_place(scene)) for one in masks], axis=0)]
+    masks = [prompted._best_answer(embedding, np.vstack(painted), numbers == one, 4)[0] for one in ids]
+    labels = ids[np.argmax([embedding.values_at(one, _every_place(scene)) for one in masks], axis=0)]
     return np.where(seeds > 0, seeds, labels.reshape(scene.shape))
 
 
@@ -49,9 +50,8 @@ def strokes():
 
 
 def _clicks_alone(scene, inside, outside, box):
-    shots = scene.segmenter.shots
     places = (np.reshape(np.divmod(np.array(one, int), scene.shape[1]), (2, -1)).T + 0.5 for one in (inside, outside))
-    return answer_to(shots, *places, None, 0, silent).at(_every_place(scene)).reshape(scene.shape) > 0
+    return answer_to(scene, *places, None, 0, silent).at(_every_place(scene)).reshape(scene.shape) > 0
 
 
 def clicks():
@@ -73,7 +73,7 @@ def clicks():
 
 def _lesson_alone(examples):
     def features_of(pixels):
-        return DeepFeatures(seglab.Image(pixels).learner(silent).pyramid)
+        return NetworkFeatures(classifier_of(seglab.Image(pixels), silent).pyramid)
 
     rows = np.vstack([features_of(pixels).at(0, *np.nonzero(seeds)) for pixels, seeds in examples])
     labels = np.concatenate([seeds[seeds > 0] for _, seeds in examples])

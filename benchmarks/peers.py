@@ -11,10 +11,10 @@ from skimage import color, filters, segmentation
 from sklearn.ensemble import RandomForestClassifier
 
 import seglab
+from seglab.base.marks import Marks
 from seglab.core.progress import silent
 from seglab.graphs.neighbours import nearest
-from seglab.pipeline.marks import Marks
-from seglab.pipeline.model import build_model
+from seglab.pipeline.run import build_model
 from seglab.pipeline.settings import Settings
 from seglab.scenes.display import display_colours
 
@@ -72,7 +72,7 @@ def random_forest(scene):
 def problem_of(scene, seeds):
     """The very problem that seglab's solvers are given, and the model around it."""
     model = build_model(scene, Marks(seeds.ravel().astype(np.uint16)), Settings(), None, silent)
-    return model.problem(model.evidence, None, silent), model
+    return model.problem(model.unary.total), model
 
 
 def graph_cut(scene):
@@ -81,7 +81,7 @@ def graph_cut(scene):
     def label(seeds):
         problem, model = problem_of(scene, seeds)
         labels = model.ids[list(expansion_moves(problem))[-1][0]]
-        return model.cells.sites.to_elements(labels[model.cells.cell_of]).reshape(scene.shape)
+        return model.partition.sites.to_elements(labels[model.partition.node_of]).reshape(scene.shape)
 
     return label
 

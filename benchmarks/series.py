@@ -13,11 +13,12 @@ from sklearn.ensemble import RandomForestClassifier
 import seglab
 from benchmarks import data
 from benchmarks.measuring import gibibytes, in_new_process, load_kernels, timed
+from seglab.base.marks import Marks
+from seglab.base.task import ViewportPreview
 from seglab.cli import main
-from seglab.pipeline.learning import ViewportPreview
-from seglab.pipeline.marks import Marks
 from seglab.pipeline.run import run
 from seglab.pipeline.settings import Settings
+from seglab.raster.classifier.training import classifier_of
 
 _SETS = ("aerial", "cracks", "em", "nuclei", "street")
 
@@ -132,7 +133,7 @@ def _times(folder, name, side):
     load_kernels()
     pixels, seeds, _ = _enlarged(name, side)
     scene = seglab.Image(pixels)
-    ready, _ = timed(lambda: (scene.prepare(), scene.learner(lambda *_: None)))
+    ready, _ = timed(lambda: (scene.prepare(), classifier_of(scene, lambda *_: None)))
     return ready, *np.median([_stroke(scene, seeds) for _ in range(3 if side < 5000 else 1)], axis=0), gibibytes()
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import seglab
 from benchmarks import data
 from benchmarks.measuring import timed
+from seglab.base.options import Switches
 from seglab.graphs.spectrum import eigenbasis
-from seglab.pipeline.switches import Switches
 from seglab.solvers.registry import METHODS
 from tests.scenes import planted_partition, random_seeds, three_moons
 from tests.solvers.references import energy, hard_problem, linear_programme

@@ -8,6 +8,7 @@ from sklearn.neighbors import NearestNeighbors
 import seglab
 from benchmarks import data, peers
 from benchmarks.measuring import correction, load_kernels, timed
+from seglab.cloud.points import spatial_order
 from seglab.core.threads import together
 from seglab.graphs.graph import Graph
 from seglab.graphs.neighbours import nearest_indices
@@ -114,7 +115,7 @@ def bandwidth():
     sums = [lambda pair=pair: np.add(pair[0], pair[1], out=pair[0]) for pair in arrays]
     machine = 1.5 * arrays.nbytes / min(timed(together, sums)[0] for _ in range(5))
     random = np.random.default_rng(0)
-    points = seglab.Cloud(random.random((2_000_000, 3)) * (1, 1, 0)).layout[1]
+    points = spatial_order(seglab.Cloud(random.random((2_000_000, 3)) * (1, 1, 0)))[1]
     table = nearest_indices(points, 8)
     graph = Graph.from_edges(
         len(points), np.repeat(np.arange(len(points)), 8), table.ravel(), random.random(table.size)

@@ -1,5 +1,6 @@
 """The whole public interface. `import seglab` gives these names, and later releases keep them working."""
 
+from seglab.base.lesson import Lesson
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.export.saving import load_labels, load_objects, save, to_open3d
@@ -8,7 +9,6 @@ from seglab.objects.api import find_objects, select_object
 from seglab.objects.objects import Objects
 from seglab.pipeline.api import iterate, learn, segment
 from seglab.pipeline.bare import solve
-from seglab.pipeline.lesson import Lesson
 from seglab.pipeline.result import Record, Result
 from seglab.scenes.cloud import Cloud
 from seglab.scenes.image import Image

@@ -9,6 +9,9 @@ import tifffile
 from PIL import Image
 from scipy import sparse
 
+from seglab.graphs.weights import GraphOptions
+from seglab.pipeline.kinds import kind_of
+
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared" / "data"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the benchmark data is not beside the checkout")
@@ -139,3 +142,7 @@ def save_cells(path, seed=0):
 
 def iou(found, wanted):
     return (found & wanted).sum() / (found | wanted).sum()
+
+
+def partition_of(scene, **options):
+    return kind_of(scene).partition(scene, GraphOptions(**options))

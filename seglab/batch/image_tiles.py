@@ -23,7 +23,7 @@ from seglab.io.raster.tiff_out import write_tiles
 from seglab.io.raster.tiff_windows import TiffWindows, size_if_windowed
 from seglab.io.request import Export
 from seglab.io.writers import Format
-from seglab.raster.blocks import Box
+from seglab.raster.box import Box
 from seglab.scenes.image import MAX_PIXELS, Image
 from seglab.scenes.scene import Scene
 

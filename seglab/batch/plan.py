@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from seglab import __version__
+from seglab.base.lesson import Lesson
 from seglab.batch.image_tiles import is_beyond_limit
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress, silent
@@ -15,7 +16,6 @@ from seglab.export.stacks import Page
 from seglab.io.folders import Say, files_in
 from seglab.io.readers import page_count
 from seglab.io.writers import FORMATS
-from seglab.pipeline.lesson import Lesson
 from seglab.project.frames import label_files_of
 from seglab.project.inputs import Inputs, ProjectInputs, Renewal
 from seglab.project.labels import digest_of

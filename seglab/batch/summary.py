@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Sequence
 from pathlib import Path
 
+from seglab.base.preset import IMPLAUSIBLE
 from seglab.batch.plan import STATE_FOLDER, SUMMARY, Batch
 from seglab.batch.records import Outcome
 from seglab.core.errors import InputError
@@ -11,7 +12,6 @@ from seglab.export.guard import Guard
 from seglab.io.delimited import write_rows
 from seglab.io.files import atomic, content_hash
 from seglab.io.folders import Say
-from seglab.model.preset import IMPLAUSIBLE
 
 _FIRST_COLUMNS = ("file", "status", "confidence", "seconds", "elements")
 

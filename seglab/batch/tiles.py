@@ -12,19 +12,20 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO, ClassVar, cast
+from typing import Any, BinaryIO, ClassVar
 
 import laspy
 import numpy as np
 from pykdtree.kdtree import KDTree
 
 from seglab.batch.tally import Tally
-from seglab.cloud.features import CloudScale, spacing_of
+from seglab.cloud.features import spacing_of
 from seglab.cloud.ground.terrain import column_width, reliefs
 from seglab.cloud.heights import height_scale_of
-from seglab.cloud.ladar import expected_roughness, raised_mass, roughness_of
+from seglab.cloud.ladar import expected_roughness, raised_sizes, roughness_of
 from seglab.cloud.neighbourhoods import NEIGHBOURS
-from seglab.cloud.superpoints import CloudCells
+from seglab.cloud.points import distinct_points
+from seglab.cloud.superpoints import Superpoints, superpoints_of
 from seglab.core.arrays import Array, distinct, thinned
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
@@ -37,7 +38,7 @@ from seglab.io.files import draft_of, reading
 from seglab.io.request import code_table
 from seglab.io.writers import completed
 from seglab.pipeline.settings import Settings
-from seglab.scenes.cloud import UPRIGHT, Cloud, sample_rows
+from seglab.scenes.cloud import UPRIGHT, Cloud, CloudScale, sample_rows
 
 # In point spacings: wide enough for the ground under a large roof to be found from both sides.
 _MARGIN = 200
@@ -260,7 +261,7 @@ class _Survey:
         for number in range(len(self.tiles)):
             self._progress(stage, number / len(self.tiles))
             cloud, rows, own = self.read_tile(number)
-            order, xyz, number_of = cloud.distinct_points(self._tiling.settings.graph.up)
+            order, xyz, number_of = distinct_points(cloud, self._tiling.settings.graph.up)
             yield xyz, own[order], distinct(number_of[own & np.isin(rows, self._sampled)])
 
     def _spacing(self) -> float:
@@ -286,12 +287,12 @@ class _Survey:
         values, weights = [], []
         for cells, own in self._probes(scale):
             values.append(roughness_of(cells))
-            weights.append(raised_mass(cells) * np.minimum(cells.counts(own) / cells.mass, 1))
+            weights.append(raised_sizes(cells) * np.minimum(cells.counts(own) / cells.node_sizes, 1))
         return dataclasses.replace(scale, roughness=expected_roughness(np.concatenate(values), np.concatenate(weights)))
 
-    def _probes(self, scale: CloudScale) -> Iterator[tuple[CloudCells, Array]]:
+    def _probes(self, scale: CloudScale) -> Iterator[tuple[Superpoints, Array]]:
         """Some tiles' cells and own points. This is slow, so a very large file is judged by a few spread over it."""
         for number in thinned(np.arange(len(self.tiles)), max(_PROBED_POINTS // self._tiling.tile_points, 2)):
             cloud, _, own = self.read_tile(number)
             cloud.scale = scale
-            yield cast(CloudCells, cloud.prepare(self._tiling.settings.graph, self._progress)), np.flatnonzero(own)
+            yield superpoints_of(cloud, self._tiling.settings.graph, self._progress), np.flatnonzero(own)

@@ -13,7 +13,7 @@ from seglab.io.annotations.class_table import read_class_table
 from seglab.io.annotations.legend import name_of
 from seglab.io.annotations.object_files import holds_shapes
 from seglab.io.columns import label_name
-from seglab.pipeline.kinds import KINDS
+from seglab.pipeline.kinds import KINDS, kind_of
 from seglab.pipeline.settings import USUAL_REGIONS, Settings, checked_sizes
 from seglab.project.class_edits import load_classes, set_background
 from seglab.project.file import ProjectFile
@@ -101,7 +101,7 @@ def project_of_file(options: Namespace, settings: Settings) -> tuple[Project, Da
     file.adopt(data)
     # A project leaves out what is for other kinds of file. Here there are no others, so it is a mistake.
     settings.check_for(data.scene)
-    for name in data.scene.foreign_options & set(settings.graph.changes()):
+    for name in kind_of(data.scene).refused_settings & set(settings.graph.changes()):
         raise InputError(f"the graph setting '{name}' does not apply to {data.scene.kind}s")
     project = Project([file])
     change_settings(project, settings)

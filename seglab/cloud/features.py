@@ -1,12 +1,12 @@
 """A cloud's sites: its finite points in spatial order, with their neighbours and features."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from seglab.base.partition import ListedSites, SpatialSites
 from seglab.cloud.ground.noise import strays
 from seglab.cloud.ground.terrain import Terrain, column_width, reliefs
 from seglab.cloud.heights import Heights, height_scale_of
@@ -18,7 +18,7 @@ from seglab.core.progress import Progress
 from seglab.core.threads import in_chunks, together
 from seglab.graphs.contraction import group_means
 from seglab.graphs.neighbours import nearest_indices
-from seglab.model.partition import ListedSites, SpatialSites
+from seglab.scenes.cloud import CloudScale
 
 _BLOCK = 16_384
 _MOST_PASSED_THROUGH = 0.8
@@ -74,18 +74,6 @@ _OF_VOXELS = {
     "broad intensity": 0.1,
 }
 FEATURE_WEIGHTS = _SHARP | _BLURRED | _OF_VOXELS
-
-
-@dataclass(frozen=True)
-class CloudScale:
-    """The lengths that features are measured against. The tiles of one file share theirs."""
-
-    spacing: float
-    column_width: float
-    # How far the taller things stand above the ground.
-    height_scale: float
-    # Of smooth surfaces and of vegetation, if the LaDAR preset is not to estimate them from this cloud.
-    roughness: tuple[float, float] | None = None
 
 
 class PointSites(ListedSites, SpatialSites):

@@ -1,32 +1,25 @@
 """The features that depend on where the ground is."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from seglab.core.arrays import Array, as_float32
 
-
-@dataclass(frozen=True)
-class _Weights:
-    # The stature is this percentile of the columns' tops, but at least so many point spacings.
-    stature_percentile: float = 95
-    least_stature: float = 8
-    # Grass and crops lie within the ground's tolerance. They begin at so many spacings, or this share of the stature.
-    skin_spacings: float = 0.25
-    skin_stature: float = 0.004
-    # A point may lie this many times farther below the ground than above it, and still be on it.
-    depth_tolerance: float = 8
-
-
-_WEIGHTS = _Weights()
-# The share of the stature at which each feature reaches a half.
+# The height scale is this percentile of the columns' tops, but at least so many point spacings.
+_SCALE_PERCENTILE = 95
+_LEAST_SCALE = 8
+# Grass and crops lie within the ground's tolerance. They begin at so many spacings, or this share of the height scale.
+_SKIN_SPACINGS = 0.25
+_SKIN_SCALE = 0.004
+# A point may lie this many times farther below the ground than above it, and still be on it.
+_DEPTH_TOLERANCE = 8
+# The share of the height scale at which each feature reaches a half.
 _HALF_AT = {"low height": 0.025, "height": 0.3, "top": 0.3, "clearance": 0.1, "cover": 0.1}
 
 
 class Heights(NamedTuple):
-    """Above the ground, of some points or cells."""
+    """Above the ground, of some points or superpoints."""
 
     own: Array
     # Up to which they count as on the ground.
@@ -51,13 +44,13 @@ class Heights(NamedTuple):
             name: as_float32(1 - 1 / (1 + np.maximum(values, 0) / np.float32(_HALF_AT[name] * height_scale)))
             for name, values in heights.items()
         }
-        away = np.maximum(self.own, self.own / np.float32(-_WEIGHTS.depth_tolerance))
-        skin = np.float32(max(_WEIGHTS.skin_spacings * spacing, _WEIGHTS.skin_stature * height_scale))
+        away = np.maximum(self.own, self.own / np.float32(-_DEPTH_TOLERANCE))
+        skin = np.float32(max(_SKIN_SPACINGS * spacing, _SKIN_SCALE * height_scale))
         return {"off ground": _step(away / self.tolerance), "off soil": _step(np.maximum(self.own, 0) / skin), **graded}
 
     @property
     def is_underground(self) -> Array:
-        return np.asarray(self.own < -_WEIGHTS.depth_tolerance * self.tolerance)
+        return np.asarray(self.own < -_DEPTH_TOLERANCE * self.tolerance)
 
 
 def _step(ratios: Array) -> Array:
@@ -66,9 +59,9 @@ def _step(ratios: Array) -> Array:
 
 
 def height_from(name: str, feature: Array) -> Array:
-    """The height, in statures, at which a feature has these values."""
+    """The height, in height scales, at which a feature has these values."""
     return as_float32(_HALF_AT[name] * feature / np.maximum(1 - feature, 1e-3))
 
 
 def height_scale_of(column_tops: Array, spacing: float) -> float:
-    return max(float(np.percentile(column_tops, _WEIGHTS.stature_percentile)), _WEIGHTS.least_stature * spacing)
+    return max(float(np.percentile(column_tops, _SCALE_PERCENTILE)), _LEAST_SCALE * spacing)

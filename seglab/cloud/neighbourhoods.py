@@ -20,20 +20,13 @@ from seglab.graphs.neighbours import nearest_indices
 
 # How many neighbours give a point or a voxel its shape.
 NEIGHBOURS = 10
-
-
-@dataclass(frozen=True)
-class _Weights:
-    # The sides of the voxels at each coarser scale, in point spacings.
-    voxel_sides: tuple[float, ...] = (2.5, 7.0, 20.0)
-    # A neighbourhood narrower than this is a line.
-    line_breadth: float = 0.3
-    # This share of its links is turned across it: to where the cosine of the angle with it is below this.
-    turned_links: float = 0.4
-    across: float = 0.7
-
-
-_WEIGHTS = _Weights()
+# The sides of the voxels at each coarser scale, in point spacings.
+_VOXEL_SIDES = (2.5, 7.0, 20.0)
+# A neighbourhood narrower than this is a line.
+_LINE_BREADTH = 0.3
+# This share of its links is turned across it: to where the cosine of the angle with it is below this.
+_TURNED_LINKS = 0.4
+_ACROSS = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +46,7 @@ def neighbourhoods(xyz: Array, table: Array, spacing: float, progress: Progress)
     """From the points to the largest voxels. `table` has the points' nearest neighbours, and is changed."""
     levels: list[Neighbourhoods] = []
     centres = xyz
-    for side in (*_WEIGHTS.voxel_sides, None):
+    for side in (*_VOXEL_SIDES, None):
         progress("Measuring shapes", 0.35 + 0.03 * len(levels))
         shapes = local_shapes(centres, table)
         parents, count = voxels(centres, side * spacing) if side else (np.empty(0, np.int32), 0)
@@ -67,14 +60,14 @@ def neighbourhoods(xyz: Array, table: Array, spacing: float, progress: Progress)
 
 
 def _link_across_lines(fine: Neighbourhoods, coarse: Neighbourhoods) -> None:
-    lines = as_int32(np.flatnonzero(fine.shapes.breadth < _WEIGHTS.line_breadth))
-    turned = int(_WEIGHTS.turned_links * fine.table.shape[1])
+    lines = as_int32(np.flatnonzero(fine.shapes.breadth < _LINE_BREADTH))
+    turned = int(_TURNED_LINKS * fine.table.shape[1])
     if not (len(lines) and turned):
         return
     children = as_int32(np.argsort(fine.parents, kind="stable"))
     starts = as_int32(np.concatenate([[0], np.cumsum(np.bincount(fine.parents))]))
     family = fine.parents, coarse.table, starts, children
-    in_chunks(_turn_links, len(lines), lines, fine.centres, *family, turned, _WEIGHTS.across, fine.table, grain=5000)
+    in_chunks(_turn_links, len(lines), lines, fine.centres, *family, turned, _ACROSS, fine.table, grain=5000)
     for whole, part in zip(fine.shapes, local_shapes(fine.centres, fine.table, lines)):
         whole[lines] = part
 
@@ -108,7 +101,7 @@ def _turn_links(
                     nearest, least = children[place], square
             if _product(centres, point, along, nearest) ** 2 < across * across * along_square * least:
                 found += 1
-                # Every other slot, so that some are among the first few, by which cells are grouped.
+                # Every other slot, so that some are among the first few, by which superpoints are grouped.
                 table[point, last - 2 * (turned - found)] = nearest
                 if found == turned:
                     break

@@ -1,141 +1,150 @@
-"""The region term of a cloud: how like each class's painted cells a cell is, and how near to them."""
-
-from dataclasses import dataclass
+"""The unary terms of a cloud. Each returns log-odds for every superpoint and class, from the strokes."""
 
 import numpy as np
 
+from seglab.base.seeding import PlacedSeeds
+from seglab.base.terms import Term, Unary
 from seglab.cloud.ground_strokes import on_ground_through, painted_as_ground
-from seglab.cloud.superpoints import CloudCells
+from seglab.cloud.superpoints import Superpoints
 from seglab.core.arrays import Array, as_float32, softmax, thinned
+from seglab.core.cache import cached
 from seglab.graphs.clusters import log_densities
 from seglab.graphs.contraction import group_means
 from seglab.graphs.diffusion import smoothed
 from seglab.graphs.trees import Trees
-from seglab.model.seeding import PlacedSeeds
 
+# A painted superpoint is no example if it has under this share of the paint of its class's best, by count and by share.
+_GRAZED = 0.3
+# The most examples of a class: for the densities, for the trees, and for the distance.
+_DENSITY_EXAMPLES = 80
+_TREE_EXAMPLES = 300
 _PLACES = 200
+# The squared width of the density kernel. Self-training uses twice this.
+_BANDWIDTH = 0.035
+# Multiplies the log densities before they become probabilities.
+_INVERSE_TEMPERATURE = 0.35
+# Added to each probability, so that a superpoint's neighbours can always outvote it.
+_PROBABILITY_FLOOR = np.float32(0.02)
+_TREES = 32
+_TRIES = 10
+# An example weighs the count of its class to this power: halfway to giving all classes the same weight.
+_BALANCE = -0.5
+# The distance to a class's strokes counts from so many spacings on.
+_NEAR = 25.0
+# The sum so far is divided by this, to become probabilities.
+_TEMPERATURE = 2.0
+# For self-training it is smoothed so many times, a superpoint's own value counting so much for each point.
+_SMOOTHING_ROUNDS = 8
+_SMOOTHING_INERTIA = 0.008
+# The probability above which a superpoint is then an example of a class.
+_CONFIDENT = 0.7
+# The most such examples of a class, and the most painted ones that stay with them for the densities.
+_CONFIDENT_EXAMPLES = 64
+_KEPT_EXAMPLES = 8
+# In estimating each class's share of the scan: the say of the last estimate, the least share, and the rounds.
+_SHARE_FEEDBACK = 0.72
+_LEAST_SHARE = 0.001
+_SHARE_ROUNDS = 2
 
 
-@dataclass(frozen=True)
-class Judges:
-    """The weights of the two judges of likeness. Densities do well on a few dabs; trees learn from many."""
-
-    density: float
-    trees: float
-    # The squared width of the density kernel.
-    bandwidth: float
-    # The most examples of a class for the densities.
-    density_examples: int = 80
+def density(unary: Unary[Superpoints]) -> Array:
+    """Return the kernel density of each class's painted superpoints, which does well on a few dabs."""
+    features, painted = _examples(unary.placed)
+    return by_density(features, [features[rows] for rows in painted])
 
 
-@dataclass(frozen=True)
-class _Weights:
-    # A painted cell is no example if it has under this share of the paint of its class's best, by count and by share.
-    grazed: float = 0.3
-    # The most examples of a class for the trees.
-    tree_examples: int = 300
-
-    # From the strokes, and then from the cells that those label with confidence.
-    first: Judges = Judges(density=0.5, trees=0.6, bandwidth=0.035)
-    second: Judges = Judges(density=0.5, trees=0.4, bandwidth=0.07)
-    # Multiplies the log densities before they become probabilities.
-    inverse_temperature: float = 0.35
-    # Added to each probability, so that a cell's neighbours can always outvote it.
-    probability_floor: float = 0.02
-    trees: int = 32
-    tries: int = 10
-    # An example weighs the count of its class to this power: halfway to giving all classes the same weight.
-    balance: float = -0.5
-
-    # A class loses so many log-odds for each factor of e in the distance to its strokes, beyond so many spacings.
-    place: float = 0.35
-    near: float = 25.0
-
-    # Before the second pass the first is smoothed so many times, a cell's own value counting so much for each point.
-    smoothing_rounds: int = 8
-    smoothing_inertia: float = 0.008
-    # The probability above which a cell is then an example of a class.
-    threshold: float = 0.7
-    # The most such examples of a class, and the most original ones that stay with them for the densities.
-    learned_examples: int = 64
-    kept_examples: int = 8
-
-    # The weight of a class's estimated share of the scan, the least that it is taken to be, and the rounds it takes.
-    prior: float = 0.72
-    least_share: float = 0.001
-    prior_rounds: int = 3
-    # Multiplies all of it, against the cost of boundaries.
-    gain: float = 2.0
+def trees(unary: Unary[Superpoints]) -> Array:
+    """Return the votes of extremely randomised trees, which learn more from many strokes."""
+    features, painted = _examples(unary.placed)
+    return by_trees(features, [features[rows] for rows in painted])
 
 
-_WEIGHTS = _Weights()
+def distance(unary: Unary[Superpoints]) -> Array:
+    """Return log-odds that fall with the distance to each class's strokes."""
+    _, painted = _examples(unary.placed)
+    return by_distance(unary.partition, [unary.partition.positions[rows] for rows in painted], _NEAR)
 
 
-def cloud_evidence(cells: CloudCells, placed: PlacedSeeds) -> Array:
-    """(cells, classes) log-odds."""
-    homes = cells.cell_of[placed.sites]
-    on_ground = on_ground_through(cells, painted_as_ground(cells, placed))
-    painted_means, paint = group_means(cells.sites.features_of(placed.sites), homes, cells.count)
-    # Where classes are mingled, a cell's painted points show their class better than its mean does.
-    features = cells.compared(on_ground.features + np.where(paint[:, None] > 0, painted_means - cells.features, 0))
-    chosen = [_well_painted(np.flatnonzero(placed.seeds == number), paint, cells) for number in range(placed.classes)]
-    near = nearness(cells, [cells.positions[rows] for rows in chosen], _WEIGHTS.place, _WEIGHTS.near)
-    return _self_trained_evidence(cells, features, [features[rows] for rows in chosen], near)
+def density_again(unary: Unary[Superpoints]) -> Array:
+    """Return the density of the superpoints that the first terms are sure of. A few dabs show only part of a class."""
+    features, painted = _examples(unary.placed)
+    rows = [np.append(sure, thinned(own, _KEPT_EXAMPLES)) for sure, own in zip(_confident(unary), painted)]
+    return by_density(features, [features[own] for own in rows], 2 * _BANDWIDTH)
 
 
-def _self_trained_evidence(cells: CloudCells, features: Array, examples: list[Array], near: Array) -> Array:
-    """Log-odds from the examples, and then from the cells that those label with confidence.
-
-    A few dabs show only part of a class. The second pass learns the rest of its variety.
-    """
-    first = likeness(features, examples, examples, _WEIGHTS.first) + near
-    inertia = _WEIGHTS.smoothing_inertia * cells.mass
-    probabilities = softmax(smoothed(cells.graph, first, _WEIGHTS.smoothing_rounds, own=inertia))
-    for_densities, for_trees = [], []
-    for number, rows in enumerate(examples):
-        confident = thinned(np.flatnonzero(probabilities[:, number] > _WEIGHTS.threshold), _WEIGHTS.learned_examples)
-        for_densities.append(np.vstack([features[confident], thinned(rows, _WEIGHTS.kept_examples)]))
-        for_trees.append(np.vstack([features[confident], rows]))
-    evidence = first + likeness(features, for_densities, for_trees, _WEIGHTS.second)
-    return as_float32(_WEIGHTS.gain * (evidence + _log_priors(evidence, probabilities, cells.mass)))
+def trees_again(unary: Unary[Superpoints]) -> Array:
+    """Return the votes of trees that learn from those superpoints too."""
+    features, painted = _examples(unary.placed)
+    return by_trees(features, [features[np.append(*both)] for both in zip(_confident(unary), painted)])
 
 
-def _well_painted(painted: Array, paint: Array, cells: CloudCells) -> Array:
-    if not len(painted):
-        return painted
-    counts, shares = paint[painted], paint[painted] / cells.mass[painted]
-    return np.asarray(painted[(counts >= _WEIGHTS.grazed * counts.max()) | (shares >= _WEIGHTS.grazed * shares.max())])
-
-
-def likeness(features: Array, for_densities: list[Array], for_trees: list[Array], weights: Judges) -> Array:
-    densities = log_densities(
-        features, [thinned(rows, weights.density_examples) for rows in for_densities], weights.bandwidth
-    )
-    for_trees = [thinned(rows, _WEIGHTS.tree_examples) for rows in for_trees]
-    counts = np.array([len(rows) for rows in for_trees])
-    labels = np.repeat(np.arange(len(counts)), counts)
-    balanced = counts[labels] ** _WEIGHTS.balance
-    votes = Trees.grown(np.vstack(for_trees), labels, balanced, len(counts), _WEIGHTS.trees, _WEIGHTS.tries).votes(
-        features
-    )
-    floor = np.float32(_WEIGHTS.probability_floor)
-    by_density = np.log(softmax(_WEIGHTS.inverse_temperature * densities) + floor)
-    return as_float32(weights.density * by_density + weights.trees * np.log(votes + floor))
-
-
-def nearness(cells: CloudCells, places: list[Array], weight: float, near: float) -> Array:
-    """Log-odds that fall by `weight` for each factor of e in the distance to a class's places, beyond `near`."""
-    # These densities fall with the eighth power of the distance to the nearest place.
-    return as_float32(weight / 8 * log_densities(cells.positions, [thinned(rows, _PLACES) for rows in places], near**2))
-
-
-def _log_priors(evidence: Array, probabilities: Array, mass: Array) -> Array:
-    """From each class's share of the result, by expectation-maximisation.
+def class_shares(unary: Unary[Superpoints]) -> Array:
+    """Return the logarithm of each class's share of the scan, estimated by expectation-maximisation.
 
     Strokes give a rare class as much paint as a common one, and without this it would take as much of the scan.
     """
-    for finished in range(1, _WEIGHTS.prior_rounds + 1):
-        log_priors = as_float32(_WEIGHTS.prior * np.log(mass @ probabilities / mass.sum() + _WEIGHTS.least_share))
-        if finished < _WEIGHTS.prior_rounds:
-            probabilities = softmax(evidence + log_priors)
-    return log_priors
+    sizes, probabilities = unary.partition.node_sizes, _first_guess(unary)
+    log_shares = np.log(sizes @ probabilities / sizes.sum() + _LEAST_SHARE)
+    for _ in range(_SHARE_ROUNDS):
+        probabilities = softmax(as_float32(unary.total / _TEMPERATURE + _SHARE_FEEDBACK * log_shares))
+        log_shares = np.log(sizes @ probabilities / sizes.sum() + _LEAST_SHARE)
+    return as_float32(log_shares)
+
+
+CLOUD_TERMS = (
+    Term("density", density),
+    Term("trees", trees),
+    Term("distance", distance),
+    Term("density again", density_again),
+    Term("trees again", trees_again),
+    Term("class shares", class_shares),
+)
+
+
+def by_density(
+    features: Array, examples: list[Array], bandwidth: float = _BANDWIDTH, most: int = _DENSITY_EXAMPLES
+) -> Array:
+    densities = log_densities(features, [thinned(rows, most) for rows in examples], bandwidth)
+    return as_float32(np.log(softmax(_INVERSE_TEMPERATURE * densities) + _PROBABILITY_FLOOR))
+
+
+def by_trees(features: Array, examples: list[Array]) -> Array:
+    examples = [thinned(rows, _TREE_EXAMPLES) for rows in examples]
+    counts = np.array([len(rows) for rows in examples])
+    labels = np.repeat(np.arange(len(counts)), counts)
+    forest = Trees.grown(np.vstack(examples), labels, counts[labels] ** _BALANCE, len(counts), _TREES, _TRIES)
+    return as_float32(np.log(forest.votes(features) + _PROBABILITY_FLOOR))
+
+
+def by_distance(superpoints: Superpoints, places: list[Array], near: float) -> Array:
+    """Return log-odds that fall by 1 for each factor of e in the distance to a class's places, beyond `near`."""
+    # These densities fall with the eighth power of the distance to the nearest place.
+    return as_float32(log_densities(superpoints.positions, [thinned(rows, _PLACES) for rows in places], near**2) / 8)
+
+
+@cached()
+def _examples(placed: PlacedSeeds[Superpoints]) -> tuple[Array, list[Array]]:
+    """Return every superpoint's descriptors as the strokes correct them, and each class's well-painted superpoints."""
+    superpoints = placed.partition
+    on_ground = on_ground_through(superpoints, painted_as_ground(superpoints, placed))
+    homes = superpoints.node_of[placed.sites]
+    means, paint = group_means(superpoints.sites.features_of(placed.sites), homes, superpoints.count)
+    # Where classes are mingled, a superpoint's painted points show their class better than its mean does.
+    features = on_ground.features + np.where(paint[:, None] > 0, means - superpoints.features, 0)
+    painted = []
+    for number in range(placed.classes):
+        rows = np.flatnonzero(placed.seeds == number)
+        counts, shares = paint[rows], paint[rows] / superpoints.node_sizes[rows]
+        painted.append(rows[(counts >= _GRAZED * counts.max(initial=0)) | (shares >= _GRAZED * shares.max(initial=0))])
+    return superpoints.compared(features), painted
+
+
+@cached()
+def _first_guess(unary: Unary[Superpoints]) -> Array:
+    """Return the probabilities from the terms that come before self-training."""
+    graph, inertia = unary.partition.graph, _SMOOTHING_INERTIA * unary.partition.node_sizes
+    return softmax(smoothed(graph, unary.total / _TEMPERATURE, _SMOOTHING_ROUNDS, own=inertia))
+
+
+def _confident(unary: Unary[Superpoints]) -> list[Array]:
+    return [thinned(np.flatnonzero(column > _CONFIDENT), _CONFIDENT_EXAMPLES) for column in _first_guess(unary).T]

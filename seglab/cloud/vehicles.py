@@ -1,61 +1,54 @@
 """Vehicles, by their proportions: there is no unit of length to know them by."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from seglab.cloud.superpoints import CloudCells
+from seglab.cloud.components import things_of
+from seglab.cloud.superpoints import Superpoints
 from seglab.core.arrays import Array, as_float32
 
-
-@dataclass(frozen=True)
-class _Weights:
-    # The log-odds for a thing that is within every limit, and what it loses for being beyond one by a factor of e.
-    fitting: float = 3.0
-    misfitting: float = 10.0
-    # As multiples of its height.
-    shortest: float = 1.1
-    longest: float = 4.0
-    narrowest: float = 0.25
-    most_clearance: float = 0.35
-    # As shares of the stature. Seen only from above, a taller one could be a house.
-    lowest: float = 0.08
-    tallest_from_above: float = 0.25
-    tallest_from_the_side: float = 0.75
-    # The mean tilt from which a thing counts as seen from the side.
-    side_tilt: float = 0.3
-    # Unlike a bush it is smooth at close range, and unlike a wall it is not flat as a whole.
-    most_misfit: float = 0.42
-    least_roughness: float = 0.5
-    # Those two vary little, so they count this many times more.
-    texture: float = 2.5
-    # The weight of a cell's own misfit beside its thing's, which parts a car from the hedge that it touches.
-    own_misfit: float = 0.3
+# The log-odds for a thing that is within every limit, and what it loses for being beyond one by a factor of e.
+_FITTING = 3.0
+_MISFITTING = 10.0
+# As multiples of its height.
+_SHORTEST = 1.1
+_LONGEST = 4.0
+_NARROWEST = 0.25
+_MOST_CLEARANCE = 0.35
+# As shares of the height scale. Seen only from above, a taller one could be a house.
+_LOWEST = 0.08
+_TALLEST_FROM_ABOVE = 0.25
+_TALLEST_FROM_THE_SIDE = 0.75
+# The mean tilt from which a thing counts as seen from the side.
+_SIDE_TILT = 0.3
+# Unlike a bush it is smooth at close range, and unlike a wall it is not flat as a whole.
+_MOST_MISFIT = 0.42
+_LEAST_ROUGHNESS = 0.5
+# Those two vary little, so they count this many times more.
+_TEXTURE = 2.5
+# The weight of a superpoint's own misfit beside its thing's, which parts a car from the hedge that it touches.
+_OWN_MISFIT = 0.3
 
 
-_WEIGHTS = _Weights()
-
-
-def vehicle_log_odds(cells: CloudCells) -> Array:
-    things = cells.things
+def vehicle_log_odds(superpoints: Superpoints) -> Array:
+    things = things_of(superpoints)
 
     def beyond(value: Array | float, limit: Array | float) -> Array:
         return np.asarray(np.maximum(np.log((value + 1e-3) / (limit + 1e-3)), 0))
 
-    is_from_the_side = things.mean(cells.feature("medium tilt")) > _WEIGHTS.side_tilt
-    tallest = np.where(is_from_the_side, _WEIGHTS.tallest_from_the_side, _WEIGHTS.tallest_from_above)
-    misfit = cells.feature("medium misfit")
-    misfit += (1 - _WEIGHTS.own_misfit) * (things.mean(misfit) - misfit)
-    roughness = things.mean(cells.feature("coarse roughness"))
+    is_from_the_side = things.mean(superpoints.feature("medium tilt")) > _SIDE_TILT
+    tallest = np.where(is_from_the_side, _TALLEST_FROM_THE_SIDE, _TALLEST_FROM_ABOVE)
+    misfit = superpoints.feature("medium misfit")
+    misfit += (1 - _OWN_MISFIT) * (things.mean(misfit) - misfit)
+    roughness = things.mean(superpoints.feature("coarse roughness"))
     # From above a car is only its top, which is flat and does not reach the ground.
     excess = (
-        beyond(_WEIGHTS.shortest * things.top, things.length)
-        + beyond(things.length, _WEIGHTS.longest * things.top)
-        + beyond(_WEIGHTS.narrowest * things.top, things.width)
-        + beyond(things.bottom, _WEIGHTS.most_clearance * things.top) * is_from_the_side
-        + beyond(_WEIGHTS.lowest, things.top)
+        beyond(_SHORTEST * things.top, things.length)
+        + beyond(things.length, _LONGEST * things.top)
+        + beyond(_NARROWEST * things.top, things.width)
+        + beyond(things.bottom, _MOST_CLEARANCE * things.top) * is_from_the_side
+        + beyond(_LOWEST, things.top)
         + beyond(things.top, tallest)
-        + _WEIGHTS.texture * beyond(misfit, _WEIGHTS.most_misfit)
-        + _WEIGHTS.texture * beyond(_WEIGHTS.least_roughness, roughness) * is_from_the_side
+        + _TEXTURE * beyond(misfit, _MOST_MISFIT)
+        + _TEXTURE * beyond(_LEAST_ROUGHNESS, roughness) * is_from_the_side
     )
-    return as_float32(np.maximum(_WEIGHTS.fitting - _WEIGHTS.misfitting * excess, -_WEIGHTS.misfitting))
+    return as_float32(np.maximum(_FITTING - _MISFITTING * excess, -_MISFITTING))

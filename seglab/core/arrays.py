@@ -87,3 +87,16 @@ def real_array(values: Any, what: str) -> Array:
 
 def mask_or_none(valid: Any) -> Array | None:
     return None if valid.all() else valid.ravel()
+
+
+def robust_range(sample: Array, tail: float | None = None) -> tuple[Array, Array]:
+    """Return each column's range without the percentage `tail` at each end, or with it if nothing else varies."""
+    tail = 0.1 if tail is None else tail
+    low, high = np.percentile(sample, [tail, 100 - tail], axis=0)
+    flat = high <= low
+    return np.where(flat, sample.min(axis=0), low), np.where(flat, sample.max(axis=0), high)
+
+
+def relative(values: Array) -> Array:
+    """Return the values over their mean."""
+    return as_float32(values / (values.sum() / max(len(values), 1) + 1e-12))

@@ -2,9 +2,11 @@
 
 import os
 import tempfile
+import tomllib
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import TypeAlias
 
 import platformdirs
 
@@ -15,6 +17,9 @@ _DATA = _PACKAGE / "_data" if (_PACKAGE / "_data").is_dir() else _PACKAGE.parent
 ASSETS = _DATA / "assets"
 MANUAL = _DATA / "docs"
 SAMPLES = _DATA / "sample_data"
+
+# The weights of one kind of scene, by section and name.
+Profile: TypeAlias = dict[str, dict[str, float]]
 
 
 def state_folder() -> Path:
@@ -43,3 +48,8 @@ def private_temporary_folder() -> Path:
 @cache
 def _fresh_folder() -> Path:
     return Path(tempfile.mkdtemp(prefix="seglab-"))
+
+
+def read_profile(module_file: str) -> Profile:
+    """Return the weights in the `profile.toml` beside a module."""
+    return tomllib.loads(Path(module_file).with_name("profile.toml").read_text("utf-8"))

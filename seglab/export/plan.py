@@ -21,6 +21,7 @@ from seglab.io.folders import output_stems
 from seglab.io.readers import page_count, possible_kinds
 from seglab.io.request import Export
 from seglab.io.writers import FORMATS, Format, choose_format, completed, default_suffix, export_of, join_parts, paths_of
+from seglab.pipeline.kinds import kind_of
 from seglab.project.file import ProjectFile
 from seglab.project.inputs import Inputs, ProjectInputs, Renewal
 from seglab.project.objects import has_imported_objects, objects_of
@@ -211,7 +212,7 @@ class ExportPlan:
         labels = labelling.labels.reshape(scene.shape)
         objects = None
         is_asked = chosen.is_of_objects or (chosen.holds_ids and self.choices.object_ids)
-        if scene.has_objects and (is_asked or (chosen.holds_ids and has_imported_objects(item.inputs))):
+        if kind_of(scene).has_objects and (is_asked or (chosen.holds_ids and has_imported_objects(item.inputs))):
             objects = objects_of(labelling, item.inputs, scene, progress, only_made=not is_asked)
             objects = objects if is_asked or objects or objects.classless_ids is not None else None
         export = export_of(path, scene, labels, self.classes, confidence, item.display, objects)

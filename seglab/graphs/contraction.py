@@ -1,4 +1,4 @@
-"""Groups similar neighbouring nodes into cells, by Ward's criterion."""
+"""Groups similar neighbouring nodes into nodes, by Ward's criterion."""
 
 from typing import Any
 
@@ -25,7 +25,7 @@ def group_means(values: Array, group_of: Array, groups: int) -> tuple[Array, Arr
 
 
 def agglomerate(
-    graph: Graph, features: Array, fewest: int = 1, dearest: float | None = None, mass: Array | None = None
+    graph: Graph, features: Array, fewest: int = 1, dearest: float | None = None, node_sizes: Array | None = None
 ) -> tuple[Array, Graph]:
     """Merge neighbours until about `fewest` groups remain, or while merges cost less than `dearest`.
 
@@ -35,17 +35,17 @@ def agglomerate(
 
     With `dearest` the rounds' limits are fixed, so that a group depends only on its surroundings.
     """
-    means, mass = padded(features), np.ones(graph.size, np.float32) if mass is None else mass.copy()
+    means, node_sizes = padded(features), np.ones(graph.size, np.float32) if node_sizes is None else node_sizes.copy()
     renumberings: list[Array] = []
     while graph.size > fewest and len(graph.weights) and (dearest is None or len(renumberings) < len(_SCHEDULE)):
         cheapest, partner = np.full(graph.size, np.inf, np.float32), np.full(graph.size, -1, np.int32)
-        _cheapest_merges(graph.heads, graph.tails, means, mass, cheapest, partner)
+        _cheapest_merges(graph.heads, graph.tails, means, node_sizes, cheapest, partner)
         limit = _limit_towards(fewest, cheapest) if dearest is None else dearest * _SCHEDULE[len(renumberings)]
         group_of = np.empty(graph.size, np.int32)
-        groups = _merge(partner, cheapest, means, mass, limit, np.arange(graph.size, dtype=np.int32), group_of)
+        groups = _merge(partner, cheapest, means, node_sizes, limit, np.arange(graph.size, dtype=np.int32), group_of)
         renumberings.append(group_of)
         near_enough = dearest is None and groups > 0.93 * graph.size
-        graph, means, mass = contracted(graph, group_of, groups), means[:groups], mass[:groups]
+        graph, means, node_sizes = contracted(graph, group_of, groups), means[:groups], node_sizes[:groups]
         if near_enough:
             break
     group_of = np.arange(graph.size, dtype=np.int32)
@@ -62,20 +62,22 @@ def _limit_towards(fewest: int, cheapest: Array) -> float:
 
 
 @inline
-def _merge_cost(means: Array, mass: Array, first: Any, second: Any) -> float:
+def _merge_cost(means: Array, node_sizes: Array, first: Any, second: Any) -> float:
     width, squares = means.shape[1], spread(0.0)
     for lane in range(0, width, LANES):
         difference = load(means, first * width + lane) - load(means, second * width + lane)
         squares = squares + difference * difference
-    cost: float = lane_sum(squares) * mass[first] * mass[second] / (mass[first] + mass[second])
+    cost: float = lane_sum(squares) * node_sizes[first] * node_sizes[second] / (node_sizes[first] + node_sizes[second])
     return cost
 
 
 @kernel
-def _cheapest_merges(heads: Array, tails: Array, means: Array, mass: Array, cheapest: Array, partner: Array) -> None:
+def _cheapest_merges(
+    heads: Array, tails: Array, means: Array, node_sizes: Array, cheapest: Array, partner: Array
+) -> None:
     for edge in range(len(heads)):
         head, tail = heads[edge], tails[edge]
-        cost = _merge_cost(means, mass, head, tail)
+        cost = _merge_cost(means, node_sizes, head, tail)
         for node, other in ((np.uint32(head), tail), (np.uint32(tail), head)):
             known, best = cheapest[node], partner[node]
             partner[node] = other if cost < known else best
@@ -84,7 +86,7 @@ def _cheapest_merges(heads: Array, tails: Array, means: Array, mass: Array, chea
 
 @kernel
 def _merge(
-    partner: Array, cheapest: Array, means: Array, mass: Array, limit: float, parent: Array, group_of: Array
+    partner: Array, cheapest: Array, means: Array, node_sizes: Array, limit: float, parent: Array, group_of: Array
 ) -> int:
     """Join nodes to their partners, then pack the groups' means and masses to the front."""
     width = means.shape[1]
@@ -96,14 +98,14 @@ def _merge(
             first = parent[first]
         while parent[second] != second:
             second = parent[second]
-        if first == second or _merge_cost(means, mass, first, second) > limit:
+        if first == second or _merge_cost(means, node_sizes, first, second) > limit:
             continue
         kept, gone = min(first, second), max(first, second)
-        share = spread(mass[gone] / (mass[kept] + mass[gone]))
+        share = spread(node_sizes[gone] / (node_sizes[kept] + node_sizes[gone]))
         for lane in range(0, width, LANES):
             mean = load(means, kept * width + lane)
             store(means, kept * width + lane, mean + share * (load(means, gone * width + lane) - mean))
-        mass[kept] += mass[gone]
+        node_sizes[kept] += node_sizes[gone]
         parent[gone] = kept
     groups = 0
     for node in range(len(parent)):
@@ -112,7 +114,7 @@ def _merge(
             continue
         for lane in range(0, width, LANES):
             store(means, groups * width + lane, load(means, node * width + lane))
-        group_of[node], mass[groups] = groups, mass[node]
+        group_of[node], node_sizes[groups] = groups, node_sizes[node]
         groups += 1
     return groups
 

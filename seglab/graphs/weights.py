@@ -40,11 +40,14 @@ class GraphOptions(Options):
     patch: int = option(5, "Patch size", "Side of the square, in pixels, that texture is measured in.", low=1, high=31)
     full: bool = option(
         False, "Fully connected",
-        "Join every pair of cells by the Frank-Wolfe paper's colour kernel, so that like colours go together "
+        "Join every pair of nodes by the Frank-Wolfe paper's colour kernel, so that like colours go together "
         "wherever they lie. Slow.",
     )  # fmt: skip
     cells: bool = option(
-        True, "Group into cells", "Off gives the papers' graph of one node per pixel or point. Much slower."
+        True,
+        "Use superpixels",
+        "Group pixels into superpixels, and points into superpoints. Off gives the papers' graph of one node for each, "
+        "which is much slower.",
     )
     scaling: str = option(
         "auto",

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 from PySide6.QtCore import QObject, Signal
 
+from seglab.base.task import ViewportPreview
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.graphs.weights import GraphOptions
@@ -21,7 +22,7 @@ from seglab.gui.running.warmup import Warmup
 from seglab.gui.running.watching import Patches
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.widgets.messages import sentence
-from seglab.pipeline.learning import ViewportPreview
+from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.result import Record, Result
 from seglab.pipeline.settings import Settings
 from seglab.project.file import ProjectFile
@@ -326,7 +327,7 @@ class Session(QObject):
 
         def work(job: Job) -> None:
             self._prepare(data.scene, settings, job)
-            if data.scene.has_learner and inputs.shared.training.files(data.scene.kind, but=inputs.source):
+            if kind_of(data.scene).has_classifier and inputs.shared.training.files(data.scene.kind, but=inputs.source):
                 self.warmup.wait_for("appearance", job.progress)
             patches = Patches(job, before, data.scene.shape, partial(self._preview, None))
             watcher = ViewportPreview(*sight, patches.add, patches.flush) if sight else None
@@ -339,7 +340,7 @@ class Session(QObject):
                 if settings.model.learned:
                     # While the user paints the first strokes. They will tell of any fault.
                     with suppress(InputError):
-                        data.scene.encode(job.patient_progress)
+                        kind_of(data.scene).prepare_network(data.scene, job.patient_progress)
                 return
             job.deliver(self._finish, labelling, labelling.labels, is_a_step, [])
 
@@ -348,12 +349,12 @@ class Session(QObject):
     def _prepare(self, scene: Scene, settings: Settings, job: Job) -> None:
         """On the solver's thread. A stroke does not restart it, as the stroke needs it too."""
         self.warmup.wait_for(scene.kind, job.patient_progress)
-        scene.prepare(settings.graph, job.patient_progress)
+        kind_of(scene).partition(scene, settings.graph, job.patient_progress)
         if settings.solver != "maxflow" or settings.sizes or settings.switches.changes():
             self.warmup.wait_for("solvers", job.patient_progress)
-        if scene.has_learner and settings.model.everywhere:
+        if (classifier := kind_of(scene).classifier) and settings.model.everywhere:
             self.warmup.wait_for("appearance", job.patient_progress)
-            scene.learner(job.patient_progress)
+            classifier.prepare(scene, job.patient_progress)
 
     def _stop_solving(self) -> None:
         self.solver.supersede()

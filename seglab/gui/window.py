@@ -59,6 +59,7 @@ from seglab.gui.widgets import theme
 from seglab.gui.widgets.fields import ignore_wheel, share_keyboard
 from seglab.gui.widgets.messages import ask, counted, literal, report, tell
 from seglab.gui.widgets.properties import configured
+from seglab.pipeline.kinds import kind_of
 from seglab.project.class_edits import add_class
 from seglab.project.history import Step
 from seglab.project.setting_edits import set_option
@@ -354,7 +355,7 @@ class MainWindow(QMainWindow):
         self.canvas.marked = None
         self.canvas.use(self.canvas.tool)
         self.object_view.follow_file()
-        if any(self.commands[name].isChecked() for name in OBJECT_TOOLS) and not session.scene.has_objects:
+        if any(self.commands[name].isChecked() for name in OBJECT_TOOLS) and not kind_of(session.scene).has_objects:
             self.commands["brush"].setChecked(True)
             self._use_tool("brush")
         self.canvas.setFocus()
@@ -378,8 +379,8 @@ class MainWindow(QMainWindow):
         met = {
             "": True,
             "file": session.is_open,
-            "objects": session.is_open and session.scene.has_objects,
-            "look_alikes": session.is_open and session.scene.has_learner,
+            "objects": session.is_open and kind_of(session.scene).has_objects,
+            "look_alikes": session.is_open and kind_of(session.scene).has_classifier,
             "points": points,
             "pages": session.scene.pages > 1,
         }

@@ -6,15 +6,16 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from seglab.base.clicks import Clicks
 from seglab.core.arrays import Array, count_labels, real_array
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.labels import checked_labels
 from seglab.graphs.weights import GraphOptions
-from seglab.model.clicks import Clicks
 from seglab.objects.finding import Rule, find_ids
 from seglab.objects.objects import Objects
 from seglab.objects.selecting import selected
+from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.result import Result
 from seglab.scenes.scene import Scene
 
@@ -62,7 +63,7 @@ def find_objects(
     _check_scene(scene)
     origin = result._origin if isinstance(result, Result) else None
     options = origin.settings.graph if origin else GraphOptions()
-    geometry = scene.geometry(options)
+    geometry = kind_of(scene).geometry_of(scene, options)
     labels = checked_labels(result.labels if isinstance(result, Result) else result, scene.shape, "labels")
     present = (np.flatnonzero(count_labels(labels)[1:]) + 1).tolist()
     given = [
@@ -144,7 +145,7 @@ def _indices(values: ArrayLike | None, scene: Scene, name: str) -> Array:
 
 
 def _elements_in(box: ArrayLike, scene: Scene, options: GraphOptions) -> Array:
-    values, geometry = real_array(box, "the box"), scene.geometry(options)
+    values, geometry = real_array(box, "the box"), kind_of(scene).geometry_of(scene, options)
     if values.dtype == bool and values.shape == scene.shape:
         return np.flatnonzero(values)
     axes = geometry.places(np.zeros(1, int)).shape[1]

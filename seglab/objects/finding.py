@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from seglab.base.geometry import Geometry
 from seglab.core.arrays import Array, count_labels
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress, silent
-from seglab.model.geometry import Geometry
 
 # Among made ids: elements that keep their class, but that the user has said are no object.
 NO_OBJECT = 0xFFFFFFFF

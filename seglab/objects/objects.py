@@ -10,6 +10,7 @@ from seglab.core.arrays import Array
 from seglab.core.classes import LabelClass
 from seglab.core.run_lengths import RunLengths
 from seglab.graphs.weights import GraphOptions
+from seglab.pipeline.kinds import kind_of
 from seglab.scenes.scene import Scene
 
 # What an imported object had besides its place in the ids, by its id. 0 is the picture itself.
@@ -78,7 +79,7 @@ class Objects:
 
     @cached_property
     def table(self) -> dict[str, Array]:
-        measures = self.scene.geometry(self._options).measure(self.numbers(), len(self))
+        measures = kind_of(self.scene).geometry_of(self.scene, self._options).measure(self.numbers(), len(self))
         return {"id": self.row_ids, "class": self.class_ids, "size": self.sizes, **measures}
 
     def numbers(self) -> Array:

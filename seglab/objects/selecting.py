@@ -4,18 +4,19 @@ import dataclasses
 
 import numpy as np
 
+from seglab.base.clicks import Clicks
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress, silent
 from seglab.graphs.weights import GraphOptions
-from seglab.model.clicks import Clicks
+from seglab.pipeline.kinds import kind_of
 from seglab.scenes.scene import Scene
 
 
 def selected(scene: Scene, clicks: Clicks, options: GraphOptions, progress: Progress = silent) -> Array:
     """Its elements, in order. Every click is obeyed, and nothing but a click inside lies beyond the box."""
-    geometry, valid, within = scene.geometry(options), scene.valid, clicks.within
-    if clicks.learned and "learned" in scene.foreign_options:
+    geometry, valid, within = kind_of(scene).geometry_of(scene, options), scene.valid, clicks.within
+    if clicks.learned and "learned" in kind_of(scene).refused_settings:
         raise InputError(f"the setting 'learned' does not apply to {scene.kind}s")
     if len(np.intersect1d(clicks.inside, clicks.outside)):
         raise InputError(f"one {scene.element_name} cannot be both inside and outside the object")

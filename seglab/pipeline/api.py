@@ -6,16 +6,16 @@ from collections.abc import Iterable, Iterator
 
 from numpy.typing import ArrayLike
 
+from seglab.base.lesson import Lesson, combined
+from seglab.base.marks import Marks
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.core.labels import checked_labels
 from seglab.core.point_labels import PointLabels
-from seglab.pipeline.lesson import Lesson, combined
-from seglab.pipeline.marks import Marks
 from seglab.pipeline.result import Result
 from seglab.pipeline.run import run, teach
 from seglab.pipeline.settings import USUAL_REGIONS, OptionValue, Settings, SizeRanges, checked_sizes
-from seglab.scenes.scene import Scene
+from seglab.scenes.scene import Scene, check_scene
 
 
 def segment(
@@ -136,7 +136,7 @@ def iterate(
         regions = USUAL_REGIONS
     settings = Settings(solver, checked_sizes(sizes), regions, preset, options)
     settings.check()
-    _check_scene(scene)
+    check_scene(scene)
     source = PointLabels.behind(start)
     marks = Marks(
         _layer(scene, seeds, "seeds"), start=_layer(scene, start, "starting labels"), keeps_gaps=source is not None
@@ -184,18 +184,11 @@ def learn(examples: Iterable[tuple[Scene, ArrayLike]], **options: OptionValue) -
     settings.check()
     lessons = []
     for scene, seeds in examples:
-        _check_scene(scene)
+        check_scene(scene)
         lessons.append(teach(scene, Marks(_layer(scene, seeds, "seeds")), settings))
     if not lessons:
         raise InputError("a lesson needs at least one (scene, seeds) pair")
     return combined(lessons)
-
-
-def _check_scene(scene: object) -> None:
-    if not isinstance(scene, Scene):
-        raise InputError(
-            f"expected a scene from seglab.load, Image, Cloud, Table or Network, not a {type(scene).__name__}"
-        )
 
 
 def _layer(scene: Scene, values: ArrayLike | None, what: str) -> Array | None:

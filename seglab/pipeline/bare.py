@@ -18,7 +18,7 @@ from seglab.solvers.convex import ConvexParameters
 from seglab.solvers.problem import Problem
 from seglab.solvers.registry import solver_named
 
-# Nobody is waiting at a brush, and without a region term the gap closes slowly.
+# Nobody is waiting at a brush, and without a unary term the gap closes slowly.
 _CONVEX_ITERATIONS = 50_000
 
 
@@ -35,7 +35,7 @@ def solve(
     published: bool = False,
     **parameters: OptionValue,
 ) -> Result:
-    """Minimise the model on a graph: no cells, no added region term, no stronger edges at seeds.
+    """Minimise the model on a graph: no superpixels, no added unary term, no stronger edges at seeds.
 
     E(u) = sum of costs * u + sum over classes and edges of w |u(x) - u(y)|, with seeds fixed.
 

@@ -1,64 +1,55 @@
-"""How far the evidence bears out each element's label."""
-
-from dataclasses import dataclass
+"""How far the unary term bears out each element's label."""
 
 import numpy as np
 
 from seglab.core.arrays import Array, as_float32, one_hot, softmax
 from seglab.graphs.diffusion import harmonic, smoothed
-from seglab.model.refinement import Refined
-from seglab.pipeline.model import Model
+from seglab.pipeline.finishing import Draft
+
+# The nodes' probabilities are smoothed so many times, a node's own counting as this share of its degree.
+_SMOOTHING_ROUNDS = 2
+_SMOOTHING_INERTIA = 0.5
+# A refined site's confidence is the product of two factors. Each starts from this floor,
+_BAND_FLOOR = 0.5
+# and gains so much of its node's probability, or of its own.
+_BAND_NODE = 0.5
+_BAND_SITE = 0.45
 
 
-@dataclass(frozen=True)
-class _Weights:
-    # The cells' probabilities are smoothed so many times, a cell's own counting as this share of its degree.
-    smoothing_rounds: int = 2
-    smoothing_inertia: float = 0.5
-    # A refined site's confidence is the product of two factors. Each starts from this floor,
-    band_floor: float = 0.5
-    # and gains so much of its cell's probability, or of its own.
-    band_cell: float = 0.5
-    band_site: float = 0.45
-
-
-_WEIGHTS = _Weights()
-
-
-def confidence(model: Model, evidence: Array, cell_labels: Array, refined: Refined | None) -> Array:
-    """The probability that the evidence around an element gives to its label; 1 where the user decided."""
-    site_confidence = _site_confidence(model, evidence, cell_labels, refined)
-    result = as_float32(model.cells.sites.to_elements(site_confidence))
-    for painted in (model.seeds, *model.overrides):
+def confidence(draft: Draft) -> Array:
+    """Return the probability that the unary term around each element gives to its label; 1 where the user decided."""
+    model = draft.model
+    result = as_float32(model.partition.sites.to_elements(_site_confidence(draft)))
+    result = model.crop.embedded(result) if model.crop else result
+    for painted in model.whole.fixed:
         result[painted.elements] = 1
-    return result.reshape(model.scene.shape)
+    return result.reshape(model.whole.scene.shape)
 
 
-def mean_confidence(model: Model, evidence: Array, cell_labels: Array, refined: Refined | None) -> float:
-    """Over the sites, of which a large image has far fewer than it has pixels."""
-    site_confidence = _site_confidence(model, evidence, cell_labels, refined)
-    for painted in (model.seeds, *model.overrides):
-        sites = model.cells.sites
-        site_confidence[sites.locate(painted.elements)[sites.holds(painted.elements)]] = 1
-    return float(site_confidence.sum(dtype=np.float64) / model.cells.mass.sum(dtype=np.float64))
+def mean_confidence(draft: Draft) -> float:
+    """Return the mean over the sites, of which a large image has far fewer than it has pixels."""
+    of_sites, partition = _site_confidence(draft), draft.model.partition
+    for painted in draft.model.task.fixed:
+        of_sites[partition.sites.locate(painted.elements)] = 1
+    return float(of_sites.sum(dtype=np.float64) / partition.node_sizes.sum(dtype=np.float64))
 
 
-def _site_confidence(model: Model, evidence: Array, cell_labels: Array, refined: Refined | None) -> Array:
-    cells = model.cells
-    seeds = model.placed.seeds
-    has_evidence = model.settings.switches.region_term or model.settings.preset or model.settings.regions
-    probabilities = softmax(evidence) if has_evidence else harmonic(model.graph, seeds, evidence.shape[1])
-    probabilities[seeds >= 0] = one_hot(seeds[seeds >= 0], evidence.shape[1])
-    inertia = _WEIGHTS.smoothing_inertia * model.graph.degrees + 1e-12
-    probabilities = smoothed(model.graph, probabilities, _WEIGHTS.smoothing_rounds, own=inertia)
-    of_cells = probabilities[np.arange(cells.count), cell_labels]
-    chance = np.float32(1 / evidence.shape[1])
-    of_cells = np.minimum(of_cells, chance + model.familiarity * (of_cells - chance))
-    of_sites = cells.confidence_at_sites(as_float32(of_cells))
+def _site_confidence(draft: Draft) -> Array:
+    model, log_odds, node_labels, refined = draft.model, draft.log_odds, draft.node_labels, draft.refined
+    task, partition, seeds = model.task, model.partition, model.placed.seeds
+    has_unary = task.switches.region_term or task.preset or task.regions
+    probabilities = softmax(log_odds) if has_unary else harmonic(model.graph, seeds, log_odds.shape[1])
+    probabilities[seeds >= 0] = one_hot(seeds[seeds >= 0], log_odds.shape[1])
+    inertia = _SMOOTHING_INERTIA * model.graph.degrees + 1e-12
+    probabilities = smoothed(model.graph, probabilities, _SMOOTHING_ROUNDS, own=inertia)
+    of_nodes = probabilities[np.arange(partition.count), node_labels]
+    chance = np.float32(1 / log_odds.shape[1])
+    of_nodes = np.minimum(of_nodes, chance + model.unary.familiarity * (of_nodes - chance))
+    of_sites = partition.confidence_at_sites(as_float32(of_nodes))
     if refined is not None and len(refined.band):
         band = refined.band
         of_band = refined.probabilities[np.arange(len(band)), refined.labels[band]]
-        cell_factor = _WEIGHTS.band_floor + _WEIGHTS.band_cell * of_sites[band]
-        site_factor = _WEIGHTS.band_floor + _WEIGHTS.band_site * of_band
-        of_sites[band] = cell_factor * site_factor
+        node_factor = _BAND_FLOOR + _BAND_NODE * of_sites[band]
+        site_factor = _BAND_FLOOR + _BAND_SITE * of_band
+        of_sites[band] = node_factor * site_factor
     return as_float32(np.clip(of_sites, 0, 1, out=of_sites))

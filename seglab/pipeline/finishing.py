@@ -1,127 +1,109 @@
-"""From a solver's memberships of cells to a label for every element."""
+"""The steps from a solver's labels of nodes to a label for every element. Each changes a `Draft` in turn."""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from seglab.base.refinement import Refined, refine
 from seglab.core.arrays import Array
-from seglab.core.labels import class_numbers
-from seglab.model.refinement import Refined, refine
+from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.model import Model
-from seglab.pipeline.sizes import bounds_on_nodes, fit_sizes, rounding_bounds, rounding_scores, size_bounds
-from seglab.solvers.problem import Iterate, Problem, Sizes
+from seglab.pipeline.sizes import SizeConstraints, fit_sizes, rounding_bounds, rounding_scores
+from seglab.solvers.problem import Iterate, Problem
 from seglab.solvers.rounding import improved_labels
 
 
-class SizeConstraints:
-    """The size bounds of a run, on the elements that are not locked."""
+@dataclass(eq=False)
+class Draft:
+    """A labelling on its way from nodes to elements."""
 
-    def __init__(self, model: Model, ids: Array) -> None:
-        scene = model.scene
-        settings = model.settings
-        self._numbers = class_numbers(ids)
-        self.pinned = _overlaid(model, np.zeros(scene.size, np.uint16))
-        counts = np.bincount(self.pinned, minlength=len(self._numbers))
-        pinned_ids = np.flatnonzero(counts[1:]) + 1
-        outside = pinned_ids[self._numbers[pinned_ids] < 0].tolist()
-        shares = {class_id: share for class_id, share in settings.sizes.items() if class_id not in model.marks.locked}
-        # Locked and touched-up classes outside the solve are held to the size they have.
-        for class_id in outside:
-            share = counts[class_id] / scene.valid_count
-            shares[class_id] = (share, share)
-        all_ids = np.concatenate([ids, np.array(outside, np.uint16)])
-        sizes = size_bounds(shares, all_ids, counts[all_ids], scene.valid_count, settings.penalty, scene.element_name)
-        sizes = sizes or Sizes(np.zeros(len(ids)), np.full(len(ids), float(scene.valid_count)))
-        self.total = max(scene.valid_count - int(counts[outside].sum()), 1)
-        self.sizes = Sizes(sizes.low[: len(ids)], np.minimum(sizes.high[: len(ids)], self.total), sizes.penalty)
-        self.on_cells = bounds_on_nodes(self.sizes, self.total, model.mass, model.placed.seeds)
-
-    def enforce(
-        self, model: Model, labels: Array, ids: Array, scores: Array, refined: Refined | None, bounds: Sizes
-    ) -> None:
-        """Make the final labels obey the bounds exactly, moving the most doubtful elements."""
-        rows = model.cells.cell_of.copy()
-        table = scores
-        if refined:
-            rows[refined.band] = len(scores) + np.arange(len(refined.band))
-            table = np.vstack([scores, (scores[model.cells.cell_of[refined.band]] + refined.probabilities) / 2])
-        numbers = self._numbers[labels]
-        fit_sizes(numbers, self.pinned == 0, table, bounds, rows=model.cells.sites.to_elements(rows))
-        np.copyto(labels, ids[numbers], where=numbers >= 0)
-
-
-def preview(model: Model, ids: Array, cell_labels: Array) -> Array:
-    """The elements' labels straight from their cells'."""
-    cells = model.cells
-    labels = cells.sites.to_elements(cells.at_sites(ids[cell_labels]))
-    return _overlaid(model, _with_start(model, labels, cell_labels)).reshape(model.scene.shape)
+    model: Model
+    # The classes and their unary term. They are the model's, unless `potts` has found more.
+    ids: Array
+    log_odds: Array
+    # Each node's place in `ids`.
+    node_labels: Array
+    # Where the solver ended. A preview has none, and so skips the slow steps.
+    solution: tuple[Problem, Iterate] | None = None
+    constraints: SizeConstraints | None = None
+    refined: Refined | None = None
+    # The class id of each element, flat.
+    labels: Array = field(init=False)
 
 
 def rounded(problem: Problem, step: Iterate, *, sizes_of_nodes: bool = False) -> Array:
-    """The nodes' labels: under any size bounds, and improved if the minimum is fractional.
+    """Return the nodes' labels: under any size bounds, and improved if the minimum is fractional.
 
     The bounds are met to within one node, or exactly if they are `sizes_of_nodes`.
     """
     labels = step.labels
     if problem.sizes:
         labels = labels.copy()
-        bounds = rounding_bounds(problem, step, problem.sizes, float(problem.mass.sum()))
-        mass = None if sizes_of_nodes else problem.mass
-        fit_sizes(labels, problem.seeds < 0, rounding_scores(problem, step), bounds, mass=mass)
+        bounds = rounding_bounds(problem, step, problem.sizes, float(problem.node_sizes.sum()))
+        node_sizes = None if sizes_of_nodes else problem.node_sizes
+        fit_sizes(labels, problem.seeds < 0, rounding_scores(problem, step), bounds, node_sizes=node_sizes)
     return labels if problem.published else improved_labels(problem, step, labels)
 
 
-def finish(
-    model: Model, ids: Array, problem: Problem, step: Iterate, cell_labels: Array, constraints: SizeConstraints | None
-) -> tuple[Array, Refined | None]:
-    """The final flat labels, and any refinement that they came from."""
-    cells = model.cells
-    placed = model.placed
-    weights = model.scene.segmenter.refinement if model.settings.switches.refinement else None
-    refined = None
-    if weights and cells.needs_refining and cells.options.cells and len(ids) > 1:
-        smoothness = model.settings.model.smoothness
-        sites = np.concatenate([placed.sites, model.traced.sites])
-        classes = np.concatenate([placed.site_classes, model.traced.classes])
-        # It knows only the painted classes.
-        site_evidence = model.site_evidence if len(ids) == len(model.ids) else None
-        refined = refine(cells, cell_labels, len(ids), sites, classes, weights, smoothness, site_evidence)
-        if model.settings.regions:
-            _restore_lost_regions(refined, cells.cell_of, cell_labels, len(ids))
-    site_labels = np.append(ids, np.uint16(0)).take(refined.labels) if refined else cells.at_sites(ids[cell_labels])
-    site_labels[model.traced.sites] = ids[model.traced.classes]
-    if model.settings.switches.refinement:
-        labels = model.scene.segmenter.element_labels(cells, site_labels)
-    else:
-        labels = cells.sites.to_elements(site_labels)
-    labels = _overlaid(model, _with_start(model, labels, cell_labels))
-    if constraints:
-        bounds = rounding_bounds(problem, step, constraints.sizes, constraints.total)
-        constraints.enforce(model, labels, ids, rounding_scores(problem, step), refined, bounds)
-    return labels, refined
+def refine_boundaries(draft: Draft) -> None:
+    """Cut the sites near each boundary again, one by one."""
+    model, classes = draft.model, len(draft.ids)
+    task, unary, partition = model.task, model.unary, model.partition
+    if not (draft.solution and task.switches.refinement and partition.is_coarse and classes > 1):
+        return
+    sites, site_classes = np.hstack([[model.placed.sites, model.placed.site_classes], unary.traced])
+    # It knows only the painted classes.
+    site_term = unary.site_term if classes == len(task.ids) else None
+    weights, smoothness = kind_of(task.scene).profile["refinement"], task.options.smoothness
+    refined = refine(partition, draft.node_labels, classes, sites, site_classes, weights, smoothness, site_term)
+    if task.regions:
+        for lost in np.flatnonzero(np.bincount(refined.labels + 1, minlength=classes + 1)[1:] == 0):
+            refined.labels[partition.at_sites(draft.node_labels == lost)] = lost
+    draft.refined = refined
 
 
-def _overlaid(model: Model, labels: Array) -> Array:
-    for painted in (model.seeds, *model.overrides):
-        labels[painted.elements] = painted.ids
-    return labels
+def label_elements(draft: Draft) -> None:
+    """Give each element the class of its site, as it was traced or refined, or else of its node."""
+    partition, ids = draft.model.partition, np.append(draft.ids, np.uint16(0))
+    site_labels = ids.take(draft.refined.labels) if draft.refined else partition.at_sites(ids[draft.node_labels])
+    sites, classes = draft.model.unary.traced
+    site_labels[sites] = ids[classes]
+    is_sharp = draft.solution and draft.model.task.switches.refinement
+    draft.labels = partition.element_labels(site_labels) if is_sharp else partition.sites.to_elements(site_labels)
 
 
-def _with_start(model: Model, labels: Array, cell_labels: Array) -> Array:
-    """Put back a labelling under correction, element by element, wherever no stroke changed a cell."""
-    start = model.marks.start
-    cells = model.cells
-    if start is None or model.influence is None or model.settings.regions:
-        return labels
-    reached = model.influence[np.arange(cells.count), cell_labels] > 0
-    proposed = (model.evidence - model.influence).argmax(axis=1)
-    changed = reached & ((cell_labels != proposed) | (model.placed.seeds >= 0))
-    stands = (start > 0) & (labels > 0) & ~cells.sites.to_elements(np.append(changed, False)[cells.cell_of])
-    if model.marks.keeps_gaps:
-        stands |= (start == 0) & ~cells.sites.to_elements(np.append(reached, False)[cells.cell_of]).astype(bool)
-    if model.marks.locked:
-        stands &= ~np.isin(start, list(model.marks.locked))
-    return np.where(stands, start, labels)
+def keep_start(draft: Draft) -> None:
+    """Put back a starting labelling, element by element, wherever no stroke changed a node."""
+    task, unary, partition = draft.model.task, draft.model.unary, draft.model.partition
+    start = task.marks.start
+    if start is None or task.regions:
+        return
+    reached = unary.corrections[np.arange(partition.count), draft.node_labels] > 0
+    predicted = (unary.total - unary.corrections).argmax(axis=1)
+    changed = reached & ((draft.node_labels != predicted) | (unary.placed.seeds >= 0))
+    stands = (start > 0) & (draft.labels > 0) & ~partition.sites.to_elements(partition.at_sites(changed))
+    if task.marks.keeps_gaps:
+        stands |= (start == 0) & ~partition.sites.to_elements(partition.at_sites(reached))
+    if task.marks.locked:
+        stands &= ~np.isin(start, list(task.marks.locked))
+    draft.labels = np.where(stands, start, draft.labels)
 
 
-def _restore_lost_regions(refined: Refined, cell_of: Array, cell_labels: Array, classes: int) -> None:
-    for lost in np.flatnonzero(np.bincount(refined.labels + 1, minlength=classes + 1)[1:] == 0):
-        refined.labels[np.append(cell_labels == lost, False)[cell_of]] = lost
+def keep_marks(draft: Draft) -> None:
+    """Give strokes, touch-ups and locked elements their own class."""
+    draft.model.task.overlaid(draft.labels)
+
+
+def meet_sizes(draft: Draft) -> None:
+    """Move the least certain unmarked elements until the size bounds hold exactly."""
+    if not (draft.solution and draft.constraints):
+        return
+    partition, refined, constraints = draft.model.partition, draft.refined, draft.constraints
+    scores, rows = rounding_scores(*draft.solution), partition.node_of.copy()
+    if refined:
+        rows[refined.band] = len(scores) + np.arange(len(refined.band))
+        scores = np.vstack([scores, (scores[partition.node_of[refined.band]] + refined.probabilities) / 2])
+    bounds = rounding_bounds(*draft.solution, constraints.sizes, constraints.total)
+    numbers = constraints.numbers[draft.labels]
+    fit_sizes(numbers, constraints.pinned == 0, scores, bounds, rows=partition.sites.to_elements(rows))
+    np.copyto(draft.labels, draft.ids[numbers], where=numbers >= 0)

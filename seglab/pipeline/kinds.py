@@ -1,14 +1,18 @@
 """The table of the kinds of scene."""
 
-from seglab.scenes.cloud import Cloud
-from seglab.scenes.image import Image
+from seglab.base.kind import Kind
+from seglab.cloud.kind import CLOUD
+from seglab.graphs.weights import GraphOptions
+from seglab.raster.kind import IMAGE
 from seglab.scenes.scene import Scene
-from seglab.scenes.table import Network, Table
+from seglab.table.kind import NETWORK, TABLE
 
-KINDS: dict[str, type[Scene]] = {kind.kind: kind for kind in (Image, Cloud, Table, Network)}
+KINDS = {kind.scene.kind: kind for kind in (IMAGE, CLOUD, TABLE, NETWORK)}
 PRESETS = {preset.name: preset for kind in KINDS.values() for preset in kind.presets}
 
 
-def blank_scene() -> Scene:
-    """A stand-in, for while nothing is open."""
-    return Image([[0]])
+def kind_of(scene: Scene) -> Kind:
+    return KINDS[scene.kind]
+
+
+Scene.preparer = lambda scene: kind_of(scene).partition(scene, GraphOptions())

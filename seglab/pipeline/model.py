@@ -1,166 +1,116 @@
-"""Builds the problem that a solver is given, from a scene, the user's marks and the settings."""
+"""The energy that a solver minimises: a graph, and the unary term on its nodes."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from seglab.base.crop import Crop
+from seglab.base.partition import Partition
+from seglab.base.seeding import PlacedSeeds
+from seglab.base.task import Task
+from seglab.base.terms import Unary
 from seglab.core.arrays import Array, as_float32, row_min, softmax
-from seglab.core.errors import InputError
-from seglab.core.labels import ids_by_appearance
-from seglab.core.progress import Progress
 from seglab.graphs.graph import Graph
-from seglab.model.kind import Traced
-from seglab.model.partition import Cells
-from seglab.model.refinement import SiteEvidence
-from seglab.model.seeding import PlacedSeeds
-from seglab.pipeline.learning import ViewportPreview
-from seglab.pipeline.lesson import Lesson, mismatch
-from seglab.pipeline.marks import Marks, Painted
-from seglab.pipeline.settings import MAX_CLASSES, Settings
-from seglab.pipeline.weighing import Given, weighed
-from seglab.scenes.scene import Scene
+from seglab.pipeline.kinds import kind_of
+from seglab.pipeline.settings import Settings
 from seglab.solvers.problem import Problem, Sizes
 
-
-@dataclass(frozen=True)
-class _Weights:
-    # A cell counts as locked when more than this share of its elements are.
-    locked_share: float = 0.5
-    # The mass that it then keeps.
-    locked_mass: float = 1e-3
-
-
-_WEIGHTS = _Weights()
+# A node counts as locked when more than this share of its elements are. It then keeps this size.
+_LOCKED_SHARE = 0.5
+_LOCKED_SIZE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Classes are numbered by their place in `ids`."""
+    """A recipe's unary term, ready to be solved. Classes are numbered by their place in `task.ids`."""
 
-    scene: Scene
+    recipe: str
     settings: Settings
-    marks: Marks
-    ids: Array
-    seeds: Painted
-    # Touch-ups and locked elements, in the order in which they are laid over the result.
-    overrides: tuple[Painted, ...]
-    placed: PlacedSeeds
-    graph: Graph
-    # Each cell's count of sites that are not locked.
-    mass: Array
-    # (cells, classes) log-odds.
-    evidence: Array
-    # When correcting a proposal: the cells that a stroke reaches, and for which class.
-    influence: Array | None
-    traced: Traced
-    site_evidence: SiteEvidence | None
-    notes: tuple[str, ...]
-    # Whether a lesson or a starting labelling has a say.
-    is_borrowed: bool
-    # From 1, down to 0 for a scene that is unlike those that taught.
-    familiarity: float
-    # Keeps the costs in proportion to a graph other than the cells' own.
-    cost_gain: float
+    unary: Unary[Any]
+    # The task on the whole scene, and the part of it that is solved, if it is not all.
+    whole: Task[Any]
+    crop: Crop | None
 
     @property
-    def cells(self) -> Cells:
-        return self.placed.cells
+    def task(self) -> Task[Any]:
+        return self.unary.task
 
     @property
+    def placed(self) -> PlacedSeeds[Any]:
+        return self.unary.placed
+
+    @property
+    def partition(self) -> Partition:
+        partition: Partition = self.unary.partition
+        return partition
+
+    @cached_property
+    def graph(self) -> Graph:
+        """The graph to cut. A locked node is cut off, so that it does not pull its neighbours."""
+        return self._full_graph if self._locked is None else self._full_graph.without(self._locked)
+
+    @cached_property
+    def node_sizes(self) -> Array:
+        """Each node's count of sites. A locked one counts towards no size bound."""
+        sizes = self.partition.node_sizes
+        return sizes if self._locked is None else as_float32(np.where(self._locked, _LOCKED_SIZE, sizes))
+
+    @cached_property
     def cost_scale(self) -> Array:
-        """What one unit of log-odds costs at each cell."""
-        return self.scene.segmenter.cost_scale(self.cells) / np.float32(self.settings.model.smoothness / self.cost_gain)
+        """What one unit of log-odds costs at each node. On a paper's graph it keeps in proportion to the weights."""
+        gain = (float(self._full_graph.weights.sum()) + 1e-9) / (float(self._tuned_graph.weights.sum()) + 1e-9)
+        return self.partition.cost_scale / np.float32(self.task.options.smoothness / gain)
 
-    def problem(self, evidence: Array, sizes: Sizes | None, progress: Progress, regions: int | None = None) -> Problem:
-        costs = -evidence
+    def problem(self, log_odds: Array, sizes: Sizes | None = None, regions: int | None = None) -> Problem:
+        """Return what a solver is given, for the unary term or for one made from it."""
+        task, costs = self.task, -log_odds
         costs = as_float32((costs - row_min(costs)) * self.cost_scale[:, None])
-        switches = self.settings.switches
-        start = softmax(evidence) if switches.region_term or self.settings.preset else None
-        published = not switches.tuned_solver
-        return Problem(self.graph, costs, self.placed.seeds, self.mass, sizes, start, regions, progress, published)
+        start = softmax(log_odds) if task.switches.region_term or task.preset else None
+        published = not task.switches.tuned_solver
+        seeds = self.placed.seeds
+        return Problem(self.graph, costs, seeds, self.node_sizes, sizes, start, regions, task.progress, published)
 
+    @cached_property
+    def _tuned_graph(self) -> Graph:
+        return self.task.preset.graph(self.partition) if self.task.preset else self.partition.graph
 
-def build_model(
-    scene: Scene,
-    marks: Marks,
-    settings: Settings,
-    lesson: Lesson | None,
-    progress: Progress,
-    watcher: ViewportPreview | None = None,
-) -> Model:
-    _check(scene, settings, lesson)
-    seeds = Painted.of(marks.seeds, scene)
-    frozen = Painted.of(marks.frozen, scene)
-    if marks.locked:
-        free = True if marks.frozen is None else marks.frozen[seeds.elements] == 0
-        seeds = seeds.where(~np.isin(seeds.ids, list(marks.locked)) & free)
-    start = Painted.of(marks.start, scene)
-    proposed = _proposed_ids(settings, lesson, start)
-    offered = np.concatenate([seeds.ids, np.array(proposed, np.uint16)])
-    ids = ids_by_appearance(offered[~np.isin(offered, list(marks.locked))] if marks.locked else offered)
-    if not len(ids) and not settings.regions and scene.valid_count:
-        raise InputError(no_seeds(scene))
-    if len(ids) > MAX_CLASSES:
-        raise InputError(f"the seeds hold {len(ids):,} classes, more than the limit of {MAX_CLASSES:,}")
+    @cached_property
+    def _full_graph(self) -> Graph:
+        task, papers, cache = self.task, kind_of(self.task.scene).paper_graphs, self.partition.rag.cache
+        if task.switches.tuned_graph or papers is None:
+            return self._tuned_graph
+        paper = self.settings.method.paper
+        if paper not in cache:
+            task.progress("Building the paper's graph", -1)
+            cache[paper] = papers.build(self.partition, paper, task.progress)
+        graph: Graph = cache[paper]
+        return graph
 
-    scene.check(settings.graph)
+    @cached_property
+    def _locked(self) -> Array | None:
+        partition, frozen = self.partition, self.task.frozen.elements
+        if not len(frozen):
+            return None
+        share = partition.counts(frozen) / (partition.node_sizes * partition.sites.elements_per_site)
+        return np.asarray((share > _LOCKED_SHARE) & (self.placed.seeds < 0))
 
-    term = weighed(Given(scene, settings, ids, seeds, lesson, start, proposed, progress, watcher))
-    graph, mass = _without_locked(scene, term.placed, term.graph, frozen)
-    return Model(
-        scene=scene,
-        settings=settings,
-        marks=marks,
-        ids=ids,
-        seeds=seeds,
-        overrides=(Painted.of(marks.touch_ups, scene), frozen),
-        placed=term.placed,
-        graph=graph,
-        mass=mass,
-        evidence=term.evidence,
-        influence=term.influence,
-        traced=term.traced,
-        site_evidence=term.site_evidence,
-        notes=tuple(term.notes),
-        is_borrowed=bool(proposed) and not settings.preset,
-        familiarity=term.familiarity,
-        cost_gain=term.cost_gain,
-    )
-
-
-def _proposed_ids(settings: Settings, lesson: Lesson | None, start: Painted) -> list[int]:
-    """The classes that a preset, a lesson or a starting labelling brings."""
-    ids = []
-    if settings.preset:
-        ids = list(settings.role_ids().values())
-    elif lesson:
-        ids = lesson.classes
-    return [*ids, *np.sort(ids_by_appearance(start.ids)).tolist()]
-
-
-def _without_locked(scene: Scene, placed: PlacedSeeds, graph: Graph, frozen: Painted) -> tuple[Graph, Array]:
-    """A locked cell is cut off, so that it neither pulls its neighbours nor counts towards a size."""
-    cells = placed.cells
-    if not len(frozen.elements):
-        return graph, cells.mass
-    share = cells.counts(frozen.elements) / (cells.mass * cells.sites.elements_per_site)
-    locked = (share > _WEIGHTS.locked_share) & (placed.seeds < 0)
-    return graph.without(locked), as_float32(np.where(locked, _WEIGHTS.locked_mass, cells.mass))
-
-
-def no_seeds(scene: Scene) -> str:
-    """The refusal of a scene for which there is nothing to go by."""
-    presets = [f"use the {preset.name} preset" for preset in scene.presets]
-    other_way = " or ".join(presets) or "let the potts solver find a number of regions"
-    return f"there are no seeds: paint at least two classes, or {other_way}"
-
-
-def _check(scene: Scene, settings: Settings, lesson: Lesson | None) -> None:
-    settings.check_for(scene)
-    if lesson is not None:
-        if not isinstance(lesson, Lesson):
-            raise InputError(f"a lesson comes from seglab.learn; this is a {type(lesson).__name__}")
-        if reason := mismatch(lesson, scene):
-            raise InputError(reason)
-        if settings.preset:
-            raise InputError("give a preset or a lesson, not both")
+    def unread_settings(self) -> list[str]:
+        """Return the settings that were changed, but that no part of this solve reads."""
+        task, method, kind = self.task, self.settings.method, kind_of(self.task.scene)
+        switches, partition, partitioner, papers = task.switches, self.partition, kind.partitioner, kind.paper_graphs
+        read = {"published", "region_term", "tuned_solver", *self.unary.read, *partitioner.reads}
+        if switches.tuned_graph or switches.region_term:
+            read |= set(partitioner.graph_reads) - set(partitioner.sparse_reads if task.graph.full else ())
+        elif method.finds_regions:
+            read.add("distance")
+        if papers:
+            read.add("tuned_graph")
+            read.update(["neighbours"] * (not switches.tuned_graph and method.paper not in papers.fully_connected))
+        if partition.is_coarse or partition.sites.elements_per_site > 1:
+            read.add("refinement")
+        if self.unary.total.any() or method.finds_regions or (switches.refinement and partition.is_coarse):
+            read.add("smoothness")
+        read.update(["size_penalty"] * bool(task.sizes))
+        return [name for name in task.graph.changes() | task.options.changes() | switches.changes() if name not in read]

@@ -1,103 +1,94 @@
-"""Candidate region parameters for `potts`, and what each costs at each cell."""
-
-from dataclasses import dataclass
+"""Candidate region parameters for `potts`, and what each costs at each node."""
 
 import numpy as np
 
+from seglab.base.partition import Partition
 from seglab.core.arrays import Array, as_float32, row_min, thinned
 from seglab.core.errors import InputError
 from seglab.graphs.clusters import k_means, squared_distances
-from seglab.model.partition import Cells
-from seglab.scenes.scene import Scene
+
+# The most nodes that k-means is run on, and its rounds at the wanted number of regions.
+_CLUSTER_SAMPLE = 4000
+_CLUSTER_ROUNDS = 20
+# How many more centres the second, finer clustering has.
+_EXTRA_CANDIDATES = 5
+# The log-odds against a parameter as far off as the features' spread, for each region.
+_FIT = 1.5
+# One mean describes a painted class poorly, so its fit has only a small say, and counts down to a floor.
+_TIED_FIT = 0.1
+_TIED_FLOOR = -10
+# While further regions are sought, the say of the painted classes' unary term.
+_PAINTED_SAY = 0.3
+# The most elements of a region that its reported parameter is the mean of.
+_REPORT_SAMPLE = 50_000
 
 
-@dataclass(frozen=True)
-class _Weights:
-    # The most cells that k-means is run on, and its rounds at the wanted number of regions.
-    cluster_sample: int = 4000
-    cluster_rounds: int = 20
-    # How many more centres the second, finer clustering has.
-    extra_candidates: int = 5
-    # The log-odds against a parameter as far off as the features' spread, for each region.
-    fit: float = 1.5
-    # One mean describes a painted class poorly, so its fit has only a small say, and counts down to a floor.
-    tied_fit: float = 0.1
-    tied_floor: float = -10
-    # While further regions are sought, the say of the painted classes' region term.
-    painted_evidence: float = 0.3
-    # The most elements of a region that its reported parameter is the mean of.
-    report_sample: int = 50_000
+def region_features(partition: Partition, regions: int) -> Array:
+    """Return what a region's parameter is a mean of: colour, features, or a network's eigenvectors."""
+    if partition.count < regions:
+        raise InputError(f"{regions} regions were asked for, but the scene has room for only {partition.count}")
+    return partition.region_features(regions)
 
 
-_WEIGHTS = _Weights()
-
-
-def region_features(scene: Scene, cells: Cells, regions: int) -> Array:
-    """What a region's parameter is a mean of: colour, features, or a network's eigenvectors."""
-    if cells.count < regions:
-        raise InputError(f"{regions} regions were asked for, but the scene has room for only {cells.count}")
-    return scene.segmenter.region_features(cells, regions)
-
-
-def class_means(values: Array, mass: Array, labels: Array, classes: int) -> Array:
-    counts = np.maximum(np.bincount(labels + 1, mass, classes + 1)[1:], 1e-9)
-    sums = [np.bincount(labels + 1, mass * column, classes + 1)[1:] for column in values.T]
+def class_means(values: Array, node_sizes: Array, labels: Array, classes: int) -> Array:
+    counts = np.maximum(np.bincount(labels + 1, node_sizes, classes + 1)[1:], 1e-9)
+    sums = [np.bincount(labels + 1, node_sizes * column, classes + 1)[1:] for column in values.T]
     return as_float32(np.column_stack(sums) / counts[:, None])
 
 
-def candidates(values: Array, mass: Array, regions: int) -> Array:
-    """k-means centres at two granularities; at least `regions` of them, if need be by repeats."""
-    cumulative = np.cumsum(mass, dtype=np.float64)
-    quantiles = np.linspace(0, cumulative[-1], min(len(values), _WEIGHTS.cluster_sample), endpoint=False)
+def candidates(values: Array, node_sizes: Array, regions: int) -> Array:
+    """Return k-means centres at two granularities; at least `regions` of them, if need be by repeats."""
+    cumulative = np.cumsum(node_sizes, dtype=np.float64)
+    quantiles = np.linspace(0, cumulative[-1], min(len(values), _CLUSTER_SAMPLE), endpoint=False)
     sample = values[np.searchsorted(cumulative, quantiles)]
-    coarse = k_means(sample, regions, _WEIGHTS.cluster_rounds)
-    fine = k_means(sample, regions + _WEIGHTS.extra_candidates)
+    coarse = k_means(sample, regions, _CLUSTER_ROUNDS)
+    fine = k_means(sample, regions + _EXTRA_CANDIDATES)
     centres = np.vstack([coarse, fine])
     _, firsts = np.unique(centres, axis=0, return_index=True)
     centres = centres[np.sort(firsts)]
     return np.resize(centres, (max(len(centres), regions), values.shape[1]))
 
 
-def parameter_evidence(values: Array, parameters: Array, regions: int) -> Array:
-    """Minus the squared distance to each parameter, in units that shrink as regions multiply."""
+def parameter_log_odds(values: Array, parameters: Array, regions: int) -> Array:
+    """Return minus the squared distance to each parameter, in units that shrink as regions multiply."""
     centre = values.mean(axis=0)
-    unit = float(values.var(axis=0).sum()) / (_WEIGHTS.fit * regions) + 1e-12
+    unit = float(values.var(axis=0).sum()) / (_FIT * regions) + 1e-12
     return as_float32(squared_distances(values - centre, parameters - centre) / -unit)
 
 
-def with_painted_evidence(evidence: Array, painted: Array) -> Array:
-    """Add, in place, the region term of the painted classes, which are the first columns."""
+def with_painted_classes(log_odds: Array, painted: Array) -> Array:
+    """Add, in place, the unary term of the painted classes, which are the first columns."""
     known = painted.shape[1]
     if known:
-        evidence[:, :known] += _WEIGHTS.painted_evidence * (painted + row_min(-painted))
-    return evidence
+        log_odds[:, :known] += _PAINTED_SAY * (painted + row_min(-painted))
+    return log_odds
 
 
-def with_tied_parameters(scene: Scene, cells: Cells, evidence: Array) -> Array:
-    """When every region is a painted class: the region term, plus the fit to each class's own parameter."""
-    if not cells.descriptors.shape[1]:
-        return evidence
-    values = region_features(scene, cells, 1)
-    classes = evidence.shape[1]
-    parameters = class_means(values, cells.mass, evidence.argmax(axis=1), classes)
-    fit = np.maximum(parameter_evidence(values, parameters, classes), _WEIGHTS.tied_floor)
-    return as_float32(evidence + _WEIGHTS.tied_fit * fit)
+def with_tied_parameters(partition: Partition, log_odds: Array) -> Array:
+    """Return the unary term plus the fit to each class's own parameter, for when every region is a painted class."""
+    if not partition.descriptors.shape[1]:
+        return log_odds
+    values = region_features(partition, 1)
+    classes = log_odds.shape[1]
+    parameters = class_means(values, partition.node_sizes, log_odds.argmax(axis=1), classes)
+    fit = np.maximum(parameter_log_odds(values, parameters, classes), _TIED_FLOOR)
+    return as_float32(log_odds + _TIED_FIT * fit)
 
 
-def fit_to_seeds(scene: Scene, cells: Cells, seeds: Array, classes: int) -> Array:
-    """The paper's data term, with each class's parameter tied to its seeds."""
-    if not cells.descriptors.shape[1]:
-        return np.zeros((cells.count, classes), np.float32)
-    values = region_features(scene, cells, 1)
-    return parameter_evidence(values, class_means(values, cells.mass, seeds, classes), classes)
+def fit_to_seeds(partition: Partition, seeds: Array, classes: int) -> Array:
+    """Return the paper's data term, with each class's parameter tied to its seeds."""
+    if not partition.descriptors.shape[1]:
+        return np.zeros((partition.count, classes), np.float32)
+    values = region_features(partition, 1)
+    return parameter_log_odds(values, class_means(values, partition.node_sizes, seeds, classes), classes)
 
 
-def region_parameters(scene: Scene, cells: Cells, labels: Array, ids: Array) -> dict[int, Array]:
-    """Each region's mean: of the pixel values, of a table's columns, or of a cloud's features."""
+def region_parameters(partition: Partition, labels: Array, ids: Array) -> dict[int, Array]:
+    """Return each region's mean: of the pixel values, of a table's columns, or of a cloud's features."""
     parameters = {}
     for class_id in sorted(ids):
-        elements = thinned(np.flatnonzero(labels == class_id), _WEIGHTS.report_sample)
-        rows = scene.segmenter.element_features(cells, elements)
+        elements = thinned(np.flatnonzero(labels == class_id), _REPORT_SAMPLE)
+        rows = partition.element_features(elements)
         if len(rows):
             parameters[int(class_id)] = rows.mean(axis=0, dtype=np.float64)
     return parameters

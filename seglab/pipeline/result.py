@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from seglab.base.marks import Painted
 from seglab.core.arrays import Array
 from seglab.core.point_labels import PointLabels
-from seglab.pipeline.marks import Painted
 from seglab.pipeline.settings import Settings
 from seglab.solvers.problem import Iterate, Problem
 
@@ -69,7 +69,7 @@ class Record:
 
 
 def stage_starts(records: Sequence[Record]) -> list[int]:
-    """The places at which the solver begins another stage."""
+    """Return the places at which the solver begins another stage."""
     return [place for place, (old, new) in enumerate(pairwise(records), 1) if old.stage != new.stage]
 
 
@@ -115,7 +115,7 @@ class Origin:
     seeds: Painted
     # Whether a lesson or a starting labelling had a say.
     borrowed: bool
-    cell_labels: Array
+    node_labels: Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,7 +139,10 @@ class Result:
     parameters : mapping of int to array
         From `potts`: for each class id, its region's mean colour or features.
     notes : tuple of str
-        Anything that had to be left out.
+        Anything that had to be left out, and any setting that this solve had no use for.
+    recipe : str
+        Which made it: "strokes", "look-alikes", "thin strokes", "correction" or "as published".
+        It is empty for `solve`.
 
     Examples
     --------
@@ -161,6 +164,7 @@ class Result:
     converged: bool
     parameters: Mapping[int, Array] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    recipe: str = ""
     _origin: Origin | None = None
     _mean_confidence: Callable[[], float] | None = None
     # The label file that it started from, for its instance ids.
@@ -187,7 +191,7 @@ class Result:
         return float(self.confidence.sum(dtype=np.float64)) / max(int(np.count_nonzero(self.labels)), 1)
 
     def passing_labels(self) -> Array:
-        """`labels`, without keeping them: a replay holds hundreds of results."""
+        """Return `labels` without keeping them: a replay holds hundreds of results."""
         labels: Array | None = self.__dict__.get("labels")
         return self._labels() if labels is None else labels
 
@@ -195,7 +199,7 @@ class Result:
         """Pickled with its arrays worked out, so that it can come back from another process."""
         labels = partial(np.asarray, self.labels)
         confidence = partial(np.asarray, self.confidence)
-        rest = (self.history, self.done, self.converged, self.parameters, self.notes, self._origin)
+        rest = (self.history, self.done, self.converged, self.parameters, self.notes, self.recipe, self._origin)
         return Result, (labels, confidence, *rest)
 
     def __repr__(self) -> str:

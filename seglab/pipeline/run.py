@@ -1,23 +1,38 @@
-"""The one pipeline behind the window, the command line and the library."""
+"""The one pipeline behind the window, the command line and the library.
 
+A task gets a recipe, the recipe a model, and the solver's labels go through the recipe's finishing steps.
+"""
+
+import dataclasses
 from collections.abc import Generator, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from seglab.base.crop import Crop
+from seglab.base.lesson import Lesson, mismatch
+from seglab.base.marks import Marks
+from seglab.base.task import Task, ViewportPreview
+from seglab.base.terms import unary_of
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.core.labels import ids_by_appearance
 from seglab.core.progress import Progress, silent
-from seglab.pipeline import finishing, regions
+from seglab.pipeline import regions
 from seglab.pipeline.confidence import confidence, mean_confidence
-from seglab.pipeline.learning import ViewportPreview
-from seglab.pipeline.lesson import Lesson, examples_of, learned_from
-from seglab.pipeline.marks import Marks, Painted
-from seglab.pipeline.model import Model, build_model, no_seeds
+from seglab.pipeline.finishing import Draft, rounded
+from seglab.pipeline.kinds import PRESETS, kind_of
+from seglab.pipeline.model import Model
+from seglab.pipeline.recipes import RECIPES, choose
 from seglab.pipeline.result import Origin, Recorder, Result
-from seglab.pipeline.settings import Settings
-from seglab.scenes.scene import Scene
+from seglab.pipeline.settings import MAX_CLASSES, Settings
+from seglab.pipeline.sizes import SizeConstraints
+from seglab.pipeline.teaching import lesson_from_nodes
+from seglab.scenes.scene import Region, Scene
+
+# Below this familiarity, a note says that the lesson may not fit.
+_STRANGE = 0.5
 
 
 def run(
@@ -26,136 +41,227 @@ def run(
     settings: Settings,
     lesson: Lesson | None = None,
     progress: Progress = silent,
-    watcher: ViewportPreview | None = None,
+    viewport: ViewportPreview | None = None,
+    region: Region | None = None,
 ) -> Iterator[Result]:
-    """A preview for each iterate that the solver reports, then the finished result."""
+    """Yield a preview for each iterate that the solver reports, and then the finished result.
+
+    A `region` is labelled as a scene of its own. Outside it, only the marks and any starting labels stand.
+    """
     history = Recorder()
-    yield from solve_model(build_model(scene, marks, settings, lesson, progress, watcher), history, progress)
+    yield from solve_model(build_model(scene, marks, settings, lesson, progress, viewport, region), history)
 
 
-def solve_model(model: Model, history: Recorder, progress: Progress = silent) -> Iterator[Result]:
-    settings = model.settings
-    ids = model.ids
-    evidence = model.evidence
-    if settings.regions and settings.regions != len(ids):
-        ids, evidence = yield from _find_regions(model, settings.regions, history, progress)
+def build_model(
+    scene: Scene,
+    marks: Marks,
+    settings: Settings,
+    lesson: Lesson | None = None,
+    progress: Progress = silent,
+    viewport: ViewportPreview | None = None,
+    region: Region | None = None,
+) -> Model:
+    """Choose a recipe, and sum its terms on its partition."""
+    whole = _task_of(scene, marks, settings, lesson, progress, viewport)
+    crop = None if region is None else Crop.of(scene, region)
+    task = _checked(whole.within(crop) if crop else whole, settings)
+    recipe, region_of_interest = choose(task, may_crop=crop is None)
+    if region_of_interest:
+        crop, task = region_of_interest, whole.within(region_of_interest)
+    # One painted class, or none, leaves nothing to weigh.
+    parts = recipe.terms(kind_of(scene)) if len(task.ids) > 1 or task.predicted_ids else ()
+    return Model(recipe.name, settings, unary_of(task, recipe.partition(task), parts), whole, crop)
+
+
+def solve_model(model: Model, history: Recorder) -> Iterator[Result]:
+    task, settings = model.task, model.settings
+    ids, log_odds = task.ids, model.unary.total
+    if task.regions and task.regions != len(ids):
+        ids, log_odds = yield from _find_regions(model, task.regions, history)
+    elif settings.method.finds_regions and (task.switches.region_term or task.preset):
+        log_odds = regions.with_tied_parameters(model.partition, log_odds)
     elif settings.method.finds_regions:
-        evidence = _with_tied_parameters(model)
-    constraints = finishing.SizeConstraints(model, ids) if settings.sizes else None
-    problem = model.problem(evidence, constraints.on_cells if constraints else None, progress, settings.regions)
-    for step in settings.method.run(problem, settings.parameters_for(model.scene)):
+        log_odds = log_odds + regions.fit_to_seeds(model.partition, model.placed.seeds, len(ids))
+    constraints = SizeConstraints(model, ids) if task.sizes else None
+    problem = model.problem(log_odds, constraints.on_nodes if constraints else None, task.regions)
+    for step in settings.method.run(problem, settings.parameters_for(task.scene)):
         # The largest memberships can miss the sizes by far. Rounding under them is slow, so it is for those who watch.
-        shown = finishing.rounded(problem, step) if problem.published else step.labels
+        shown = rounded(problem, step) if problem.published else step.labels
         history.add(problem, step, shown)
-        undecided = None if settings.switches.region_term else step.is_undecided
-        yield _preview(model, ids, evidence, shown, history, undecided)
+        undecided = None if task.switches.region_term else step.is_undecided
+        yield _preview(Draft(model, ids, log_odds, shown.astype(np.int16)), history, undecided)
         history.resume()
-    progress("Refining", 1)
-    cell_labels = finishing.rounded(problem, step)
-    labels, refined = finishing.finish(model, ids, problem, step, cell_labels, constraints)
-    history.add(problem, step, cell_labels)
-    labels = labels.reshape(model.scene.shape)
-    parameters = {}
-    if settings.method.finds_regions:
-        parameters = regions.region_parameters(model.scene, model.cells, labels.ravel(), ids)
+    task.progress("Refining", 1)
+    draft = Draft(model, ids, log_odds, rounded(problem, step), (problem, step), constraints)
+    labels = _finished(draft)
+    history.add(problem, step, draft.node_labels)
+    parameters = regions.region_parameters(model.partition, draft.labels, ids) if settings.method.finds_regions else {}
+    # A result keeps its draft, for the confidence, but not these large parts of it.
+    draft = dataclasses.replace(draft, solution=None, constraints=None)
     yield Result(
         lambda: labels,
-        partial(confidence, model, evidence, cell_labels, refined),
+        partial(confidence, draft),
         history.records,
         done=True,
         converged=step.converged,
         parameters=parameters,
-        notes=model.notes,
-        _origin=_origin(model, ids[cell_labels]),
-        _mean_confidence=partial(mean_confidence, model, evidence, cell_labels, refined),
+        notes=_notes(model),
+        recipe=model.recipe,
+        _origin=_origin(draft),
+        _mean_confidence=partial(mean_confidence, draft),
     )
 
 
 def teach(scene: Scene, marks: Marks, settings: Settings, progress: Progress = silent, *, whole: bool = True) -> Lesson:
-    """What one scene's strokes say about its classes.
+    """Return what one scene's strokes say about its classes.
 
-    If they label the `whole` scene, and do not just correct a proposal, the cells that surely
-    follow them are examples too. Not so for a learner, which would take unpainted look-alikes for background.
+    If they label the `whole` scene, and do not just correct a prediction, the nodes that surely follow them
+    are examples too. Not so for a pixel classifier, which would take unpainted look-alikes for background.
     """
-    standard = Settings(options=settings.graph.changes())
-    if scene.has_learner:
-        settings.check_for(scene)
-        scene.check(standard.graph)
-        painted = Painted.of(marks.seeds, scene)
-        if not len(painted.ids):
-            raise InputError(no_seeds(scene))
-        return learned_from(scene, painted, progress, learned=settings.model.learned)
-    model = build_model(scene, Marks(marks.seeds), standard, None, progress)
-    taught = [model.placed.seeds]
-    if whole and len(model.ids) > 1:
-        problem = model.problem(model.evidence, None, progress)
-        *_, last = standard.method.run(problem, standard.parameters_for(scene))
-        taught.append(np.where(model.evidence.argmax(axis=1) == last.labels, last.labels, -1))
-    return examples_of(scene, model.cells, model.ids, taught)
+    marks, standard = Marks(marks.seeds), Settings(options=settings.graph.changes())
+    if classifier := kind_of(scene).classifier:
+        task = _task_of(scene, marks, settings, None, progress, None)
+        return classifier.learn(_checked(dataclasses.replace(task, regions=None), standard))
+    model = build_model(scene, marks, standard, progress=progress)
+    taught, log_odds = [model.placed.seeds], model.unary.total
+    if whole and len(model.task.ids) > 1:
+        *_, last = standard.method.run(model.problem(log_odds), standard.parameters_for(scene))
+        taught.append(np.where(log_odds.argmax(axis=1) == last.labels, last.labels, -1))
+    return lesson_from_nodes(model.task, model.partition, taught)
 
 
-def _preview(
-    model: Model, ids: Array, evidence: Array, cell_labels: Array, history: Recorder, undecided: Array | None = None
-) -> Result:
-    cell_labels = cell_labels.astype(np.int16)
-    shown = cell_labels if undecided is None else np.where(undecided, np.int16(len(ids)), cell_labels)
-    return Result(
-        partial(finishing.preview, model, np.append(ids, np.uint16(0)), shown),
-        partial(confidence, model, evidence, cell_labels, None),
-        history.records,
-        done=False,
-        converged=False,
-        _origin=_origin(model, ids[cell_labels]),
+def no_seeds(scene: Scene) -> str:
+    """Return the refusal of a scene for which there is nothing to go by."""
+    presets = [f"use the {preset.name} preset" for preset in kind_of(scene).presets]
+    other_way = " or ".join(presets) or "let the potts solver find a number of regions"
+    return f"there are no seeds: paint at least two classes, or {other_way}"
+
+
+def _task_of(
+    scene: Scene,
+    marks: Marks,
+    settings: Settings,
+    lesson: Lesson | None,
+    progress: Progress,
+    viewport: ViewportPreview | None,
+) -> Task[Any]:
+    settings.check_for(scene)
+    if lesson is not None:
+        if not isinstance(lesson, Lesson):
+            raise InputError(f"a lesson comes from seglab.learn; this is a {type(lesson).__name__}")
+        if reason := mismatch(lesson, scene):
+            raise InputError(reason)
+        if settings.preset:
+            raise InputError("give a preset or a lesson, not both")
+    return Task(
+        scene=scene,
+        marks=marks,
+        graph=settings.graph,
+        options=settings.model,
+        switches=settings.switches,
+        sizes=settings.sizes,
+        regions=settings.regions,
+        preset=PRESETS[settings.preset] if settings.preset else None,
+        role_ids=settings.role_ids(),
+        lesson=lesson,
+        weights=kind_of(scene).profile["terms"],
+        progress=progress,
+        viewport=viewport,
     )
 
 
-def _origin(model: Model, cell_labels: Array) -> Origin:
-    return Origin(model.settings, model.seeds, model.is_borrowed, cell_labels)
+def _checked(task: Task[Any], settings: Settings) -> Task[Any]:
+    """Return the task, or refuse it if no recipe can serve it."""
+    task.scene.require_data()
+    if not len(task.ids) and not task.regions:
+        raise InputError(no_seeds(task.scene))
+    if len(task.ids) > MAX_CLASSES:
+        raise InputError(f"the seeds hold {len(task.ids):,} classes, more than the limit of {MAX_CLASSES:,}")
+    if not settings.switches.region_term:
+        if task.lesson or len(task.start.ids):
+            source = "a lesson" if task.lesson else "a starting labelling"
+            raise InputError(f"{source} works through seglab's unary term, which a solver as published lacks")
+        if settings.solver == "none" and not task.preset:
+            raise InputError("with no solver there must be a unary term, and as published there is none")
+    return task
 
 
-def _with_tied_parameters(model: Model) -> Array:
-    if model.settings.switches.region_term or model.settings.preset:
-        return regions.with_tied_parameters(model.scene, model.cells, model.evidence)
-    return model.evidence + regions.fit_to_seeds(model.scene, model.cells, model.placed.seeds, len(model.ids))
+def _finished(draft: Draft) -> Array:
+    """Return the labels of the whole scene, in its shape."""
+    model = draft.model
+    for step in RECIPES[model.recipe].finishing:
+        step(draft)
+    labels = draft.labels
+    if model.crop:
+        labels = model.whole.overlaid(model.crop.embedded(labels, model.whole.marks.start))
+    return labels.reshape(model.whole.scene.shape)
 
 
-def _find_regions(
-    model: Model, count: int, history: Recorder, progress: Progress
-) -> Generator[Result, None, tuple[Array, Array]]:
-    """Let `potts` choose among candidate parameters. Returns the regions' ids and log-odds.
+def _preview(draft: Draft, history: Recorder, undecided: Array | None = None) -> Result:
+    """Return a result whose labels are worked out only if they are asked for. Undecided nodes have label 0."""
+    shown = draft.node_labels if undecided is None else np.where(undecided, np.int16(-1), draft.node_labels)
+    return Result(
+        lambda: _finished(dataclasses.replace(draft, node_labels=shown)),
+        partial(confidence, draft),
+        history.records,
+        done=False,
+        converged=False,
+        recipe=draft.model.recipe,
+        _origin=_origin(draft),
+    )
+
+
+def _origin(draft: Draft) -> Origin:
+    task = draft.model.whole
+    is_borrowed = bool(task.predicted_ids) and not task.preset
+    return Origin(draft.model.settings, task.seeds, is_borrowed, draft.ids[draft.node_labels])
+
+
+def _notes(model: Model) -> tuple[str, ...]:
+    notes = list(model.unary.notes)
+    if model.unary.familiarity < _STRANGE:
+        name = model.whole.scene.name
+        notes.append(f"{name} looks unlike the files that taught, so its labels are a poor guess; paint on it too")
+    # With one class, nothing is read, and nothing could change.
+    if len(model.task.ids) > 1 or model.task.regions:
+        notes += [f"the setting '{name}' changes nothing here ({model.recipe})" for name in model.unread_settings()]
+    return tuple(notes)
+
+
+def _find_regions(model: Model, count: int, history: Recorder) -> Generator[Result, None, tuple[Array, Array]]:
+    """Let `potts` choose among candidate parameters, and return the regions' ids and log-odds.
 
     Seeded classes come first and keep their ids. New regions take the free ids in turn, largest first.
     """
-    cells = model.cells
-    known = len(model.ids)
+    task, settings, partition, known = model.task, model.settings, model.partition, len(model.task.ids)
     if count < known:
         raise InputError(f"{count} regions were asked for, but {known} classes are already in use")
-    taken = np.concatenate([model.ids, np.array(list(model.marks.locked), np.uint16)])
-    offered = np.array([*model.settings.region_ids, *range(1, count + len(taken) + 1)], np.uint16)
+    taken = np.concatenate([task.ids, np.array(list(task.marks.locked), np.uint16)])
+    offered = np.array([*settings.region_ids, *range(1, count + len(taken) + 1)], np.uint16)
     free_ids = ids_by_appearance(offered[~np.isin(offered, taken)])
-    ids = np.concatenate([model.ids, free_ids[: count - known]])
-    values = regions.region_features(model.scene, cells, count)
-    tied = regions.class_means(values, cells.mass, model.placed.seeds, known)
+    ids = np.concatenate([task.ids, free_ids[: count - known]])
+    values = regions.region_features(partition, count)
+    tied = regions.class_means(values, partition.node_sizes, model.placed.seeds, known)
 
-    def evidence_for(parameters: Array) -> Array:
-        evidence = regions.parameter_evidence(values, np.vstack([tied, parameters]), count)
-        return regions.with_painted_evidence(evidence, model.evidence)
+    def log_odds_for(parameters: Array) -> Array:
+        log_odds = regions.parameter_log_odds(values, np.vstack([tied, parameters]), count)
+        return regions.with_painted_classes(log_odds, model.unary.total)
 
-    evidence = evidence_for(regions.candidates(values, cells.mass, count))
-    problem = model.problem(evidence, None, progress, count)
-    for step in model.settings.method.run(problem, model.settings.parameters_for(model.scene)):
+    log_odds = log_odds_for(regions.candidates(values, partition.node_sizes, count))
+    problem = model.problem(log_odds, regions=count)
+    for step in settings.method.run(problem, settings.parameters_for(task.scene)):
         # The paper keeps the candidates as they are, so one cut among those chosen is enough.
         if problem.published and step.bound is not None and history.records:
             break
-        held = np.bincount(step.labels, model.mass, problem.classes)
+        held = np.bincount(step.labels, model.node_sizes, problem.classes)
         largest_first = known + np.argsort(-held[known:], kind="stable")
         chosen = np.concatenate([np.arange(known), largest_first[: count - known]])
         labels = step.memberships[:, chosen].argmax(axis=1)
         history.add(problem, step)
-        yield _preview(model, ids, evidence[:, chosen], labels, history)
+        yield _preview(Draft(model, ids, log_odds[:, chosen], labels.astype(np.int16)), history)
         history.resume()
     if problem.published:
         history.start_another_solve("cutting among those chosen")
-        return ids, evidence[:, chosen]
+        return ids, log_odds[:, chosen]
     history.start_another_solve("cutting with the regions' own means")
-    return ids, evidence_for(regions.class_means(values, cells.mass, labels, count)[known:])
+    return ids, log_odds_for(regions.class_means(values, partition.node_sizes, labels, count)[known:])

@@ -7,15 +7,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+from seglab.base.options import ModelOptions, Switches
+from seglab.base.preset import Role
 from seglab.core.arrays import MAX_CLASS_ID
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.options import Description, Options
 from seglab.graphs.weights import GraphOptions
-from seglab.model.options import ModelOptions
-from seglab.model.preset import Role
-from seglab.pipeline.kinds import KINDS, PRESETS
-from seglab.pipeline.switches import Switches
+from seglab.pipeline.kinds import KINDS, PRESETS, kind_of
 from seglab.scenes.scene import Scene
 from seglab.solvers.registry import Solver, solver_named
 
@@ -68,14 +67,15 @@ class Settings:
         return Switches.chosen(self._among(Switches))
 
     def parameters_for(self, scene: Scene) -> Options:
-        """The solver's. Those that are not set are its paper's, if it runs as published."""
+        """Return the solver's parameters. Those that are not set are its paper's, if it runs as published."""
         method = self.method
         values = {} if self.switches.tuned_solver else dict(method.published)
-        values |= {name: value for name, value in scene.segmenter.published_parameters.items() if name in values}
+        if papers := kind_of(scene).paper_graphs:
+            values |= {name: value for name, value in papers.parameters.items() if name in values}
         return method.parameters(**values | self._among(method.parameters))
 
     def values_for(self, scene: Scene) -> dict[str, Any]:
-        """Of every setting, whether it is set or not."""
+        """Return the value of every setting, whether it is set or not."""
         groups = self.graph, self.model, self.switches, self.parameters_for(scene)
         return {name: value for group in groups for name, value in dataclasses.asdict(group).items()}
 
@@ -84,23 +84,23 @@ class Settings:
         return self.model.size_penalty or math.inf
 
     def role_ids(self) -> dict[Role, int]:
-        """The roles that the preset is to find, if there is one, and the class of each."""
+        """Return the roles that the preset is to find, if there is one, and the class of each."""
         roles = PRESETS[self.preset].roles_in_use(self.model) if self.preset else []
         return {role: self.roles.get(role.name, role.default_class.id) for role in roles}
 
     def preset_classes(self) -> list[LabelClass]:
-        """Those that the preset's roles have by default."""
+        """Return the classes that the preset's roles have by default."""
         return [role.default_class for role in self.role_ids()]
 
     def descriptions(self) -> dict[str, Description]:
         return {name: about for group in self._groups() for name, about in group.descriptions().items()}
 
     def shared_options(self) -> dict[str, Any]:
-        """Those that do not belong to the solver."""
+        """Return the settings that do not belong to the solver."""
         return self._among(GraphOptions) | self._among(ModelOptions) | self._among(Switches)
 
     def changed_options(self) -> dict[str, Any]:
-        """Those that differ from their defaults, each in its own type."""
+        """Return the settings that differ from their defaults, each in its own type."""
         given = self._among(self.method.parameters)
         parameters = self.method.parameters(**given)
         # The papers' defaults depend on the kind of scene, so none can be left out.
@@ -110,21 +110,21 @@ class Settings:
         return self.graph.changes() | self.model.changes() | self.switches.changes() | own
 
     def with_solver(self, solver: str) -> "Settings":
-        """Under another solver, which starts from its own defaults."""
+        """Return these settings under another solver, which starts from its own defaults."""
         if solver == self.solver:
             return self
         return dataclasses.replace(self, solver=solver, options=self.shared_options())
 
     def as_published(self, published: bool) -> "Settings":
-        """With every ingredient following that switch."""
+        """Return these settings with all of seglab's additions off, or all on."""
         options = {name: value for name, value in self.options.items() if name not in Switches.descriptions()}
         return dataclasses.replace(self, options={**options, "published": published})
 
     def for_kind(self, kind: str) -> "Settings":
-        """A project's settings serve all its files, so those for other kinds of scene are left out."""
-        scene_type = KINDS[kind]
-        options = {name: value for name, value in self.options.items() if name not in scene_type.foreign_options}
-        if self.preset in [preset.name for preset in scene_type.presets]:
+        """Return these settings without those for other kinds of scene. A project's settings serve all its files."""
+        refused, presets = KINDS[kind].refused_settings, KINDS[kind].presets
+        options = {name: value for name, value in self.options.items() if name not in refused}
+        if self.preset in [preset.name for preset in presets]:
             return dataclasses.replace(self, options=options)
         return dataclasses.replace(self, options=options, preset=None, roles={})
 
@@ -158,16 +158,16 @@ class Settings:
     def check_for(self, scene: Scene) -> None:
         """Refuse, too, what does not apply to a scene."""
         self.check()
-        if self.preset and PRESETS[self.preset] not in scene.presets:
+        if self.preset and PRESETS[self.preset] not in kind_of(scene).presets:
             raise InputError(
                 f"the {self.preset} preset labels {PRESETS[self.preset].labels}, and {scene.name} is not one"
             )
-        for name in scene.foreign_options & set(self.model.changes()):
+        for name in sorted(kind_of(scene).refused_settings.intersection(self.graph.changes() | self.model.changes())):
             raise InputError(f"the setting '{name}' does not apply to {scene.kind}s")
 
 
 def checked_sizes(sizes: Any) -> dict[int, tuple[float, float]]:
-    """A user's size ranges as plain numbers. One number is an exact share."""
+    """Return a user's size ranges as plain numbers. One number is an exact share."""
     if not isinstance(sizes or {}, Mapping):
         raise InputError("sizes must map each class id to its (lowest, highest) share")
     checked = {}

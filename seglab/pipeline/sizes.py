@@ -2,34 +2,27 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from seglab.core.arrays import Array, as_float32
 from seglab.core.errors import InputError
+from seglab.core.labels import class_numbers
 from seglab.graphs.diffusion import smoothed
+from seglab.pipeline.model import Model
 from seglab.solvers.problem import Iterate, Problem, Sizes
 
-
-@dataclass(frozen=True)
-class _Weights:
-    # In rounding: how much the memberships around a node count beside its own.
-    neighbourhood: float = 0.3
-    # They are smoothed so many times, a node's own counting as this share of its degree.
-    smoothing_rounds: int = 8
-    smoothing_inertia: float = 0.05
-    # A size range is narrow if its top is no more than this many times its bottom.
-    narrow_ratio: float = 2
-
-
-_WEIGHTS = _Weights()
+# In rounding: how much the memberships around a node count beside its own.
+_NEIGHBOURHOOD = 0.3
+# They are smoothed so many times, a node's own counting as this share of its degree.
+_SMOOTHING_ROUNDS = 8
+_SMOOTHING_INERTIA = 0.05
 
 
 def size_bounds(
     shares: Mapping[int, tuple[float, float]], ids: Array, pinned: Array, total: int, penalty: float, noun: str
 ) -> Sizes | None:
-    """Bounds as counts of `total` elements, of which `pinned` per class cannot change.
+    """Return bounds as counts of `total` elements, of which `pinned` per class cannot change.
 
     Strict bounds that no labelling can meet are refused with the reason.
     """
@@ -60,49 +53,59 @@ def size_bounds(
     return Sizes(low, high, penalty)
 
 
-def bounds_on_nodes(sizes: Sizes, total: float, mass: Array, seeds: Array) -> Sizes:
-    """The same shares of the nodes' mass, loosened where whole seeded cells would break them."""
-    whole = float(mass.sum(dtype=np.float64))
+def bounds_on_nodes(sizes: Sizes, total: float, node_sizes: Array, seeds: Array) -> Sizes:
+    """Return the same shares of the nodes' size, loosened where whole seeded nodes would break them."""
+    whole = float(node_sizes.sum(dtype=np.float64))
     low = sizes.low * (whole / total)
     high = sizes.high * (whole / total)
     penalty = sizes.penalty * total / whole
     if not sizes.hard:
         return Sizes(low, high, penalty)
-    seeded = np.bincount(seeds + 1, mass, len(low) + 1)[1:]
+    seeded = np.bincount(seeds + 1, node_sizes, len(low) + 1)[1:]
     needed = np.maximum(low - seeded, 0)
     needed *= min(1, (whole - seeded.sum()) / max(needed.sum(), 1e-30))
     return Sizes(np.where(needed > 0, seeded + needed, 0), np.maximum(high, seeded), penalty)
 
 
 def rounding_scores(problem: Problem, iterate: Iterate) -> Array:
-    """How well each class suits each node. Bounds often leave a whole region at one fractional
-    membership; the tie is broken by the neighbours and the costs, so that it is cut in one piece."""
+    """Return how well each class suits each node.
+
+    Bounds often leave a whole region at one fractional membership. The neighbours and the costs
+    break the tie, so that it is cut in one piece.
+    """
     hint = iterate.memberships if problem.start is None else 0.5 * (iterate.memberships + problem.start)
-    inertia = _WEIGHTS.smoothing_inertia * problem.graph.degrees + 1e-12
-    around = smoothed(problem.graph, hint, _WEIGHTS.smoothing_rounds, own=inertia)
-    return as_float32(iterate.memberships + _WEIGHTS.neighbourhood * around)
+    inertia = _SMOOTHING_INERTIA * problem.graph.degrees + 1e-12
+    around = smoothed(problem.graph, hint, _SMOOTHING_ROUNDS, own=inertia)
+    return as_float32(iterate.memberships + _NEIGHBOURHOOD * around)
 
 
 def rounding_bounds(problem: Problem, iterate: Iterate, sizes: Sizes, total: float) -> Sizes:
-    """Strict bounds for `total` elements. A soft bound is missed by as much as the solver chose."""
+    """Return strict bounds for `total` elements. A soft bound is missed by as much as the solver chose."""
     if sizes.hard:
         return sizes
-    held = problem.mass.astype(np.float64) @ iterate.memberships * (total / problem.mass.sum(dtype=np.float64))
+    held = (
+        problem.node_sizes.astype(np.float64) @ iterate.memberships * (total / problem.node_sizes.sum(dtype=np.float64))
+    )
     return Sizes(np.minimum(sizes.low, np.floor(held)), np.maximum(sizes.high, np.ceil(held)))
 
 
 def fit_sizes(
-    labels: Array, movable: Array, scores: Array, sizes: Sizes, rows: Array | None = None, mass: Array | None = None
+    labels: Array,
+    movable: Array,
+    scores: Array,
+    sizes: Sizes,
+    rows: Array | None = None,
+    node_sizes: Array | None = None,
 ) -> None:
     """Relabel, in place, the movable items that lose least, until the bounds hold.
 
-    Item i is scored by row `rows[i]` of `scores`; labels of -1 are not counted. Without `mass`
+    Item i is scored by row `rows[i]` of `scores`; labels of -1 are not counted. Without `node_sizes`
     the bounds are met exactly; with it, to within one item.
     """
     classes = scores.shape[1]
-    slack = 0.0 if mass is None else float(mass.max())
+    slack = 0.0 if node_sizes is None else float(node_sizes.max())
     for _ in range(4 * classes + 4):
-        held = np.bincount(labels + 1, mass, classes + 1)[1:]
+        held = np.bincount(labels + 1, node_sizes, classes + 1)[1:]
         excess = held - sizes.high
         lack = sizes.low - held
         if max(excess.max(), lack.max()) <= slack:
@@ -123,7 +126,7 @@ def fit_sizes(
         order = np.argsort(scores[row, labels[items]] - scores[row, targets], kind="stable")
         items = items[order]
         targets = targets[order]
-        weights = np.ones(len(items), np.int32) if mass is None else mass[items]
+        weights = np.ones(len(items), np.int32) if node_sizes is None else node_sizes[items]
         # No class may give or take so much that it breaks a bound of its own.
         allowed = _within(labels[items], weights, -lack) & _within(targets, weights, -excess)
         moved = allowed & (np.cumsum(np.where(allowed, weights, 0), dtype=np.float64) <= amount)
@@ -131,7 +134,7 @@ def fit_sizes(
 
 
 def _within(groups: Array, weights: Array, budgets: Array) -> Array:
-    """Marks each group's first items, as far as its budget goes."""
+    """Return a mask of each group's first items, as far as its budget goes."""
     inside = np.ones(len(groups), bool)
     for group in np.flatnonzero(np.bincount(groups, weights, len(budgets)) > budgets):
         members = np.flatnonzero(groups == group)
@@ -139,8 +142,24 @@ def _within(groups: Array, weights: Array, budgets: Array) -> Array:
     return inside
 
 
-def expected_shares(sizes: Mapping[int, tuple[float, float]], ids: Array) -> Array | None:
-    """The middle of each class's range, if every class has a narrow one."""
-    low, high = np.array([sizes.get(class_id, (0, 1)) for class_id in ids]).T
-    narrow = (low > 0) & (high <= _WEIGHTS.narrow_ratio * low)
-    return (low + high) / (low + high).sum() if narrow.all() else None
+class SizeConstraints:
+    """The size bounds of a run, on the elements that are not locked."""
+
+    def __init__(self, model: Model, ids: Array) -> None:
+        task, scene, settings = model.task, model.task.scene, model.settings
+        self.numbers = class_numbers(ids)
+        self.pinned = task.overlaid(np.zeros(scene.size, np.uint16))
+        counts = np.bincount(self.pinned, minlength=len(self.numbers))
+        pinned_ids = np.flatnonzero(counts[1:]) + 1
+        outside = pinned_ids[self.numbers[pinned_ids] < 0].tolist()
+        shares = {class_id: share for class_id, share in settings.sizes.items() if class_id not in task.marks.locked}
+        # Locked and touched-up classes outside the solve are held to the size they have.
+        for class_id in outside:
+            share = counts[class_id] / scene.valid_count
+            shares[class_id] = (share, share)
+        all_ids = np.concatenate([ids, np.array(outside, np.uint16)])
+        sizes = size_bounds(shares, all_ids, counts[all_ids], scene.valid_count, settings.penalty, scene.element_name)
+        sizes = sizes or Sizes(np.zeros(len(ids)), np.full(len(ids), float(scene.valid_count)))
+        self.total = max(scene.valid_count - int(counts[outside].sum()), 1)
+        self.sizes = Sizes(sizes.low[: len(ids)], np.minimum(sizes.high[: len(ids)], self.total), sizes.penalty)
+        self.on_nodes = bounds_on_nodes(self.sizes, self.total, model.node_sizes, model.placed.seeds)

@@ -9,6 +9,7 @@ from seglab.core.point_labels import PointLabels
 from seglab.core.progress import Progress, silent
 from seglab.objects.finding import NO_OBJECT, Rule, find_ids, slivers
 from seglab.objects.objects import Objects
+from seglab.pipeline.kinds import kind_of
 from seglab.project.inputs import Inputs
 from seglab.scenes.scene import Scene
 
@@ -34,7 +35,12 @@ def objects_of(
         for class_id in labelling.stored.runs.ids - shared.without_objects
     }
     ids = find_ids(
-        scene.geometry(options), labels, rules, made, progress, reserved=source.instances if source else None
+        kind_of(scene).geometry_of(scene, options),
+        labels,
+        rules,
+        made,
+        progress,
+        reserved=source.instances if source else None,
     )
     objects = Objects(scene, ids, labels, options, extras=inputs.object_extras)
     if source and (classless := source.instances_for(labels) * (labels == 0)).any():
@@ -58,7 +64,7 @@ def without_fringes(labels: Array, inputs: Inputs, scene: Scene) -> Array:
     for name in inputs.marks.keys() - {"touch_ups"}:
         marks = inputs.marks[name].expanded()
         is_free &= (marks == 0) if name != "start" else (marks != labels.ravel())
-    geometry, labels = scene.geometry(inputs.settings(scene.kind).graph), labels.flatten()
+    geometry, labels = kind_of(scene).geometry_of(scene, inputs.settings(scene.kind).graph), labels.flatten()
     for class_id in set(np.flatnonzero(count_labels(labels)).tolist()) - {0, background}:
         fringe, _ = slivers(geometry, (labels == class_id) | (fixed > 0), fixed)
         labels[fringe[is_free[fringe]]] = background

@@ -15,6 +15,7 @@ from seglab.core.point_labels import PointLabels
 from seglab.core.run_lengths import RunLengths
 from seglab.io.files import located
 from seglab.objects.finding import Rule, usual_rule
+from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.settings import MAX_CLASSES, Settings, checked_sizes
 from seglab.project.file import ProjectFile
 from seglab.project.history import History, Undo
@@ -26,7 +27,7 @@ from seglab.scenes.scene import Scene
 
 def first_classes(scene: Scene) -> tuple[LabelClass, ...]:
     """Those of a new project."""
-    first = LabelClass(1, "Background", background=True) if scene.has_background else LabelClass(1)
+    first = LabelClass(1, "Background", background=True) if kind_of(scene).has_background else LabelClass(1)
     return first, LabelClass(2)
 
 

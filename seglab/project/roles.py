@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterable
 
+from seglab.base.preset import Role
 from seglab.core.classes import LabelClass, is_standard
-from seglab.model.preset import Role
 
 
 def matching_classes(

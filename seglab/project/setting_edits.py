@@ -3,8 +3,8 @@
 import dataclasses
 from typing import Any
 
+from seglab.base.preset import Role
 from seglab.core.classes import distinctly_coloured, is_standard
-from seglab.model.preset import Role
 from seglab.pipeline.kinds import KINDS, PRESETS
 from seglab.pipeline.settings import PRESET_OPTIONS, USUAL_REGIONS, Settings
 from seglab.project.class_edits import free_ids, with_own_code
@@ -40,7 +40,7 @@ def set_published(project: Project, published: bool) -> None:
 def adopt_settings(project: Project, file: ProjectFile, chosen: Settings) -> None:
     """Those of one run of a comparison on that file."""
     settings = project.settings
-    foreign = KINDS[file.kind].foreign_options if file.kind else ()
+    foreign = KINDS[file.kind].refused_settings if file.kind else ()
     options = {name: value for name, value in settings.options.items() if name in foreign} | dict(chosen.options)
     regions = chosen.regions or (settings.regions if chosen.method.finds_regions else None)
     with project.step("Adopt a result", file):

@@ -7,17 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
+from seglab.base.lesson import Lesson, combined, mismatch, narrowed
+from seglab.base.marks import Marks
+from seglab.base.task import ViewportPreview
 from seglab.core.arrays import MAX_CLASS_ID, Array, as_float32
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress, silent
 from seglab.core.run_lengths import RunLengths
 from seglab.pipeline.kinds import PRESETS
-from seglab.pipeline.learning import ViewportPreview
-from seglab.pipeline.lesson import Lesson, combined, mismatch, narrowed
-from seglab.pipeline.marks import Marks
-from seglab.pipeline.model import no_seeds
 from seglab.pipeline.result import Result
-from seglab.pipeline.run import run
+from seglab.pipeline.run import no_seeds, run
 from seglab.pipeline.settings import Settings
 from seglab.project.inputs import Inputs
 from seglab.project.labels import SolveReport, StoredLabels
@@ -26,7 +25,7 @@ from seglab.project.source import Data
 from seglab.project.teaching import LessonCache
 from seglab.scenes.scene import Scene
 
-_NO_LESSONS = "as published, a solver has no region term, so the strokes on other files do not count here"
+_NO_LESSONS = "as published, a solver has no unary term, so the strokes on other files do not count here"
 
 
 class NoLabels(InputError):

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+from seglab.base.lesson import Lesson
+from seglab.base.marks import Marks
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress, silent
 from seglab.core.run_lengths import RunLengths
 from seglab.pipeline.kinds import KINDS
-from seglab.pipeline.lesson import Lesson
-from seglab.pipeline.marks import Marks
 from seglab.pipeline.run import teach
 from seglab.pipeline.settings import Settings
 from seglab.project.file import ProjectFile
@@ -72,7 +72,7 @@ class TrainingSet:
             if strokes := file.runs("seeds"):
                 training = TrainingFile(file.source, strokes, not corrects, own_settings)
                 self._stroke_keys[file.kind].add(training)
-            if file.done and KINDS[file.kind].has_learner and file.labels and file.labels.runs.ids:
+            if file.done and KINDS[file.kind].has_classifier and file.labels and file.labels.runs.ids:
                 training = TrainingFile(file.source, file.labels.runs, not corrects, own_settings)
             if training:
                 self._by_kind[file.kind].append(training)

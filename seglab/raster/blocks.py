@@ -1,157 +1,111 @@
-"""Rectangles of an image, and its sites: square blocks of pixels, which in a small one are the pixels themselves."""
+"""The sites of a raster of any number of axes: blocks of pixels, which in a small one are the pixels themselves."""
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import NamedTuple
+from itertools import product
 
 import numpy as np
 
+from seglab.base.partition import SpatialSites
 from seglab.core.arrays import Array, as_float32, as_int32
-from seglab.model.partition import Sites, SpatialSites
 
-# The values of the pixels at a NumPy index, bands last.
-Bands = Callable[[object], Array]
-_OFFSETS = np.array([(0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (1, -1), (-1, 1), (-1, -1)])
-# Sites on each side of a boundary that are labelled one by one.
+# So many sites on each side of a boundary are labelled one by one.
 _BAND = 3
 
 
-class Box(NamedTuple):
-    """In pixels, without its bottom row and right column."""
-
-    top: int
-    left: int
-    bottom: int
-    right: int
-
-    @classmethod
-    def round(cls, centre: Array, sides: Array | float, shape: tuple[int, ...]) -> "Box":
-        """As much of it as the image has."""
-        low = np.maximum(np.floor(centre - sides / 2), 0)
-        high = np.minimum(np.ceil(centre + sides / 2), shape)
-        return cls(*map(int, low), *map(int, high))
-
-    @classmethod
-    def tiles(cls, shape: tuple[int, ...], side: int) -> list["Box"]:
-        corners = [(top, left) for top in range(0, shape[0], side) for left in range(0, shape[1], side)]
-        return [cls(top, left, top + side, left + side).within(shape) for top, left in corners]
-
-    def within(self, shape: tuple[int, ...]) -> "Box":
-        return Box(max(self.top, 0), max(self.left, 0), min(self.bottom, shape[0]), min(self.right, shape[1]))
-
-    def padded(self, margin: int) -> "Box":
-        return Box(self.top - margin, self.left - margin, self.bottom + margin, self.right + margin)
-
-    def seen_from(self, outer: "Box") -> "Box":
-        return Box(self.top - outer.top, self.left - outer.left, self.bottom - outer.top, self.right - outer.left)
-
-    def halves(self) -> tuple["Box", "Box"]:
-        middle = (self.left + self.right) // 2
-        return self._replace(right=middle), self._replace(left=middle)
-
-    @property
-    def corner(self) -> Array:
-        return np.array([self.top, self.left])
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.bottom - self.top, self.right - self.left
-
-    @property
-    def slices(self) -> tuple[slice, slice]:
-        return slice(self.top, self.bottom), slice(self.left, self.right)
-
-    def in_image(self, marked: Array, image_width: int) -> Array:
-        """The flat indices in the whole image of some of its pixels."""
-        height, width = self.shape
-        pixels = np.flatnonzero(marked)
-        counts = np.diff(np.searchsorted(pixels, width * np.arange(height + 1)))
-        pixels += np.repeat(self.top * image_width + self.left + (image_width - width) * np.arange(height), counts)
-        return pixels
-
-    def holds(self, places: Array) -> Array:
-        rows, columns = places.T
-        return np.asarray((rows >= self.top) & (rows < self.bottom) & (columns >= self.left) & (columns < self.right))
-
-
 class Blocks(SpatialSites):
-    """`block` pixels on a side."""
+    """A grid of blocks that are `block` pixels long on the finest axis, and about as long on the others."""
 
-    def __init__(self, image_shape: tuple[int, ...], valid: Array | None, block: int) -> None:
+    is_mutual = True
+
+    def __init__(
+        self, image_shape: tuple[int, ...], valid: Array | None, block: int, spacing: tuple[float, ...] = (1, 1)
+    ) -> None:
         self._valid = valid
         self.image_shape = image_shape
         self.block = block
-        self.elements_per_site = block**2
-        self.shape = (math.ceil(image_shape[0] / block), math.ceil(image_shape[1] / block))
+        self.steps = block_steps(block, spacing)
+        self.elements_per_site = math.prod(self.steps)
+        self.shape = tuple(math.ceil(side / step) for side, step in zip(image_shape, self.steps))
+        lengths = np.multiply(self.steps, spacing)
+        # The distance between neighbouring sites along each axis. The least is 1.
+        self.spacing = as_float32(lengths / lengths.min())
 
     @abstractmethod
     def channels(self, pixels: Array) -> Array:
-        """The sharp features of full-resolution pixels, by flat index."""
-
-    def on_border(self, values: Array) -> Array:
-        grid = values.reshape(self.shape)
-        return np.concatenate([grid[0], grid[-1], grid[:, 0], grid[:, -1]])
-
-    def matching(self, other: Sites, sites: Array) -> Array:
-        assert isinstance(other, Blocks)
-        return self.locate(other.elements_in(sites))
-
-    def elements_in(self, sites: Array) -> Array:
-        """One of each."""
-        rows, columns = np.divmod(sites.astype(np.int64), self.shape[1])
-        return np.asarray((rows * self.image_shape[1] + columns) * self.block)
-
-    def embedded(self, values: Array) -> Array:
-        """From a flat value for each pixel of its blocks, one for each of the scene."""
-        return values
+        """Return the sharp features of some full-resolution pixels, which are given by flat index."""
 
     def locate(self, elements: Array) -> Array:
-        rows, columns = np.divmod(elements, self.image_shape[1])
-        return as_int32(rows // self.block * self.shape[1] + columns // self.block)
+        places = coordinates(elements, self.image_shape)
+        return as_int32(np.ravel_multi_index([at // step for at, step in zip(places, self.steps)], self.shape))
+
+    def elements_in(self, sites: Array) -> Array:
+        places = coordinates(sites, self.shape)
+        return np.ravel_multi_index([at * step for at, step in zip(places, self.steps)], self.image_shape)
 
     def to_elements(self, values: Array) -> Array:
-        return self.embedded(self.to_pixels(values))
-
-    def to_pixels(self, values: Array) -> Array:
-        height, width = self.image_shape
         grid = values.reshape(self.shape)
         if self.block > 1:
-            grid = grid.repeat(self.block, axis=1)[:, :width].take(np.arange(height) // self.block, axis=0)
+            grid = grid.repeat(self.steps[-1], axis=-1)[..., : self.image_shape[-1]]
+            for axis, (side, step) in enumerate(zip(self.image_shape[:-1], self.steps)):
+                grid = grid.take(np.arange(side) // step, axis)
         return grid.ravel() if self._valid is None else grid.ravel() * self._valid
 
     def positions(self, sites: Array) -> Array:
-        return as_float32(np.column_stack(np.divmod(sites, self.shape[1])))
+        places = coordinates(sites, self.shape)
+        return np.column_stack([as_float32(at) * length for at, length in zip(places, self.spacing)])
 
     def neighbours(self, sites: Array) -> Array:
-        height, width = self.shape
-        adjacent = as_int32(sites)[:, None] + as_int32(_OFFSETS @ (width, 1))
-        rows, columns = np.divmod(sites, width)
-        rim = np.flatnonzero((rows == 0) | (rows == height - 1) | (columns == 0) | (columns == width - 1))
-        rows = rows[rim, None] + _OFFSETS[:, 0]
-        columns = columns[rim, None] + _OFFSETS[:, 1]
-        inside = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
-        adjacent[rim] = np.where(inside, adjacent[rim], -1)
+        """Return a row for each site, of those that share a face or an edge with it: eight in an image."""
+        steps = product((0, 1, -1), repeat=len(self.shape))
+        offsets = np.array([step for step in steps if 1 <= np.count_nonzero(step) <= 2])
+        strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
+        adjacent = as_int32(sites)[:, None] + as_int32(offsets @ strides)
+        for at, side, along in zip(coordinates(sites, self.shape), self.shape, offsets.T):
+            adjacent[np.ix_(at == 0, along < 0)] = adjacent[np.ix_(at == side - 1, along > 0)] = -1
         return adjacent
 
     def near_boundaries(self, labels: Array, reach: int = _BAND) -> Array:
         grid = labels.reshape(self.shape)
         near = np.zeros(self.shape, bool)
-        for marks, values in ((near, grid), (near.T, grid.T)):
+        for axis in range(grid.ndim):
+            marks, values = near.swapaxes(0, axis), grid.swapaxes(0, axis)
             changes = values[1:] != values[:-1]
             marks[1:] |= changes
             marks[:-1] |= changes
-        for _ in range(reach - 1):
-            for marks in (near, near.T):
+        for axis, length in enumerate(self.spacing):
+            marks = near.swapaxes(0, axis)
+            for _ in range(round((reach - 1) / length)):
                 marks[1:] |= marks[:-1]
                 marks[:-1] |= marks[1:]
         return near.ravel()
 
+    def on_border(self, values: Array) -> Array:
+        """Return the values of the sites on the outside of the grid."""
+        grid = values.reshape(self.shape)
+        return np.concatenate([grid.take([0, -1], axis).ravel() for axis in range(grid.ndim)])
 
-def block_sums(array: Array, block: int) -> Array:
-    for _ in range(2):
-        total = array[::block].astype(np.result_type(array.dtype, np.float32))
-        for offset in range(1, block):
-            total[: len(array[offset::block])] += array[offset::block]
-        array = total.swapaxes(0, 1)
+
+def block_steps(block: int, spacing: tuple[float, ...]) -> tuple[int, ...]:
+    """Return how many pixels along each axis are about as long as `block` pixels along the finest."""
+    return tuple(max(round(block * min(spacing) / length), 1) for length in spacing)
+
+
+def coordinates(flat: Array, shape: tuple[int, ...]) -> tuple[Array, ...]:
+    """Return an index for each axis, as `np.unravel_index` does, but in the type of `flat` and twice as fast."""
+    later = []
+    for side in shape[:0:-1]:
+        flat, at = np.divmod(flat, side)
+        later.append(at)
+    return flat, *later[::-1]
+
+
+def block_sums(array: Array, steps: tuple[int, ...]) -> Array:
+    """Return the sum over each block of `steps` along the leading axes."""
+    for axis, step in enumerate(steps):
+        array = array.swapaxes(0, axis)
+        total = array[::step].astype(np.result_type(array.dtype, np.float32))
+        for offset in range(1, step):
+            total[: len(array[offset::step])] += array[offset::step]
+        array = total.swapaxes(0, axis)
     return array

@@ -1,10 +1,8 @@
 """Turns raw pixel values of any depth and band count into channels fit for measuring distance."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from seglab.core.arrays import Array, as_float32
+from seglab.core.arrays import Array, as_float32, robust_range
 from seglab.core.jit import inline, kernel
 from seglab.graphs.clusters import principal_axes
 
@@ -15,22 +13,13 @@ _TABLE_START, _TABLE_STEPS = -0.25, 2048
 _STEPS = np.arange(_TABLE_START, 3, 1 / _TABLE_STEPS)
 _LINEAR = as_float32(np.where(_STEPS > 0.04045, ((np.abs(_STEPS) + 0.055) / 1.055) ** 2.4, _STEPS / 12.92))
 _ROOTS = as_float32(np.where(_STEPS > 0.008856, np.cbrt(_STEPS), 7.787 * _STEPS + 16 / 116))
-
-
-@dataclass(frozen=True)
-class _Weights:
-    # The most principal axes that are kept of many bands.
-    most_channels: int = 8
-    # The percentage at each end of a band's values that counts as outliers.
-    tail: float = 0.1
-    # Three bands are stretched together, which keeps their balance, if each spans this share of their joint range.
-    joint_range: float = 0.3
-    # Where outliers are clipped, once a band's range has become 0..1.
-    lowest: float = -0.25
-    highest: float = 1.5
-
-
-_WEIGHTS = _Weights()
+# The most principal axes that are kept of many bands.
+_MOST_CHANNELS = 8
+# Three bands are stretched together, which keeps their balance, if each spans this share of their joint range.
+_JOINT_RANGE = 0.3
+# Where outliers are clipped, once a band's range has become 0..1.
+_LOWEST = -0.25
+_HIGHEST = 1.5
 
 
 def lab(rgb: Array) -> Array:
@@ -64,15 +53,6 @@ def _convert(rgb: Array, linear: Array, to_shares: Array, roots: Array, converte
         converted[row, 2] = 200 * (y - z)
 
 
-def robust_range(sample: Array, tail: float | None = None) -> tuple[Array, Array]:
-    """Each column's range without its outliers, or with them if nothing else varies."""
-    if tail is None:
-        tail = _WEIGHTS.tail
-    low, high = np.percentile(sample, [tail, 100 - tail], axis=0)
-    flat = high <= low
-    return np.where(flat, sample.min(axis=0), low), np.where(flat, sample.max(axis=0), high)
-
-
 class ColourSpace:
     """Three bands become Lab. Others are stretched, and turned to their principal axes if several.
 
@@ -90,14 +70,14 @@ class ColourSpace:
         self._is_colour = len(self._bands) == 3
         if self._is_colour and sample.dtype == np.uint8:
             low, high = np.zeros(3), np.full(3, 255.0)
-        elif self._is_colour and (high - low).min() > _WEIGHTS.joint_range * (high.max() - low.min()):
+        elif self._is_colour and (high - low).min() > _JOINT_RANGE * (high.max() - low.min()):
             low, high = np.full(3, low.min()), np.full(3, high.max())
         self._low = low
         self._span = np.where(high > low, high - low, 1)
         self._middle = np.zeros(1, np.float32)
         self._axes = np.eye(1, dtype=np.float32)
         if len(self._bands) > 1 and not self._is_colour:
-            self._middle, axes = principal_axes(self._stretched(values), _WEIGHTS.most_channels)
+            self._middle, axes = principal_axes(self._stretched(values), _MOST_CHANNELS)
             signs = np.where(axes.sum(axis=0) < 0, -1, 1)
             self._axes = as_float32(axes * signs / np.sqrt(len(low) / 2))
 
@@ -109,7 +89,7 @@ class ColourSpace:
         bands = rows if len(self._bands) == rows.shape[1] else rows[:, self._bands]
         dtype = np.result_type(bands.dtype, np.float32)
         stretched = as_float32((bands - self._low.astype(dtype)) / self._span.astype(dtype))
-        return np.clip(stretched, _WEIGHTS.lowest, _WEIGHTS.highest, out=stretched)
+        return np.clip(stretched, _LOWEST, _HIGHEST, out=stretched)
 
     def __call__(self, rows: Array) -> Array:
         stretched = self._stretched(rows)

@@ -9,7 +9,7 @@ from seglab.raster.features import PixelGrid
 
 
 def quads(grid: PixelGrid, share: float) -> tuple[Array, Graph]:
-    """Each site's group, and their contacts. A contact may be listed more than once."""
+    """Return each site's group, and the edges between groups. An edge may be listed more than once."""
     height, width = grid.shape
     spreads = np.full(((height + 1) // 2, (width + 1) // 2), np.inf, np.float32)
     has_data = grid.has_data.reshape(grid.shape)

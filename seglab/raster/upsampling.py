@@ -10,11 +10,14 @@ from seglab.raster.blocks import Blocks
 _BLOCKS_AT_ONCE = 5000
 
 
-def sharpen(grid: Blocks, site_labels: Array, labels: Array, scatter: float) -> None:
-    """In each block on a boundary, give each pixel the label of the near blocks that it most resembles.
+def element_labels(grid: Blocks, site_labels: Array, scatter: float) -> Array:
+    """Return a flat label for each pixel. In both arrays 0 means no data.
 
-    `labels` is flat and at full resolution. In both arrays 0 means no data.
+    In each block on a boundary of an image, a pixel gets the label of the near blocks that it most resembles.
     """
+    labels = grid.to_elements(site_labels)
+    if grid.block == 1 or grid.steps != (grid.block, grid.block):
+        return labels
     blocks = as_int32(np.flatnonzero(grid.near_boundaries(site_labels, 1) & (site_labels > 0)))
     height, width = grid.image_shape
     block_labels = site_labels.reshape(grid.shape)
@@ -33,6 +36,7 @@ def sharpen(grid: Blocks, site_labels: Array, labels: Array, scatter: float) -> 
             _vote(pixels, colours, width, grid.block, grid.features, block_labels, 1 / scatter, labels)
 
     in_chunks(vote, len(blocks), grain=2000)
+    return labels
 
 
 @kernel

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import scipy
 
+from seglab.cloud.points import spatial_order
 from seglab.core.arrays import MAX_CLASS_ID, Array, as_float32, thinned
 from seglab.core.progress import Progress
 from seglab.core.threads import in_chunks, together
@@ -48,7 +49,7 @@ class CloudView(View):
         self.colouring = colouring
         self.colour_modes = colouring.modes()
         self.can_orbit = not flat
-        order, offsets, self.origin = cloud.layout
+        order, offsets, self.origin = spatial_order(cloud)
         self.cloud, self.flat, self.style = cloud, flat, CloudStyle()
         # 0xRRGGBB of each element.
         self.colours = np.full(cloud.size, PLAIN, np.uint32)
@@ -68,7 +69,7 @@ class CloudView(View):
     @classmethod
     def at_a_glance(cls, scene: Cloud) -> "CloudView":
         rows = np.arange(scene.size) if scene.shown is None else np.flatnonzero(scene.shown)
-        few = scene.part(rows[:: 1 + len(rows) // _THUMBNAIL_POINTS]) if len(rows) else scene
+        few = scene.crop((rows[:: 1 + len(rows) // _THUMBNAIL_POINTS],)) if len(rows) else scene
         view = cls(few, CloudColouring(few))
         view.colours = view.colouring.colours(RGB if RGB in view.colour_modes else HEIGHT, GraphOptions())
         return view

@@ -1,11 +1,10 @@
 """The colours of points before any labels are laid over them."""
 
-from typing import cast
-
 import numpy as np
 
 from seglab.cloud.features import feature_names
-from seglab.cloud.superpoints import CloudCells
+from seglab.cloud.points import signal_names, spatial_order
+from seglab.cloud.superpoints import superpoints_of
 from seglab.core.arrays import Array, thinned
 from seglab.core.classes import LabelClass
 from seglab.core.progress import Progress, silent
@@ -47,7 +46,7 @@ class CloudColouring(Colouring):
     _scene: Cloud
 
     def modes(self) -> list[str]:
-        signals = self._scene.signal_names()
+        signals = signal_names(self._scene)
         modes = [RGB] if {"red", "green", "blue"} & set(signals) else []
         modes += [LABEL, HEIGHT]
         if "intensity" in signals:
@@ -62,13 +61,13 @@ class CloudColouring(Colouring):
         if mode == INTENSITY and (intensity := cloud.field("intensity")) is not None:
             return _graded(intensity, _GREYS)
         if mode == HEIGHT:
-            order, offsets, _ = cloud.layout
+            order, offsets, _ = spatial_order(cloud)
             colours = np.full(cloud.size, PLAIN, np.uint32)
             colours[order] = _graded(offsets @ UPRIGHT[options.up][:, 2], _SCALE)
             return colours
         if mode != NORMAL and not mode.startswith(_FEATURE):
             return super().colours(mode, options, progress)
-        sites = cast(CloudCells, cloud.prepare(options, progress)).sites
+        sites = superpoints_of(cloud, options, progress).sites
         if mode == NORMAL:
             return sites.to_elements(packed((127.5 * (sites.normals + 1)).astype(np.uint8)))
         return sites.to_elements(_graded(sites.feature(mode.removeprefix(_FEATURE)), _SCALE))

@@ -5,7 +5,8 @@ from seglab.render.cloud_view import CloudView
 from seglab.render.colouring import Colouring
 from seglab.render.view import ViewChoices
 from seglab.scenes.cloud import Cloud
-from seglab.table.nodes import NodeScene
+from seglab.scenes.table import Network, Table
+from seglab.table.nodes import embedding_of
 
 
 class LayoutView(CloudView):
@@ -13,6 +14,6 @@ class LayoutView(CloudView):
     is_layout = True
 
     @classmethod
-    def of(cls, scene: NodeScene, choices: ViewChoices, progress: Progress) -> "LayoutView":  # type: ignore[override]
-        points = Cloud(scene.embedding(choices.dimensions, progress))
+    def of(cls, scene: Table | Network, choices: ViewChoices, progress: Progress) -> "LayoutView":  # type: ignore[override]
+        points = Cloud(embedding_of(scene, choices.dimensions, progress))
         return cls(points, Colouring(scene), flat=choices.dimensions == 2)

@@ -10,6 +10,7 @@ from seglab.core.arrays import Array
 from seglab.core.classes import LabelClass
 from seglab.core.run_lengths import RunLengths
 from seglab.io.readers import load
+from seglab.pipeline.kinds import kind_of
 from seglab.render.overlay import Overlay, compose
 from seglab.render.view import Frame, Size
 from seglab.render.views import VIEWS
@@ -24,11 +25,11 @@ def thumbnail(path: Path, kind: str | None, page: int, size: Size) -> Array | No
     if path.exists() and path.stat().st_size > _LARGEST_FILE:
         return None
     scene = load(path, kind, page=page)
-    return compose(small_frame(scene, size), Overlay(), _BACKDROP) if VIEWS[scene.kind].has_thumbnail else None
+    return compose(small_frame(scene, size), Overlay(), _BACKDROP) if VIEWS[kind_of(scene).view].has_thumbnail else None
 
 
 def small_frame(scene: Scene, size: Size) -> Frame:
-    view = VIEWS[scene.kind].at_a_glance(scene)
+    view = VIEWS[kind_of(scene).view].at_a_glance(scene)
     *_, frame = view.draw(view.fitted(size), size, 1.0)
     assert frame is not None
     return frame

@@ -2,36 +2,21 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seglab.cloud.features import CloudScale, PointSites, feature_names
-from seglab.cloud.kind import CloudSegmenter
-from seglab.cloud.ladar import LADAR
-from seglab.cloud.objects.geometry import CloudGeometry
-from seglab.cloud.objects.selection import CloudSelector
-from seglab.cloud.shape import curve_keys
-from seglab.cloud.superpoints import CloudCells, group_points
-from seglab.core.arrays import Array, as_float32, as_int32, mask_or_none, real_array, running_count, thinned
+from seglab.core.arrays import Array, as_float32, mask_or_none, real_array
 from seglab.core.errors import InputError
-from seglab.core.progress import Progress
-from seglab.core.threads import in_chunks
-from seglab.graphs.weights import GraphOptions
-from seglab.model.partition import Cells
 from seglab.scenes.proportions import Proportions
-from seglab.scenes.scene import Scene
+from seglab.scenes.scene import Region, Scene
 
 MAX_POINTS = 100_000_000
-MAX_POINTS_WITHOUT_CELLS = 3_000_000
 # The most rows from which a cloud's origin, spacing and signals are judged.
 _SAMPLE_ROWS = 20_001
-# Points converted at a time, so that no second copy of the coordinates is made.
-_BLOCK = 1 << 18
-# At how many quantiles a signal's distribution is measured.
-_QUANTILES = 33
 # For each up axis, the rotation that takes a row of coordinates to one whose z is up.
 UPRIGHT = {
     "z": as_float32(np.eye(3)),
@@ -49,6 +34,18 @@ _SPELLINGS = {
     "green": ("green", "g", "diffusegreen", "colorgreen"),
     "blue": ("blue", "b", "diffuseblue", "colorblue"),
 }
+
+
+@dataclass(frozen=True)
+class CloudScale:
+    """The lengths that features are measured against. The tiles of one file share theirs."""
+
+    spacing: float
+    column_width: float
+    # How far the taller things stand above the ground.
+    height_scale: float
+    # Of smooth surfaces and of vegetation, if the LaDAR preset is not to estimate them from this cloud.
+    roughness: tuple[float, float] | None = None
 
 
 class Cloud(Scene):
@@ -81,10 +78,6 @@ class Cloud(Scene):
 
     kind = "cloud"
     element_name = "point"
-    foreign_options = frozenset({"patch", "scaling", "everywhere", "learned", "lines"})
-    idle_options = frozenset({"seed_boost"})
-    presets = (LADAR,)
-    has_objects = True
 
     def __init__(self, xyz: ArrayLike, fields: Mapping[str, ArrayLike] | None = None) -> None:
         self.xyz = real_array(xyz, "a cloud's coordinates").astype(np.float64, copy=False)
@@ -99,7 +92,7 @@ class Cloud(Scene):
         # Beyond this a squared distance overflows float32; scanners write such values for "no return".
         self.finite = mask_or_none(np.logical_and.reduce([np.abs(column) < 1e17 for column in self.xyz.T]))
         self.valid = self.finite
-        # The classes that the file gives the points that are set aside, in order.
+        # The classes that the file gives the ignored points, in order.
         self.ignored_codes = np.empty(0, np.uint16)
         self.proportions = Proportions()
         # The file's coordinate system, in words.
@@ -132,23 +125,8 @@ class Cloud(Scene):
     def description(self) -> str:
         return "a point cloud"
 
-    @property
-    def segmenter(self) -> CloudSegmenter:
-        return CloudSegmenter()
-
-    def geometry(self, options: GraphOptions) -> CloudGeometry:
-        return CloudGeometry(self, options, UPRIGHT[options.up])
-
-    def selector(self, options: GraphOptions, progress: Progress) -> CloudSelector:
-        cells = self.prepare(options, progress)
-        assert isinstance(cells, CloudCells)
-        if self._selector is None or self._selector.cells is not cells:
-            self._selector = CloudSelector(cells)
-        selector: CloudSelector = self._selector
-        return selector
-
     def ignore(self, marked: Array, codes: Array) -> None:
-        """Keep some points out of the solve and the view. It must come before anything is measured."""
+        """Keep the marked points out of the solve and the view. Call it before anything is measured."""
         self.ignored = marked
         self.ignored_codes = np.nan_to_num(codes[marked]).astype(np.uint16)
         self.valid = ~marked if self.finite is None else self.finite & ~marked
@@ -169,10 +147,6 @@ class Cloud(Scene):
         place = ", ".join(f"{axis} {value:.{count}f}" for axis, value, count in zip("xyz", self.xyz[element], decimals))
         intensity = self.field("intensity")
         return [place] if intensity is None else [place, f"intensity {intensity[element]:g}"]
-
-    def describe_region(self, parameters: Array) -> tuple[str | None, str]:
-        named = dict(zip(feature_names(self.signal_names()), parameters))
-        return None, ", ".join(f"{name} {named[name]:.2f}" for name in ("height", "roughness", "tilt"))
 
     def field(self, role: str) -> Array | None:
         """The field that plays a role such as "intensity", however the file spells it."""
@@ -196,114 +170,44 @@ class Cloud(Scene):
     @cached_property
     def sample(self) -> "Cloud":
         """Evenly spaced rows, from which the origin and the ranges of the signals are judged."""
-        return self.part(self._sample_rows())
+        return self.crop((self.sample_rows(),))
 
-    def part(self, rows: Array) -> "Cloud":
-        """Some of the points, in the same proportions."""
-        part = Cloud(self.xyz[rows], {name: values[rows] for name, values in self.fields.items()})
+    def crop(self, region: Region) -> "Cloud":
+        part = Cloud(self.xyz[region], {name: values[region] for name, values in self.fields.items()})
         part.proportions = self.proportions
+        if self.ignored is not None and self.shown is self.valid:
+            part.ignore(self.ignored[region], np.zeros(part.size))
         return part
 
     @property
     def shown(self) -> Array | None:
-        """The points that are drawn, or None for all. If all are set aside they are, so that the file still opens."""
+        """The points that are drawn, or None for all. If all are ignored they are, so that the file still opens."""
         return self.valid if self.valid_count else self.finite
 
     def sampled_xyz(self) -> Array:
         """The coordinates of the `sample`, for deciding the proportions that it is to have."""
-        return np.asarray(self.xyz[self._sample_rows()])
+        return np.asarray(self.xyz[self.sample_rows()])
 
     def offsets(self, xyz: Array) -> Array:
         """Where some coordinates lie from the origin, in true proportions, as float64."""
         return self.proportions.offsets(xyz, self.origin)
 
     @cached_property
-    def layout(self) -> tuple[Array, Array, Array]:
-        """The `shown` points along a space-filling curve: their rows, their `offsets`, and the origin.
-
-        Offsets are float32. At survey coordinates that type has steps of half a metre, so the
-        origin is subtracted first.
-        """
-        rows = None if self.shown is None else np.flatnonzero(self.shown)
-        finite = self.xyz if rows is None else self.xyz[rows]
-        if not len(finite):
-            raise InputError(f"{self.name} has no point with finite coordinates")
-        origin = self.origin
-        offsets = np.empty(finite.shape, np.float32)
-        if self.proportions.is_plain:
-            np.subtract(finite, origin, out=offsets, casting="unsafe")
-        else:
-            for start in range(0, len(finite), _BLOCK):
-                offsets[start : start + _BLOCK] = self.offsets(finite[start : start + _BLOCK])
-        extent = float(np.percentile(np.abs(self.offsets(self.sample._distinct_xyz)), 99)) or 1.0
-        order = np.argsort(curve_keys(offsets, extent / 2**18))
-        return as_int32(order if rows is None else rows[order]), offsets.take(order, axis=0), origin
-
-    @cached_property
     def origin(self) -> Array:
-        """In the file's own coordinates."""
-        return self.proportions.origin_of(self.sample._distinct_xyz)
+        """The place that `offsets` are measured from, in the file's own coordinates."""
+        return self.proportions.origin_of(self.distinct_sample)
 
     @cached_property
-    def _distinct_xyz(self) -> Array:
-        ordered = self.xyz[np.lexsort(self.xyz.T)]
-        return np.asarray(ordered[np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))[: len(ordered)]])
+    def distinct_sample(self) -> Array:
+        """The coordinates of the `sample`, each place once."""
+        return np.unique(self.sample.xyz, axis=0)
 
-    def distinct_points(self, up: str) -> tuple[Array, Array, Array]:
-        """The layout with one point for each place: their rows, their upright offsets, and each row's number
-        among them. Scanners write thousands of missed pulses at (0, 0, 0), which would swamp every search."""
-        order, offsets, _ = self.layout
-        first = np.ones(len(order), bool)
-        first[1:] = np.logical_or.reduce([column[1:] != column[:-1] for column in offsets.T])
-        numbers = running_count(first) - 1
-        number_of = np.full(self.size, numbers[-1] + 1, np.int32)
-        in_chunks(lambda start, stop: number_of.put(order[start:stop], numbers[start:stop]), len(order))
-        if not first.all():
-            order = order[first]
-            offsets = offsets[first]
-        upright = offsets if up == "z" else offsets @ UPRIGHT[up]
-        return order, upright, number_of
-
-    def signal_names(self) -> list[str]:
-        """What the sensor measured besides position. A constant field counts as absent."""
-        signals = self.sample._signals(np.arange(self.sample.size), self.sample)
-        return [name for name, values in signals.items() if values.min() < values.max()]
-
-    def _sample_rows(self) -> Array:
+    def sample_rows(self) -> Array:
+        """Return the rows that `sample` is made of."""
         if self.shown is None:
             return sample_rows(self.size)
         rows = np.flatnonzero(self.shown)
         return np.asarray(rows[sample_rows(len(rows))])
-
-    def _make_cells(self, options: GraphOptions, progress: Progress) -> Cells:
-        if not options.cells and self.size > MAX_POINTS_WITHOUT_CELLS:
-            raise InputError(
-                f"{self.name} has {self.size:,} points; a graph without cells can have {MAX_POINTS_WITHOUT_CELLS:,}"
-            )
-        progress("Sorting points", 0)
-        order, upright, site_of = self.distinct_points(options.up)
-        names = self.signal_names()
-        signals = {name: values for name, values in self._signals(order, self.sample).items() if name in names}
-        origin = self.origin @ UPRIGHT[options.up]
-        sites = PointSites(
-            upright, origin, site_of, self._sample_rows(), signals, options.neighbours, self.scale, progress
-        )
-        return group_points(sites, options, progress)
-
-    def _signals(self, rows: Array, sample: "Cloud") -> dict[str, Array]:
-        """On a scale of 0..1."""
-        signals = {}
-        intensity = self.field("intensity")
-        sampled = sample.field("intensity")
-        if intensity is not None and sampled is not None:
-            signals["intensity"] = _ranks(intensity[rows], sampled)
-        number = self.field("return_number")
-        returns = self.field("number_of_returns")
-        if returns is not None:
-            signals["passed through"] = as_float32(returns[rows] > (1 if number is None else number[rows]))
-        if (colours := self.colours(rows)) is not None:
-            signals.update(zip(("red", "green", "blue"), as_float32(colours.T) / 255))
-        return signals
 
 
 def sample_rows(count: int) -> Array:
@@ -322,15 +226,3 @@ def check_point_count(count: int) -> None:
         )
     if not count:
         raise InputError("the cloud has no points")
-
-
-def _ranks(values: Array, sample: Array) -> Array:
-    """The share of values below each. Sensors' scales differ fiftyfold, but their ranks agree."""
-    sample = np.sort(sample[np.isfinite(sample)]).astype(np.float64)
-    if not len(sample):
-        return np.zeros(len(values), np.float32)
-    knots = np.unique(thinned(sample, _QUANTILES))
-    shares = (np.searchsorted(sample, knots, "left") + np.searchsorted(sample, knots, "right")) / (2 * len(sample))
-    if values.dtype in (np.uint8, np.uint16):
-        return as_float32(np.interp(np.arange(65536), knots, shares)).take(values)
-    return as_float32(np.nan_to_num(np.interp(values, knots, shares), nan=0.5))

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seglab.core.arrays import Array
+from seglab.core.arrays import Array, robust_range
 from seglab.core.threads import in_chunks
-from seglab.raster.colour import robust_range
 from seglab.scenes.image import Image
 
 # The grey of a pixel without data.

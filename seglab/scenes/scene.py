@@ -1,8 +1,8 @@
-"""What all scenes have in common."""
+"""What all scenes have in common. A scene is data: the algorithms for each kind are in a package of their own."""
 
 import math
-import threading
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar, Protocol, TypeAlias
 
@@ -11,16 +11,9 @@ from numpy.typing import ArrayLike
 
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
-from seglab.core.progress import Progress, silent
-from seglab.graphs.weights import GraphOptions
-from seglab.model.geometry import Geometry
-from seglab.model.kind import Segmenter
-from seglab.model.lesson import Learner
-from seglab.model.partition import Cells, connected_through_cells
-from seglab.model.preset import Preset
-from seglab.model.seeding import PlacedSeeds
 
-_KEPT_PREPARATIONS = 3
+# A NumPy index into an array of a scene's shape: a slice for each axis, or the rows of a cloud or table in order.
+Region: TypeAlias = tuple[slice | Array, ...]
 
 
 class SparseMatrix(Protocol):
@@ -35,8 +28,8 @@ Matrix: TypeAlias = ArrayLike | SparseMatrix
 class Scene(ABC):
     """N elements to label: pixels, points, rows or nodes.
 
-    This is the base of `Image`, `Cloud`, `Table` and `Network`. A scene keeps what it has
-    prepared, so a second `segment` pays only for the solve.
+    This is the base of `Image`, `Cloud`, `Table` and `Network`. What is prepared for a scene
+    is cached, so a second `segment` pays only for the solve.
 
     Attributes
     ----------
@@ -66,19 +59,8 @@ class Scene(ABC):
 
     kind: ClassVar[str]
     element_name: ClassVar[str]
-    # Settings that mean nothing for this kind, and so are refused.
-    foreign_options: ClassVar[frozenset[str]] = frozenset()
-    # Settings that are accepted, but change nothing.
-    idle_options: ClassVar[frozenset[str]] = frozenset()
-    presets: ClassVar[tuple[Preset, ...]] = ()
-    # Whether such scenes usually show things against a background.
-    has_background: ClassVar[bool] = False
-    # Whether strokes on one such scene can label another.
-    teaches: ClassVar[bool] = True
-    # Whether it has a `geometry`.
-    has_objects: ClassVar[bool] = False
-    # Whether it has a `learner`.
-    has_learner: ClassVar[bool] = False
+    # What `prepare` does. The table of kinds, which lies above this package, fills it in.
+    preparer: ClassVar[Callable[["Scene"], object]] = lambda _: None
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.shape = shape
@@ -89,18 +71,12 @@ class Scene(ABC):
         # Of a multi-page file: how many it has, and which this is.
         self.pages = 1
         self.page = 0
-        # Flat; None when every element can be labelled.
+        # Marks the elements that can be labelled, flat. None if all can.
         self.valid: Array | None = None
-        # Flat; those of the others that have data, but that the file says not to use. None if there are none.
+        # Marks the elements that have data, but that the file says not to use. None if there are none.
         self.ignored: Array | None = None
         # What the reader kept for the writers, such as LAS records or GeoTIFF tags.
-        self.source: Any = None
-        self._prepared: dict[GraphOptions, Cells] = {}
-        # What clicks need, which is kept like the cells.
-        self._selector: Any = None
-        # Whatever else a kind has worked out, by name.
-        self._kept: dict[str, Any] = {}
-        self._lock = threading.RLock()
+        self.source: object = None
 
     @property
     def size(self) -> int:
@@ -119,87 +95,39 @@ class Scene(ABC):
     def description(self) -> str:
         """Such as "an image of 3 bands". A lesson suits the scenes whose description is its own."""
 
-    @property
     @abstractmethod
-    def segmenter(self) -> Segmenter[Any]:
-        """Its region term, portable features and refinement."""
+    def crop(self, region: Region) -> "Scene":
+        """Return a scene of the same kind that holds only the elements of a region."""
 
     @abstractmethod
     def facts(self) -> dict[str, Any]:
-        """What `seglab info` says of it, beyond what all scenes have."""
+        """Return what `seglab info` says of this kind, beyond what all scenes have."""
 
     @abstractmethod
     def describe_element(self, element: int) -> list[str]:
-        """Its place and its values, in a few words."""
-
-    def describe_region(self, parameters: Array) -> tuple[str | None, str]:
-        """A region's own colour, if it has one, and its parameters in words."""
-        return None, ", ".join(f"{value:.3g}" for value in parameters[:8])
-
-    @property
-    def column_names(self) -> tuple[str, ...]:
-        """The names of its portable features, where its file gives them. Such scenes are matched by name."""
-        return ()
+        """Return an element's place and values, in a few words each."""
 
     def numeric_columns(self) -> dict[str, Array]:
-        """The numbers that each element has, by name."""
+        """Return the numbers that each element has, by name."""
         return {name: values for name, values in self.fields.items() if values.dtype.kind != "U"}
 
-    def connected_region(self, labels: Array, element: int, options: GraphOptions, progress: Progress) -> Array:
-        """The elements that share one's label and are joined to it through that label."""
-        return connected_through_cells(self.prepare(options, progress), labels == labels[element], element)
-
-    def geometry(self, options: GraphOptions) -> Geometry:
-        raise InputError(f"objects are for images and clouds, and {self.name} is {self.description}")
-
-    def learner(self, progress: Progress) -> Learner:
-        """It is kept, like the cells."""
-        raise NotImplementedError
-
-    def encode(self, progress: Progress) -> None:
-        """Does ahead what the learned model needs for strokes and clicks, if it serves this kind."""
-        return
-
-    def placed_in_focus(
-        self, elements: Array, numbers: Array, classes: int, options: GraphOptions, progress: Progress
-    ) -> PlacedSeeds | None:
-        """Strokes on finer cells of a small part of the scene, if one class surrounds the others there."""
-        return None
-
-    def is_too_finely_painted(self, elements: Array, numbers: Array, classes: int) -> bool:
-        """Whether these strokes are on things that its cells are too coarse for, and its learner is not."""
-        return False
-
-    def check(self, options: GraphOptions) -> None:
-        """Refuse what cannot be labelled."""
-        for name in options.changes():
-            if name in self.foreign_options:
-                raise InputError(f"the graph setting '{name}' does not apply to {self.kind}s")
+    def require_data(self) -> None:
+        """Refuse a scene in which no element can be labelled."""
         if not self.valid_count and self.ignored is not None:
             raise InputError(f"{self.name} has nothing to label: every {self.element_name} is withheld or noise")
         if not self.valid_count:
             raise InputError(f"{self.name} has no {self.element_name} with finite values to label")
 
-    def prepare(self, options: GraphOptions | None = None, progress: Progress = silent) -> Cells:
-        """Features, cells and graph. They are kept, so that the next call costs nothing."""
-        options = options or GraphOptions()
-        self.check(options)
-        with self._lock:
-            cells = self._prepared.pop(options, None) or self._make_cells(options, progress)
-            cells.build_adjacency()
-            self._prepared[options] = cells
-            if len(self._prepared) > _KEPT_PREPARATIONS:
-                del self._prepared[next(iter(self._prepared))]
-        return cells
-
-    @abstractmethod
-    def _make_cells(self, options: GraphOptions, progress: Progress) -> Cells: ...
+    def prepare(self) -> None:
+        """Build the features and the graph now, so that the first `segment` does not have to."""
+        Scene.preparer(self)
 
     def __repr__(self) -> str:
         return f"<seglab.{type(self).__name__} {' x '.join(map(str, self.shape))} {self.element_name}s>"
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_lock": None, "_prepared": {}, "_selector": None, "_kept": {}}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _lock=threading.RLock())
+def check_scene(scene: object) -> None:
+    if not isinstance(scene, Scene):
+        raise InputError(
+            f"expected a scene from seglab.load, Image, Cloud, Table or Network, not a {type(scene).__name__}"
+        )

@@ -1,36 +1,18 @@
-"""Tables: rows of features, joined to their nearest neighbours."""
+"""Tables and networks. Their `fields` are the columns that were read with them but are no features."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from seglab.core.arrays import Array, mask_or_none, real_array
 from seglab.core.errors import InputError
-from seglab.core.progress import Progress, silent
 from seglab.graphs.graph import Graph
-from seglab.graphs.spectrum import normalised
-from seglab.graphs.weights import GraphOptions, full_graph, neighbour_graph
-from seglab.scenes.scene import Matrix
-from seglab.table.features import scaled_features
-from seglab.table.kind import NetworkSegmenter, TableSegmenter
-from seglab.table.nodes import NodeScene
+from seglab.scenes.scene import Matrix, Region, Scene
 
 
-@dataclass(frozen=True)
-class _Weights:
-    # How many rows each is joined to, unless the settings say.
-    neighbours: int = 15
-    # How fast an edge's weight falls with its squared length.
-    sharpness: float = 6.0
-
-
-_WEIGHTS = _Weights()
-
-
-class Table(NodeScene):
+class Table(Scene):
     """Rows of features, each of which is to be given a class.
 
     Columns on different scales are standardised, and more than 64 are reduced to their 50
@@ -67,7 +49,7 @@ class Table(NodeScene):
             self.features = self.features[:, None]
         if self.features.ndim != 2 or not self.features.size:
             raise InputError(f"a table has shape (rows, features), not {self.features.shape}")
-        super().__init__(len(self.features))
+        super().__init__((len(self.features),))
         width = self.features.shape[1]
         self.columns = list(columns) if columns is not None else [f"column {number + 1}" for number in range(width)]
         if len(self.columns) != width:
@@ -80,14 +62,14 @@ class Table(NodeScene):
         return f"a table of {len(self.columns)} columns"
 
     @property
-    def segmenter(self) -> TableSegmenter:
-        return TableSegmenter(self.features, self.valid)
-
-    @property
     def column_names(self) -> tuple[str, ...]:
+        """The names by which a lesson matches the columns; empty if the file gave none."""
         names = tuple(" ".join(str(name).casefold().split()) for name in self.columns)
         is_unnamed = all(re.fullmatch(r"column \d+", name) for name in names)
         return () if is_unnamed or len(set(names)) < len(names) else names
+
+    def crop(self, region: Region) -> "Table":
+        return Table(self.features[region], self.columns)
 
     def facts(self) -> dict[str, Any]:
         return {"features": self.columns, "fields": list(self.fields)}
@@ -99,28 +81,8 @@ class Table(NodeScene):
     def numeric_columns(self) -> dict[str, Array]:
         return dict(zip(self.columns, self.features.T)) | super().numeric_columns()
 
-    def embedding(self, dimensions: int = 2, progress: Progress = silent) -> Array:
-        """Columns that are named x and y are taken at their word."""
-        if dimensions != 2 or not {"x", "y"} <= set(self.column_names):
-            return super().embedding(dimensions, progress)
-        places = self.features[:, [self.column_names.index(name) for name in "xy"]]
-        points = np.column_stack([places, np.zeros(self.size)])
-        return points if self.valid is None else np.where(self.valid[:, None], points, np.nan)
 
-    def _nodes(self, options: GraphOptions, progress: Progress) -> tuple[Array, Graph]:
-        progress("Scaling features", 0)
-        rows = self.features if self.valid is None else self.features[self.valid]
-        features = scaled_features(rows, options)
-        if options.full:
-            return features, full_graph(features, total=len(features))
-        local = options.weights != "gaussian"
-        neighbours = options.neighbours or _WEIGHTS.neighbours
-        graph = neighbour_graph(features, neighbours, _WEIGHTS.sharpness, local=local, progress=progress)
-        # Normalised, so that a cut costs as much in a sparse class as in a dense one.
-        return features, graph.reweighted(normalised(graph).weights)
-
-
-class Network(NodeScene):
+class Network(Scene):
     """A weighted, undirected graph, each of whose nodes is to be given a class.
 
     Parameters
@@ -144,13 +106,11 @@ class Network(NodeScene):
 
     kind = "network"
     element_name = "node"
-    foreign_options = NodeScene.foreign_options | {"weights", "distance", "neighbours", "full", "scaling"}
-    teaches = False
 
     def __init__(self, weights: Matrix, names: Sequence[str] | None = None) -> None:
-        self._graph = Graph.from_matrix(weights)
-        super().__init__(self._graph.size)
-        self.weights = self._graph.matrix()
+        self.graph = Graph.from_matrix(weights)
+        super().__init__((self.graph.size,))
+        self.weights = self.graph.matrix()
         self.names = None if names is None else list(names)
         if self.names is not None and len(self.names) != self.size:
             raise InputError(f"the network has {self.size} nodes but {len(self.names)} names")
@@ -159,15 +119,12 @@ class Network(NodeScene):
     def description(self) -> str:
         return "a network"
 
-    @property
-    def segmenter(self) -> NetworkSegmenter:
-        return NetworkSegmenter()
+    def crop(self, region: Region) -> "Network":
+        nodes = np.arange(self.size)[region]
+        return Network(self.weights[nodes][:, nodes], self.names and [self.names[node] for node in nodes])
 
     def facts(self) -> dict[str, Any]:
         return {"edges": self.weights.nnz // 2}
 
     def describe_element(self, element: int) -> list[str]:
         return [f"node {self.names[element] if self.names else element}"]
-
-    def _nodes(self, options: GraphOptions, progress: Progress) -> tuple[Array, Graph]:
-        return np.empty((self.size, 0), np.float32), self._graph

@@ -33,7 +33,7 @@ class Method(Protocol):
 
     memberships: Array  # on the simplex
     flows: Array  # within plus and minus the weights
-    prices: Array  # per unit of each class's mass: rho2 - rho1
+    prices: Array  # per unit of each class's size: rho2 - rho1
 
     def advance(self, steps: int) -> None: ...
 
@@ -129,8 +129,8 @@ def feasible_point(reduced: Reduced, memberships: Array) -> tuple[Array, float]:
         return (one_hot(labels, memberships.shape[1]), rounded) if rounded <= relaxed else (memberships, relaxed)
     candidates = []
     for candidate in (one_hot(labels, memberships.shape[1]), memberships):
-        candidate = _within_bounds(candidate, reduced.mass, sizes) if sizes.hard else candidate
-        missed = sizes.missed(class_sizes(candidate, reduced.mass)[: reduced.classes])
+        candidate = _within_bounds(candidate, reduced.node_sizes, sizes) if sizes.hard else candidate
+        missed = sizes.missed(class_sizes(candidate, reduced.node_sizes)[: reduced.classes])
         energy = _energy(graph.heads, graph.tails, graph.weights, reduced.costs, candidate)
         candidates.append((candidate, energy + (0 if sizes.hard else sizes.penalty * missed)))
     return min(candidates, key=lambda pair: pair[1])
@@ -139,7 +139,7 @@ def feasible_point(reduced: Reduced, memberships: Array) -> tuple[Array, float]:
 def total_costs(reduced: Reduced, flows: Array, prices: Array) -> Array:
     """C + div q + m rho: what each class costs at each node, flows and prices included."""
     totals = np.empty_like(reduced.costs)
-    _total_costs(reduced.graph.heads, reduced.graph.tails, flows, reduced.costs, reduced.mass, prices, totals)
+    _total_costs(reduced.graph.heads, reduced.graph.tails, flows, reduced.costs, reduced.node_sizes, prices, totals)
     return totals
 
 
@@ -153,7 +153,7 @@ def lower_bound(reduced: Reduced, flows: Array, prices: Array) -> float:
 
 
 def stepped_prices(prices: Array, held: Array, sizes: Sizes, step: float) -> Array:
-    """One proximal ascent step on the prices, given the mass `held` by each class."""
+    """One proximal ascent step on the prices, given the size `held` by each class."""
     count = len(sizes.low)
     moved = prices[:count] + step * held[:count]
     result = np.zeros_like(prices)
@@ -161,15 +161,15 @@ def stepped_prices(prices: Array, held: Array, sizes: Sizes, step: float) -> Arr
     return result
 
 
-def class_sizes(memberships: Array, mass: Array) -> Array:
+def class_sizes(memberships: Array, node_sizes: Array) -> Array:
     sizes = np.zeros(memberships.shape[1])
-    _add_class_sizes(memberships, mass, sizes)
+    _add_class_sizes(memberships, node_sizes, sizes)
     return sizes
 
 
-def _within_bounds(memberships: Array, mass: Array, sizes: Sizes) -> Array:
+def _within_bounds(memberships: Array, node_sizes: Array, sizes: Sizes) -> Array:
     """Move the same share of every node from the classes that are too large to those with room."""
-    held = class_sizes(memberships, mass)[: len(sizes.low)]
+    held = class_sizes(memberships, node_sizes)[: len(sizes.low)]
     low = np.maximum(sizes.low, 0)
     wanted = np.clip(held, low, sizes.high)
     surplus = wanted.sum() - held.sum()
@@ -185,10 +185,10 @@ def _within_bounds(memberships: Array, mass: Array, sizes: Sizes) -> Array:
 
 
 @kernel
-def _add_class_sizes(memberships: Array, mass: Array, sizes: Array) -> None:
-    for node in range(len(mass)):
+def _add_class_sizes(memberships: Array, node_sizes: Array, sizes: Array) -> None:
+    for node in range(len(node_sizes)):
         for label in range(len(sizes)):
-            sizes[label] += mass[node] * memberships[node, label]
+            sizes[label] += node_sizes[node] * memberships[node, label]
 
 
 @kernel
@@ -218,13 +218,13 @@ def _energy(heads: Array, tails: Array, weights: Array, costs: Array, membership
 
 @kernel
 def _total_costs(
-    heads: Array, tails: Array, flows: Array, costs: Array, mass: Array, prices: Array, totals: Array
+    heads: Array, tails: Array, flows: Array, costs: Array, node_sizes: Array, prices: Array, totals: Array
 ) -> None:
     width = totals.shape[1]
-    for node in range(len(mass)):
+    for node in range(len(node_sizes)):
         for lane in range(0, width, LANES):
             at = node * width + lane
-            store(totals, at, load(costs, at) + spread(mass[node]) * load(prices, lane))
+            store(totals, at, load(costs, at) + spread(node_sizes[node]) * load(prices, lane))
     for edge in range(len(heads)):
         for lane in range(0, width, LANES):
             flow, head, tail = (

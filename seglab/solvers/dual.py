@@ -46,7 +46,7 @@ class _Ascent:
         self.prices = np.zeros(reduced.costs.shape[1], np.float32)
         # Nesterov's look-ahead points, at which the gradient is taken.
         self._next_flows, self._next_prices = self.flows.copy(), self.prices.copy()
-        self._price_step = 2 / float((np.square(reduced.mass, dtype=np.float64) / self._scales).sum() + 1e-30)
+        self._price_step = 2 / float((np.square(reduced.node_sizes, dtype=np.float64) / self._scales).sum() + 1e-30)
         self._iteration = 0
 
     def advance(self, steps: int) -> None:
@@ -61,7 +61,7 @@ class _Ascent:
             edges = graph.heads, graph.tails, graph.weights, self._edge_steps
             _step_flows(*edges, chances, self.flows, self._next_flows, step, momentum)
             if reduced.sizes:
-                held = class_sizes(chances, reduced.mass)
+                held = class_sizes(chances, reduced.node_sizes)
                 prices = stepped_prices(self._next_prices, held, reduced.sizes, step * self._price_step)
                 self._next_prices, self.prices = prices + momentum * (prices - self.prices), prices
         self._iteration += steps

@@ -44,10 +44,12 @@ class Lagrangian:
         self.memberships[:, : reduced.classes] = project(self._multipliers[:, : reduced.classes])
 
     def _step_prices(self) -> None:
-        mass, sizes = self._reduced.mass, self._reduced.sizes
+        node_sizes, sizes = self._reduced.node_sizes, self._reduced.sizes
         if sizes:
-            responses = self.rates * mass
-            prices = stepped_prices(self.prices, class_sizes(self.pressure, mass), sizes, 1 / float(responses @ mass))
+            responses = self.rates * node_sizes
+            prices = stepped_prices(
+                self.prices, class_sizes(self.pressure, node_sizes), sizes, 1 / float(responses @ node_sizes)
+            )
             self.pressure -= np.outer(responses, prices - self.prices)
             self.prices = prices
 

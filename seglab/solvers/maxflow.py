@@ -83,7 +83,7 @@ class Flow:
             self._review_steps()
         self._iterations += steps
         graph, (first, second, last) = self.reduced.graph, self.reduced.runs
-        half, price_rates = graph.size // 2, self.rates * self.reduced.mass
+        half, price_rates = graph.size // 2, self.rates * self.reduced.node_sizes
         run = partial(
             _iterate, graph.heads, graph.tails, graph.weights, self.edge_steps, self.flows, self.rates,
             price_rates, self._price_change, self.heights, self.memberships, self.pressure,
@@ -92,7 +92,9 @@ class Flow:
         if not (threaded or self.reduced.sizes or self.after_sweep):
             run(steps, 0, graph.size, 0, last)
             return
-        price_step = self._price_boost() * _RELAXATION / max(float((price_rates * self.reduced.mass).sum()), 1e-30)
+        price_step = (
+            self._price_boost() * _RELAXATION / max(float((price_rates * self.reduced.node_sizes).sum()), 1e-30)
+        )
         for _ in range(steps):
             if threaded:
                 together([partial(run, 1, 0, half, 0, first), partial(run, 1, half, graph.size, first, second)])
@@ -134,13 +136,13 @@ class Flow:
         """The safe step assumes that every node answers to a price, but only the undecided ones do."""
         if not (self.reduced.sizes and self.memberships.any()):
             return 1.0
-        squares = np.square(self.reduced.mass)
+        squares = np.square(self.reduced.node_sizes)
         undecided = float(squares @ (row_min(-self.memberships)[:, 0] > -0.999)) / float(squares.sum())
         return float(np.clip(0.5 / (undecided + 1e-9), 1, self._most_boost))
 
     def _step_prices(self, step: float) -> None:
         if self.reduced.sizes:
-            held = class_sizes(self.pressure, self.reduced.mass)
+            held = class_sizes(self.pressure, self.reduced.node_sizes)
             prices = stepped_prices(self.prices, held, self.reduced.sizes, step)
             self._price_change[:], self.prices = prices - self.prices, prices
 

@@ -60,7 +60,7 @@ def potts(problem: Problem, parameters: PottsParameters) -> Iterator[Iterate]:
 def _thin_out(
     problem: Problem, parameters: PottsParameters, tied: Array, wanted: int
 ) -> Generator[Iterate, None, tuple[Array, int]]:
-    """Raise the label cost until `wanted` candidates remain. Returns the mass that each holds."""
+    """Raise the label cost until `wanted` candidates remain. Returns the size that each holds."""
     reduced = reduce(problem, settle=False)
     if not reduced.graph.size:
         return np.zeros(problem.classes), 0
@@ -85,7 +85,7 @@ def _thin_out(
         settled = settled + 1 if abs(excess) < 0.1 else 0
         if settled == 4:
             break
-    return (reduced.mass @ flow.memberships)[: problem.classes], number * _STEPS_PER_ROUND
+    return (reduced.node_sizes @ flow.memberships)[: problem.classes], number * _STEPS_PER_ROUND
 
 
 def _exchanged(problem: Problem, parameters: PottsParameters, chosen: Array, tied: Array) -> Array:

@@ -16,7 +16,7 @@ _TIE = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Sizes:
-    """Each class's lowest and highest mass. A finite `penalty` is the price of each unit missed."""
+    """Each class's lowest and highest size. A finite `penalty` is the price of each unit missed."""
 
     low: Array
     high: Array
@@ -44,7 +44,7 @@ class Problem:
     graph: Graph
     costs: Array
     seeds: Array
-    mass: Array
+    node_sizes: Array
     sizes: Sizes | None = None
     # Memberships from which the non-convex solvers set out.
     start: Array | None = None
@@ -72,7 +72,7 @@ class Problem:
         """E of a labelling, with the penalty of any soft size bounds."""
         energy = cut_energy(self.graph, self.costs, labels)
         if self.sizes and not self.sizes.hard:
-            energy += self.sizes.penalty * self.sizes.missed(np.bincount(labels, self.mass, self.classes))
+            energy += self.sizes.penalty * self.sizes.missed(np.bincount(labels, self.node_sizes, self.classes))
         return energy
 
 

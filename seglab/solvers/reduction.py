@@ -31,7 +31,7 @@ class Reduced:
     runs: tuple[int, int, int]
     costs: Array
     classes: int
-    mass: Array
+    node_sizes: Array
     sizes: Sizes | None
     constant: float
     free: Array
@@ -84,13 +84,13 @@ def reduce(problem: Problem, *, settle: bool = True) -> Reduced:
     first, second, _ = counts[0].tolist()
     sizes = problem.sizes
     if sizes:
-        sizes = sizes.less(np.bincount(settled + 1, problem.mass, problem.classes + 1)[1:])
+        sizes = sizes.less(np.bincount(settled + 1, problem.node_sizes, problem.classes + 1)[1:])
     return Reduced(
         graph=Graph(size, heads, tails, weights),
         runs=(first, first + second, count),
         costs=costs[:size],
         classes=problem.classes,
-        mass=problem.mass.take(free),
+        node_sizes=problem.node_sizes.take(free),
         sizes=sizes,
         constant=constant,
         free=free,

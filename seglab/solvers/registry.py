@@ -127,7 +127,7 @@ _REFERENCES = (
         "No solver",
         cheapest_classes,
         Options,
-        "Each cell takes the class that the region term favours. A solver is worth what it gains on this.",
+        "Each node takes the class that the unary term favours. A solver is worth what it gains on this.",
         Paper.MULTICLASS,
     ),
     Solver(
@@ -135,7 +135,7 @@ _REFERENCES = (
         "Harmonic solution",
         harmonic_solution,
         Options,
-        "Each cell takes the class whose seeds a random walk most likely meets first. It heeds no region term.",
+        "Each node takes the class whose seeds a random walk most likely meets first. It uses no unary term.",
         Paper.MULTICLASS,
     ),
 )

@@ -1,7 +1,6 @@
 """Improves the labels of a fractional minimum, which three classes or size bounds can give."""
 
 import dataclasses
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,44 +10,38 @@ from seglab.solvers.maxflow import MaxflowParameters, maxflow
 from seglab.solvers.problem import Iterate, Problem, Sizes
 from seglab.solvers.reduction import reduce
 
-
-@dataclass(frozen=True)
-class _Weights:
-    # Labels stand that are within this share of the memberships' energy.
-    close_enough: float = 2e-3
-    # A run that was cut short before so many iterations is left as it is.
-    fewest_iterations: int = 1000
-    # How many roundings at random thresholds are tried, and the most rounds of expansion moves after them.
-    draws: int = 12
-    expansion_rounds: int = 3
-    # A problem with no more undecided nodes than this is then annealed: so many times, with so many moves a node.
-    most_annealed: int = 300
-    annealings: int = 16
-    moves: int = 600
-    # The temperature falls between these shares of a node's mean degree.
-    hottest: float = 0.7
-    coldest: float = 0.02
-    # It may pass outside strict sizes, at a price for each node that runs between these shares of that degree.
-    penalties: tuple[float, float] = (0.3, 10.0)
-
-
-_WEIGHTS = _Weights()
+# Labels stand that are within this share of the memberships' energy.
+_CLOSE_ENOUGH = 2e-3
+# A run that was cut short before so many iterations is left as it is.
+_FEWEST_ITERATIONS = 1000
+# How many roundings at random thresholds are tried, and the most rounds of expansion moves after them.
+_DRAWS = 12
+_EXPANSION_ROUNDS = 3
+# A problem with no more undecided nodes than this is then annealed: so many times, with so many moves a node.
+_MOST_ANNEALED = 300
+_ANNEALINGS = 16
+_MOVES = 600
+# The temperature falls between these shares of a node's mean degree.
+_HOTTEST = 0.7
+_COLDEST = 0.02
+# It may pass outside strict sizes, at a price for each node that runs between these shares of that degree.
+_PENALTIES = (0.3, 10.0)
 
 
 def improved_labels(problem: Problem, step: Iterate, labels: Array) -> Array:
     """From some rounding of a convex solver's last step. They miss no size bound by more than that did."""
-    if step.bound is None or not (step.converged or step.iteration >= _WEIGHTS.fewest_iterations):
+    if step.bound is None or not (step.converged or step.iteration >= _FEWEST_ITERATIONS):
         return labels
     excess = problem.label_energy(labels) - step.energy
     if excess <= 1e-6 * abs(step.energy):
         return labels
     above_least = step.energy - float(row_min(problem.costs).sum(dtype=np.float64))
-    if excess <= _WEIGHTS.close_enough * min(abs(step.energy), above_least):
+    if excess <= _CLOSE_ENOUGH * min(abs(step.energy), above_least):
         return labels
     best = labels
     if problem.sizes is None:
         random = np.random.default_rng(0)
-        drawn = (_thresholded(step.memberships, random) for _ in range(_WEIGHTS.draws))
+        drawn = (_thresholded(step.memberships, random) for _ in range(_DRAWS))
         best = _expanded(problem, min([labels, *drawn], key=problem.label_energy))
     best = _annealed(problem, best)
     keeps_regions = problem.regions is None or np.array_equal(np.unique(best), np.unique(labels))
@@ -64,7 +57,7 @@ def _expanded(problem: Problem, labels: Array) -> Array:
     """Alpha-expansion (Boykov, Veksler and Zabih)."""
     energy = problem.label_energy(labels)
     unchanged = 0
-    for turn in range(_WEIGHTS.expansion_rounds * problem.classes):
+    for turn in range(_EXPANSION_ROUNDS * problem.classes):
         problem.progress("Improving the labels", -1)
         label = turn % problem.classes
         *_, last = maxflow(_expansion_move(problem, labels, label), MaxflowParameters(tolerance=1e-4))
@@ -90,21 +83,21 @@ def _expansion_move(problem: Problem, labels: Array, label: int) -> Problem:
 
 
 def _annealed(problem: Problem, labels: Array) -> Array:
-    if problem.sizes and np.count_nonzero(problem.seeds < 0) > _WEIGHTS.most_annealed:
+    if problem.sizes and np.count_nonzero(problem.seeds < 0) > _MOST_ANNEALED:
         return labels
     reduced = reduce(problem)
     graph = reduced.graph
-    if not 0 < graph.size <= _WEIGHTS.most_annealed:
+    if not 0 < graph.size <= _MOST_ANNEALED:
         return labels
     own = as_int32(labels[reduced.free])
-    held = np.bincount(own, reduced.mass, reduced.classes)
+    held = np.bincount(own, reduced.node_sizes, reduced.classes)
     sizes = reduced.sizes or Sizes(np.zeros_like(held), np.full_like(held, np.inf))
     scale = float(graph.degrees.mean() or reduced.costs[:, : reduced.classes].mean() or 1)
-    penalties = np.full(_WEIGHTS.annealings, sizes.penalty)
+    penalties = np.full(_ANNEALINGS, sizes.penalty)
     if sizes.hard:
         sizes = Sizes(np.minimum(sizes.low, held), np.maximum(sizes.high, held))
-        penalties = scale / float(reduced.mass.mean()) * np.geomspace(*_WEIGHTS.penalties, _WEIGHTS.annealings)
-    cooling = scale * np.geomspace(_WEIGHTS.hottest, _WEIGHTS.coldest, _WEIGHTS.moves * graph.size)
+        penalties = scale / float(reduced.node_sizes.mean()) * np.geomspace(*_PENALTIES, _ANNEALINGS)
+    cooling = scale * np.geomspace(_HOTTEST, _COLDEST, _MOVES * graph.size)
     random = np.random.default_rng(0)
     best = own.copy()
     starts, neighbours, weights = graph.adjacency
@@ -114,8 +107,8 @@ def _annealed(problem: Problem, labels: Array) -> Array:
         nodes[::2, 1] = nodes[::2, 0]
         targets = random.integers(reduced.classes, size=len(cooling), dtype=np.int32)
         allowances = cooling * random.exponential(size=len(cooling))
-        bounds = np.array([sizes.low, sizes.high, np.bincount(best, reduced.mass, reduced.classes)], np.float64)
-        model = reduced.costs, reduced.mass, bounds, penalty, sizes.hard
+        bounds = np.array([sizes.low, sizes.high, np.bincount(best, reduced.node_sizes, reduced.classes)], np.float64)
+        model = reduced.costs, reduced.node_sizes, bounds, penalty, sizes.hard
         _anneal(starts, neighbours, weights, *model, nodes, targets, allowances, best.copy(), best)
     whole = reduced.settled.copy()
     whole[reduced.free] = best
@@ -128,7 +121,7 @@ def _relabel(
     neighbours: Array,
     weights: Array,
     costs: Array,
-    mass: Array,
+    node_sizes: Array,
     held: Array,
     labels: Array,
     node: int,
@@ -140,8 +133,8 @@ def _relabel(
     for edge in range(starts[node], starts[node + 1]):
         other = labels[neighbours[edge]]
         rise += 2.0 * weights[edge] * (int(other == old) - int(other == new))
-    held[old] -= mass[node]
-    held[new] += mass[node]
+    held[old] -= node_sizes[node]
+    held[new] += node_sizes[node]
     labels[node] = new
     return float(rise)
 
@@ -157,7 +150,7 @@ def _anneal(
     neighbours: Array,
     weights: Array,
     costs: Array,
-    mass: Array,
+    node_sizes: Array,
     bounds: Array,
     penalty: float,
     is_strict: bool,
@@ -177,14 +170,14 @@ def _anneal(
         if new == old:
             continue
         missed = _missed(low, high, held, old) + _missed(low, high, held, new)
-        rise = _relabel(starts, neighbours, weights, costs, mass, held, labels, node, new)
+        rise = _relabel(starts, neighbours, weights, costs, node_sizes, held, labels, node, new)
         if partner != node:
-            rise += _relabel(starts, neighbours, weights, costs, mass, held, labels, partner, old)
+            rise += _relabel(starts, neighbours, weights, costs, node_sizes, held, labels, partner, old)
         missed = _missed(low, high, held, old) + _missed(low, high, held, new) - missed
         rise += penalty * missed
         if rise > allowances[move]:
-            _relabel(starts, neighbours, weights, costs, mass, held, labels, partner, new)
-            _relabel(starts, neighbours, weights, costs, mass, held, labels, node, old)
+            _relabel(starts, neighbours, weights, costs, node_sizes, held, labels, partner, new)
+            _relabel(starts, neighbours, weights, costs, node_sizes, held, labels, node, old)
             continue
         energy += rise
         outside += missed

@@ -18,7 +18,7 @@ _DECISIVE_COST = 4.0
 class SmoothParameters(Options):
     initial: str = option(
         "informed", "Start",
-        "Informed starts from the region term, or without one from the harmonic solution. Uniform is the "
+        "Informed starts from the unary term, or without one from the harmonic solution. Uniform is the "
         "papers' start, which fails with few seeds.",
         choices=("informed", "harmonic", "uniform"),
     )  # fmt: skip

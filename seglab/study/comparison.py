@@ -7,16 +7,16 @@ from functools import cache
 import numpy as np
 import scipy
 
+from seglab.base.lesson import Lesson
+from seglab.base.marks import Marks
 from seglab.core.arrays import MAX_CLASS_ID, Array, row_min, thinned
 from seglab.core.errors import InputError
 from seglab.core.labels import class_numbers, class_shares
 from seglab.core.progress import Progress, silent
 from seglab.pipeline import regions
-from seglab.pipeline.lesson import Lesson
-from seglab.pipeline.marks import Marks
-from seglab.pipeline.model import Model, build_model
+from seglab.pipeline.model import Model
 from seglab.pipeline.result import Recorder, Result
-from seglab.pipeline.run import run, solve_model
+from seglab.pipeline.run import build_model, run, solve_model
 from seglab.pipeline.scoring import scorable, score
 from seglab.pipeline.settings import Settings
 from seglab.scenes.image import Image
@@ -49,7 +49,7 @@ def compare(
             model = model_of(one.settings)
             common = _CommonEnergy(reference, model)
             _load_kernels(one.settings.solver, not one.settings.switches.tuned_solver)
-            for result in solve_model(model, Recorder(), progress):
+            for result in solve_model(model, Recorder()):
                 if result.done:
                     one.shares = class_shares(result.labels)
                     one.scores = None if truth is None else score(result.labels, scorable(truth, scene.valid), seeded)
@@ -71,20 +71,22 @@ def _load_kernels(solver: str, published: bool) -> None:
 
 
 class _CommonEnergy:
-    """Settings may change the cells and the costs, so every result is carried to one problem."""
+    """Settings may change the nodes and the costs, so every result is carried to one problem."""
 
     def __init__(self, reference: Model, model: Model) -> None:
         self._reference = reference
-        self._problem = None if reference.settings.regions else reference.problem(reference.evidence, None, silent)
-        central_sites = model.cells.sites.matching(reference.cells.sites, reference.cells.central_sites())
-        self._cells = model.cells.cell_of[central_sites]
+        self._problem = None if reference.settings.regions else reference.problem(reference.unary.total)
+        elements = reference.partition.sites.elements_in(reference.partition.central_sites())
+        elements = reference.crop.in_whole(elements) if reference.crop else elements
+        elements = model.crop.nearest(elements) if model.crop else elements
+        self._nodes = model.partition.node_of[model.partition.sites.locate(elements)]
 
     def __call__(self, result: Result) -> float:
         assert result._origin is not None
-        labels = result._origin.cell_labels[self._cells]
+        labels = result._origin.node_labels[self._nodes]
         if self._problem is None:
             return self._of_regions(labels)
-        numbers = class_numbers(self._reference.ids)[labels]
+        numbers = class_numbers(self._reference.task.ids)[labels]
         # It may have a class that the reference lacks, such as one more of a preset's.
         return self._problem.label_energy(numbers) if numbers.min() >= 0 else result.history[-1].label_energy
 
@@ -92,12 +94,12 @@ class _CommonEnergy:
         """Each has its own mean as its parameter."""
         reference = self._reference
         ids, numbers = np.unique(labels, return_inverse=True)
-        values = regions.region_features(reference.scene, reference.cells, reference.settings.regions or 1)
-        means = regions.class_means(values, reference.cells.mass, numbers, len(ids))
-        evidence = regions.parameter_evidence(values, means, reference.settings.regions or 1)
-        problem = reference.problem(evidence, None, silent)
-        # A problem's costs leave out the least of each cell, which here differs from result to result.
-        least = float(row_min(-evidence)[:, 0] @ reference.cost_scale)
+        values = regions.region_features(reference.partition, reference.settings.regions or 1)
+        means = regions.class_means(values, reference.partition.node_sizes, numbers, len(ids))
+        log_odds = regions.parameter_log_odds(values, means, reference.settings.regions or 1)
+        problem = reference.problem(log_odds)
+        # A problem's costs leave out the least of each node, which here differs from result to result.
+        least = float(row_min(-log_odds)[:, 0] @ reference.cost_scale)
         return problem.label_energy(numbers) + least
 
 

@@ -137,7 +137,7 @@ _ALL = (
         "collapse",
         "Few seeds, and class sizes",
         "With 20 seeds the cheapest cut just rings those of one moon, and the other takes all the rest. Class sizes "
-        "forbid that cut, and so does seglab's region term.",
+        "forbid that cut, and so does seglab's unary term.",
         partial(_moons, "two-moons", _TWO_MOONS, 10),
         _with_and_without_sizes,
     ),
@@ -160,7 +160,7 @@ _ALL = (
     ),
     Experiment(
         "ladar",
-        "LaDAR region terms",
+        "LaDAR unary terms",
         "With no strokes, roughness finds the trees and normals tell walls from ground. Alone these terms leave "
         "specks, which the cut removes.",
         _unpainted_street,

@@ -84,7 +84,7 @@ def write_report(paths: ReportPaths, guard: Guard, report: Report, progress: Pro
     for path, lines in ((paths.table, table), (paths.curves, curve_rows(report.runs))):
         with guard.open(path) as stream:
             write_rows(
-                stream, [[float(f"{cell:.8g}") if isinstance(cell, float) else cell for cell in line] for line in lines]
+                stream, [[float(f"{node:.8g}") if isinstance(node, float) else node for node in line] for line in lines]
             )
 
 

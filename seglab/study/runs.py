@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from seglab.base.options import Switches
 from seglab.core.options import Description
+from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.result import Record, Result, stage_starts
 from seglab.pipeline.scoring import Scores
 from seglab.pipeline.settings import Settings
-from seglab.pipeline.switches import Switches
 from seglab.scenes.scene import Scene
 from seglab.solvers.registry import REFERENCES
 
@@ -65,7 +66,7 @@ def run_of(base: Settings, solver: str, **options: Any) -> Run:
     settings = dataclasses.replace(settings, options={**settings.options, **options})
     parts = [settings.method.title]
     if solver == "none" and settings.options.get("published") is True and not settings.preset:
-        # The papers have no region term for it to show.
+        # The papers have no unary term for it to show.
         ours = {"tuned_graph": True, "region_term": True, "seed_boost": True}
         settings = dataclasses.replace(settings, options={**settings.options, **ours})
     elif settings.options.get("published") is True and solver != "harmonic":
@@ -81,7 +82,7 @@ def run_of(base: Settings, solver: str, **options: Any) -> Run:
 def ablation_runs(base: Settings, solver: str, scene: Scene) -> list[Run]:
     """As published, then with each of seglab's additions alone, and last with them all."""
     base = base.as_published(False)
-    additions = [name for name in Switches.additions() if name not in scene.idle_options]
+    additions = [name for name in Switches.additions() if name not in kind_of(scene).unused_settings]
     changes: list[dict[str, bool]] = [{"published": True, name: True} for name in additions]
     return [run_of(base, solver, **change) for change in ({"published": True}, *changes, {"published": False})]
 

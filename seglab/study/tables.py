@@ -8,7 +8,7 @@ from seglab.study.runs import Run
 # For each key of a row, or its first word: a heading, and a sentence.
 COLUMNS = {
     "solver": ("Run", "The solver, and any setting in which this run differs."),
-    "seconds": ("Seconds", "The solver's time and the refinement's, without building the graph or the region term."),
+    "seconds": ("Seconds", "The solver's time and the refinement's, without building the graph or the unary term."),
     "iterations": ("Steps", "How many iterations it took. One solver's may cost far more than another's."),
     "energy": ("Own energy", "What the solver minimises. Solvers differ in that, so do not compare it between rows."),
     "gap": (
@@ -17,7 +17,7 @@ COLUMNS = {
     ),
     "label energy": (
         "Common energy",
-        "The costs and the cut of its labels, on one graph and one region term for all rows. Lower is a better "
+        "The costs and the cut of its labels, on one graph and one unary term for all rows. Lower is a better "
         "minimum, though not always better labels. For found regions it counts their whole fit.",
     ),
     "binary difference": ("Fraction", "How far its memberships are from 0 and 1, on average."),

@@ -1,1 +1,5 @@
-"""The algorithms for tables and networks. `kind.py` lists them."""
+"""The algorithms for tables and networks. `kind.py` lists them, and `profile.toml` holds their weights."""
+
+from seglab.core.resources import read_profile
+
+PROFILE = read_profile(__file__)

@@ -1,7 +1,5 @@
 """Scales a table's columns so that the distance between two rows means something."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from seglab.core.arrays import Array, as_float32, thinned
@@ -9,36 +7,28 @@ from seglab.graphs.clusters import principal_axes
 from seglab.graphs.weights import GraphOptions
 
 _ROWS_AT_ONCE = 2000
-
-
-@dataclass(frozen=True)
-class _Weights:
-    # A table of more columns than this is reduced to so many principal components.
-    most_columns: int = 64
-    components: int = 50
-    # The most rows from which the columns' spreads, and the principal axes, are estimated.
-    spread_sample: int = 5000
-    axes_sample: int = 10_000
-
-    # Columns share a unit if the widest range is less than this many times the narrowest.
-    range_ratio: float = 4
-    # Among at least so many columns, it is enough that the quartiles of the ranges are within a ratio,
-    several_columns: int = 6
-    quartile_ratio: float = 1.5
-    # or among more than so many within a looser one,
-    many_columns: int = 20
-    loose_quartile_ratio: float = 3
-    # so long as the widest range is less than this many times the median.
-    outlier_ratio: float = 30
-
-
-_WEIGHTS = _Weights()
+# A table of more columns than this is reduced to so many principal components.
+_MOST_COLUMNS = 64
+_COMPONENTS = 50
+# The most rows from which the columns' spreads, and the principal axes, are estimated.
+_SPREAD_SAMPLE = 5000
+_AXES_SAMPLE = 10_000
+# Columns share a unit if the widest range is less than this many times the narrowest.
+_RANGE_RATIO = 4
+# Among at least so many columns, it is enough that the quartiles of the ranges are within a ratio,
+_SEVERAL_COLUMNS = 6
+_QUARTILE_RATIO = 1.5
+# or among more than so many within a looser one,
+_MANY_COLUMNS = 20
+_LOOSE_QUARTILE_RATIO = 3
+# so long as the widest range is less than this many times the median.
+_OUTLIER_RATIO = 30
 
 
 def scaled_features(rows: Array, options: GraphOptions) -> Array:
-    """Finite rows as float32 features, between which Euclidean distance is the one that the options ask for."""
+    """Return finite rows as float32 features, whose Euclidean distance is the one that the options ask for."""
     euclidean = options.distance == "euclidean"
-    sample = thinned(rows, _WEIGHTS.spread_sample).astype(np.float64)
+    sample = thinned(rows, _SPREAD_SAMPLE).astype(np.float64)
     dtype = np.result_type(rows.dtype, np.float32)
     scales = _column_scales(rows, sample, options.scaling).astype(dtype)
     centre = sample.mean(axis=0).astype(dtype) if euclidean else np.zeros(rows.shape[1], dtype)
@@ -49,9 +39,9 @@ def scaled_features(rows: Array, options: GraphOptions) -> Array:
             return values
         return np.asarray(values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-20))
 
-    if rows.shape[1] <= _WEIGHTS.most_columns:
+    if rows.shape[1] <= _MOST_COLUMNS:
         return scaled(rows)
-    _, axes = principal_axes(scaled(thinned(rows, _WEIGHTS.axes_sample)), _WEIGHTS.components)
+    _, axes = principal_axes(scaled(thinned(rows, _AXES_SAMPLE)), _COMPONENTS)
     starts = range(0, len(rows), _ROWS_AT_ONCE)
     return np.vstack([scaled(rows[start : start + _ROWS_AT_ONCE]) @ axes for start in starts])
 
@@ -66,14 +56,14 @@ def _column_scales(rows: Array, sample: Array, scaling: str) -> Array:
 
 
 def _in_one_unit(ranges: Array) -> bool:
-    """Such columns, pixels for instance, differ in spread for a reason, and that is kept.
+    """Return whether columns seem to share a unit. Such columns, pixels for instance, keep their spreads.
 
     The more columns there are whose ranges agree, the farther the rest may stray from them.
     """
     least, low, median, high, most = np.percentile(ranges, [0, 25, 50, 75, 100])
-    if most < _WEIGHTS.range_ratio * least:
+    if most < _RANGE_RATIO * least:
         return True
-    if len(ranges) < _WEIGHTS.several_columns:
+    if len(ranges) < _SEVERAL_COLUMNS:
         return False
-    ratio = _WEIGHTS.loose_quartile_ratio if len(ranges) > _WEIGHTS.many_columns else _WEIGHTS.quartile_ratio
-    return bool(high < ratio * low and most < _WEIGHTS.outlier_ratio * median)
+    ratio = _LOOSE_QUARTILE_RATIO if len(ranges) > _MANY_COLUMNS else _QUARTILE_RATIO
+    return bool(high < ratio * low and most < _OUTLIER_RATIO * median)

@@ -14,6 +14,7 @@ from seglab.batch import tiles
 from seglab.batch.plan import BatchOptions, plan_batch
 from seglab.batch.running import run_batch
 from seglab.cli import main
+from seglab.cloud.points import spatial_order
 from seglab.project.project import Project
 from seglab.project.setting_edits import set_preset
 from seglab.render.views import view_of
@@ -72,7 +73,7 @@ def save_with(xyz, *vlrs):
 
 
 def assert_true_proportions(scene, unit=1.0):
-    order, offsets, _ = scene.layout
+    order, offsets, _ = spatial_order(scene)
     np.testing.assert_allclose((offsets - offsets[0]) * unit, XYZ[order] - XYZ[order[0]], atol=0.15)
     np.testing.assert_allclose(view_of(scene).point(order[5]), offsets[5], atol=1e-3)
 
@@ -85,7 +86,7 @@ def test_noise_stays_out_of_the_solve_and_keeps_its_class(tmp_path, monkeypatch,
         scene = seglab.load("in.laz")
         result = seglab.segment(scene, preset="ladar")
         seglab.save("out/in.laz", scene, result)
-        assert not result.labels[:STRAYS].any() and np.abs(scene.layout[1]).max() < 25
+        assert not result.labels[:STRAYS].any() and np.abs(spatial_order(scene)[1]).max() < 25
         said = scene.notes[0]
     elif way == "start":
         np.save("start.npy", np.r_[np.full(STRAYS, 2), CODES])

@@ -12,7 +12,8 @@ import seglab
 from seglab.cli import main
 from seglab.core.progress import silent
 from seglab.learned import weights
-from seglab.raster.classifier.network import DeepFeatures
+from seglab.raster.classifier.network import NetworkFeatures
+from seglab.raster.classifier.training import classifier_of
 from seglab.raster.sam import embeddings as shots
 from tests.scenes import accuracy, cells, iou
 from tests.weights import needs_weights
@@ -121,7 +122,7 @@ def test_dabs_in_the_corners_teach_colour_and_not_cornerness():
 
 
 def test_features_at_pixels_are_those_of_a_grid_across_tiles():
-    features = DeepFeatures(seglab.Image(np.tile(PIXELS[:80], (1, 2, 1))).learner(silent).pyramid)
+    features = NetworkFeatures(classifier_of(seglab.Image(np.tile(PIXELS[:80], (1, 2, 1))), silent).pyramid)
     rows, columns = np.array([3, 40, 79]), np.array([0, 300, 383, 384, 799])
     matrix = np.random.default_rng(0).standard_normal((344, 2), np.float32)
     each = features.at(0, np.repeat(rows, 5), np.tile(columns, 3)) @ matrix

@@ -1,7 +1,5 @@
 """Look-alikes and lessons on images, and their parts against references."""
 
-import dataclasses
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,11 +10,12 @@ from skimage import color, data, measure
 
 import seglab
 from seglab.core.progress import silent
-from seglab.raster.blocks import Box
+from seglab.raster.box import Box
 from seglab.raster.classifier import dividing
 from seglab.raster.classifier.filters import MARGIN, Columns, features_in
-from seglab.raster.classifier.perceptron import Classifier
+from seglab.raster.classifier.perceptron import Perceptron
 from seglab.raster.classifier.pieces import joined, pieces_of
+from seglab.raster.classifier.training import classifier_of
 from seglab.raster.colour import lab
 from tests.scenes import accuracy, cells, iou
 
@@ -173,7 +172,7 @@ def test_tiles_leave_no_seams(monkeypatch):
     seeds = np.zeros(pixels.shape[:2], int)
     seeds[400:404, 320:400], seeds[60:64, 40:140] = 1, 2
     whole = found(pixels, seeds, everywhere=True)
-    monkeypatch.setattr(dividing, "_WEIGHTS", dataclasses.replace(dividing._WEIGHTS, tile=128))
+    monkeypatch.setattr(dividing, "_TILE", 128)
     assert 0.2 < whole.mean() < 0.8 and accuracy(found(pixels, seeds, everywhere=True), whole) > 0.999
 
 
@@ -244,7 +243,7 @@ def test_lab_is_that_of_scikit_image():
 
 def test_the_pyramid_and_the_line_filters_are_those_of_scipy():
     pixels = np.random.default_rng(0).normal(size=(600, 70))
-    pyramid = seglab.Image(pixels).learner(silent).pyramid
+    pyramid = classifier_of(seglab.Image(pixels), silent).pyramid
     plane = pyramid.window(0, Box(0, 0, 600, 70))[0]
     binomial = np.outer([1, 3, 3, 1], [1, 3, 3, 1]) / 64
     halved = ndimage.correlate(plane, binomial, mode="reflect")[1::2, 1::2]
@@ -261,7 +260,7 @@ def test_the_perceptron_on_a_tile_is_the_one_on_rows_of_enlarged_features():
     random = np.random.default_rng(0)
     columns = Columns.of(2, range(3))
     shapes = (len(columns.names), 5), 5, (5, 3), 3
-    classifier = Classifier(*(random.standard_normal(shape, np.float32) for shape in shapes), columns, np.zeros(3))
+    classifier = Perceptron(*(random.standard_normal(shape, np.float32) for shape in shapes), columns, np.zeros(3))
     levels = [
         random.standard_normal(
             (np.sum(columns.levels == n), (16 >> n) + 2 * MARGIN, (24 >> n) + 2 * MARGIN), np.float32
@@ -281,13 +280,13 @@ def test_pieces_are_the_parts_of_each_square_and_their_contacts_are_whole(labels
     planes, links = np.random.default_rng(0).random((2, 12, 14), np.float32), np.full((2, 12, 14), 0.85, np.float32)
     piece_of = np.empty(labels.shape, np.int32)
     tiles = [pieces_of(box, box, labels, planes, planes, links, 4, piece_of) for box in Box.tiles(labels.shape, 8)]
-    contacts = joined(tiles, piece_of)
+    rag = joined(tiles, piece_of)
     rows, columns = np.indices(labels.shape) // 4
     parts = measure.label((labels + 1) * (1 + 10 * rows + 100 * columns) * 7 + (labels + 1), connectivity=1)
     assert len(set(zip(parts.flat, piece_of.flat))) == parts.max() + (labels < 0).any() == len(np.unique(piece_of))
-    means = ndimage.mean(planes[1], piece_of + 1, np.arange(contacts.size) + 1) if contacts.size else []
+    means = ndimage.mean(planes[1], piece_of + 1, np.arange(rag.size) + 1) if rag.size else []
     assert np.concatenate([tile.log_odds[:, 1] for tile in tiles]) == pytest.approx(means, abs=1e-5)
-    lengths = np.zeros((contacts.size + 1,) * 2)
+    lengths = np.zeros((rag.size + 1,) * 2)
     for one, other in ((piece_of[1:], piece_of[:-1]), (piece_of[:, 1:], piece_of[:, :-1])):
         np.add.at(lengths, (one, other), one != other)
-    assert contacts.matrix().toarray() == pytest.approx((lengths + lengths.T)[:-1, :-1], abs=1e-5)
+    assert rag.matrix().toarray() == pytest.approx((lengths + lengths.T)[:-1, :-1], abs=1e-5)

@@ -6,11 +6,11 @@ import pytest
 
 import seglab
 from seglab.cloud.ladar import convexity_weighted
+from seglab.cloud.points import spatial_order
 from seglab.cloud.shape import local_shapes
 from seglab.graphs.neighbours import nearest
-from seglab.graphs.weights import GraphOptions
 from seglab.solvers.registry import SOLVERS
-from tests.scenes import GROUND, HOUSE, ROOT, TREE, accuracy, village
+from tests.scenes import GROUND, HOUSE, ROOT, TREE, accuracy, partition_of, village
 
 XYZ, TRUTH, SEEDS = village()
 CLOUD = seglab.Cloud(XYZ)
@@ -63,9 +63,9 @@ def test_a_stroke_corrects_the_preset_on_its_own_roof_only():
 def test_convexity_makes_the_foot_of_a_wall_cheaper_to_cut_than_its_eave():
     a, b = np.mgrid[0:6:0.2, 0:20:0.2].reshape(2, -1)
     points = np.vstack([np.c_[a - 6, b, 0 * a], np.c_[0 * a, b, a], np.c_[a, b, 0 * a + 6]])
-    cells = seglab.Cloud(points + np.random.default_rng(0).normal(0, 0.01, points.shape)).prepare()
-    gain = np.log(convexity_weighted(cells).weights / cells.graph.weights)
-    low = cells.positions[cells.graph.heads, 2] < np.median(cells.positions[:, 2])
+    superpoints = partition_of(seglab.Cloud(points + np.random.default_rng(0).normal(0, 0.01, points.shape)))
+    gain = np.log(convexity_weighted(superpoints).weights / superpoints.graph.weights)
+    low = superpoints.positions[superpoints.graph.heads, 2] < np.median(superpoints.positions[:, 2])
     assert gain[low].sum() < 0 < gain[~low].sum()
 
 
@@ -92,7 +92,7 @@ def test_the_ground_is_found_on_a_steep_hill_under_a_wide_roof_and_above_false_e
     terrain, roof = 12 * np.exp(-((x - 120) ** 2 + (y - 50) ** 2) / 500), (abs(x - 45) < 30) & (abs(y - 50) < 30)
     points = np.c_[x, y, terrain + 4 * roof].astype(np.float32)
     points[[1000, 40_000], 2] -= 20
-    sites = seglab.Cloud(points).prepare().sites
+    sites = partition_of(seglab.Cloud(points)).sites
     error = np.abs(sites.to_elements(sites.heights) - 4 * roof)
     assert np.mean(error < 0.6) > 0.995
 
@@ -136,8 +136,8 @@ def test_degenerate_clouds_get_a_label_for_every_point(xyz):
 
 def test_points_a_centimetre_apart_stay_distinct_at_survey_coordinates():
     xyz = np.c_[np.zeros(200), 5_400_000 + 0.01 * np.arange(200), np.zeros(200)]
-    assert seglab.Cloud(xyz).prepare().sites.scale.spacing < 0.05
-    assert len(np.unique(seglab.Cloud(xyz).layout[1], axis=0)) == 200
+    assert partition_of(seglab.Cloud(xyz)).sites.scale.spacing < 0.05
+    assert len(np.unique(spatial_order(seglab.Cloud(xyz))[1], axis=0)) == 200
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_points_a_centimetre_apart_stay_distinct_at_survey_coordinates():
 def test_graph_options(options):
     result = seglab.segment(CLOUD, SEEDS, **options)
     assert accuracy(result.labels, TRUTH) > 0.98
-    assert CLOUD.prepare(GraphOptions(**options)).graph.weights.sum() != CLOUD.prepare().graph.weights.sum()
+    assert partition_of(CLOUD, **options).graph.weights.sum() != partition_of(CLOUD).graph.weights.sum()
 
 
 def test_sizes_and_regions():

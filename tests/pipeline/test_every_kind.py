@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import seglab
+from seglab.base.options import ModelOptions
 from seglab.core.progress import silent
 from seglab.graphs.weights import GraphOptions
-from seglab.model.options import ModelOptions
-from seglab.pipeline.kinds import KINDS
+from seglab.pipeline.kinds import KINDS, kind_of
 from tests.scenes import accuracy, picture, planted_partition, random_seeds, village
 
 
@@ -42,7 +42,7 @@ CASES = {"image": image, "cloud": cloud, "table": table, "network": network}
 def case(request):
     assert request.param in CASES, f"the kind {request.param} has no case"
     scene, truth, seeds = CASES[request.param](0)
-    assert type(scene) is KINDS[request.param]
+    assert type(scene) is KINDS[request.param].scene
     return scene, truth, seeds
 
 
@@ -77,7 +77,7 @@ def test_a_connected_region_fills_an_object_and_keeps_to_its_label(case):
     scene, truth, seeds = case
     labels = truth.ravel().astype(np.uint16)
     element = int(np.flatnonzero(seeds == 3)[0])
-    region = scene.connected_region(labels, element, GraphOptions(), silent)
+    region = kind_of(scene).connected_region(scene, labels, element, GraphOptions(), silent)
     assert element in region
     assert (labels[region] == 3).all()
     # A case may have two objects of the class.
@@ -91,13 +91,13 @@ def test_potts_finds_regions_without_seeds(case):
     agreeing = sum(np.bincount(truth[result.labels == class_id]).max() for class_id in (1, 2, 3))
     assert agreeing > 0.9 * scene.size
     for parameters in result.parameters.values():
-        _, words = scene.describe_region(parameters)
+        _, words = kind_of(scene).describe_region(scene, parameters)
         assert isinstance(words, str)
 
 
 def test_it_teaches_another_of_its_kind_or_refuses_to(case):
     scene, _, seeds = case
-    if not scene.teaches:
+    if not kind_of(scene).teaches:
         with pytest.raises(seglab.InputError):
             seglab.learn([(scene, seeds)])
         return
@@ -119,7 +119,7 @@ def changed_value(name):
 
 def test_settings_for_other_kinds_are_refused(case):
     scene, _, seeds = case
-    assert scene.foreign_options
-    for name in sorted(scene.foreign_options):
+    assert kind_of(scene).refused_settings
+    for name in sorted(kind_of(scene).refused_settings):
         with pytest.raises(seglab.InputError, match=rf"\b{name}\b"):
             seglab.segment(scene, seeds, **{name: changed_value(name)})

@@ -14,7 +14,7 @@ from seglab.cloud.ground_strokes import on_ground_through
 from seglab.cloud.heights import height_from
 from seglab.graphs.trees import Trees
 from tests.scans import CAR, hillside_village, spun_street
-from tests.scenes import GROUND, HOUSE, TREE, accuracy, las_data
+from tests.scenes import GROUND, HOUSE, TREE, accuracy, las_data, partition_of
 
 XYZ, TRUTH = hillside_village(slope=0)
 LABELS = seglab.segment(seglab.Cloud(XYZ), preset="ladar").labels
@@ -123,13 +123,15 @@ def test_a_stroke_on_the_ground_corrects_the_height_of_what_stands_there():
     labels = preset(xyz, seeds := dab(xyz, (19, 19, 5), GROUND)).labels
     assert accuracy(labels[mound & ~slab], GROUND) > 0.99
     assert np.mean(labels[slab] == GROUND) < 0.2
-    cells = seglab.Cloud(xyz).prepare()
-    painted = cells.sites.locate(np.flatnonzero(seeds))
-    evidence, _ = ladar.ladar_evidence(cells, {ladar.GROUND: painted, ladar.BUILDING: painted[:0]})
-    assert np.mean(cells.sites.to_elements(evidence.argmax(axis=1)[cells.cell_of])[mound & ~slab] == 0) > 0.9
-    corrected = on_ground_through(cells, painted)
-    heights = height_from("height", corrected.feature("height")) * cells.sites.scale.height_scale
-    assert np.median(cells.sites.to_elements(heights[cells.cell_of])[slab]) == pytest.approx(1.5, abs=0.3)
+    superpoints = partition_of(seglab.Cloud(xyz))
+    painted = superpoints.sites.locate(np.flatnonzero(seeds))
+    log_odds, _ = ladar.ladar_log_odds(superpoints, {ladar.GROUND: painted, ladar.BUILDING: painted[:0]})
+    assert (
+        np.mean(superpoints.sites.to_elements(log_odds.argmax(axis=1)[superpoints.node_of])[mound & ~slab] == 0) > 0.9
+    )
+    corrected = on_ground_through(superpoints, painted)
+    heights = height_from("height", corrected.feature("height")) * superpoints.sites.scale.height_scale
+    assert np.median(superpoints.sites.to_elements(heights[superpoints.node_of])[slab]) == pytest.approx(1.5, abs=0.3)
 
 
 def test_the_land_round_a_quarry_is_doubted_and_one_stroke_mends_its_benches_too():
@@ -151,16 +153,18 @@ def test_a_roof_that_the_scans_edge_cuts_is_doubted_and_one_stroke_mends_it():
 
 def test_points_in_a_line_have_finite_features():
     for seed in range(20):
-        assert np.isfinite(seglab.Cloud(np.random.default_rng(seed).random((2, 3))).prepare().features).all()
+        assert np.isfinite(partition_of(seglab.Cloud(np.random.default_rng(seed).random((2, 3)))).features).all()
 
 
 def test_a_ground_stroke_that_slips_onto_a_roof_does_not_raise_the_ground():
     xyz, mound, _ = plateau()
     seeds = GROUND * ((np.abs(xyz[:, 1] - 20) < 0.7) & (xyz[:, 0] < 15.6))
-    cells = seglab.Cloud(xyz).prepare()
+    superpoints = partition_of(seglab.Cloud(xyz))
     on_purpose = dab(xyz, (19, 19, 5), GROUND)
-    slipped, meant = (on_ground_through(cells, cells.sites.locate(np.flatnonzero(s))) for s in (seeds, on_purpose))
-    assert seeds[mound].any() and slipped is cells and meant is not cells
+    slipped, meant = (
+        on_ground_through(superpoints, superpoints.sites.locate(np.flatnonzero(s))) for s in (seeds, on_purpose)
+    )
+    assert seeds[mound].any() and slipped is superpoints and meant is not superpoints
 
 
 def test_a_stroke_of_another_class_on_the_ground_does_not_flood_it():
@@ -193,7 +197,7 @@ def test_a_spinning_sensors_walls_are_buildings_and_its_cars_are_vehicles(rings)
 
 def test_neighbours_reach_across_rings_so_that_normals_are_true():
     xyz, truth = spun_street(32)
-    sites = seglab.Cloud(xyz).prepare().sites
+    sites = partition_of(seglab.Cloud(xyz)).sites
     upwards = sites.to_elements(sites.normals[:, 2])
     assert np.mean(upwards[truth == GROUND] > 0.95) > 0.85 and np.mean(upwards[truth == HOUSE] < 0.3) > 0.85
 

@@ -5,10 +5,9 @@ import pytest
 from skimage import color
 
 import seglab
-from seglab.graphs.weights import GraphOptions
 from seglab.raster.colour import lab
 from seglab.solvers.registry import SOLVERS
-from tests.scenes import accuracy, picture
+from tests.scenes import accuracy, partition_of, picture
 
 PIXELS, TRUTH, SEEDS = picture()
 IMAGE = seglab.Image(PIXELS)
@@ -71,8 +70,8 @@ def test_pixels_without_data_get_no_label():
 def test_two_classes_painted_in_one_cell_are_both_honoured():
     image, seeds = seglab.Image(np.full((600, 600), 100, np.uint8)), np.zeros((600, 600), int)
     seeds[:, 300], seeds[:, 302] = 1, 2
-    cell_of = image.prepare().cell_of.reshape(600, 600)
-    assert (cell_of[:, 300] == cell_of[:, 302]).mean() > 0.3
+    node_of = partition_of(image).node_of.reshape(600, 600)
+    assert (node_of[:, 300] == node_of[:, 302]).mean() > 0.3
     labels = seglab.segment(image, seeds).labels
     assert (labels[:, :301] == 1).all() and (labels[:, 302:] == 2).all()
 
@@ -80,7 +79,7 @@ def test_two_classes_painted_in_one_cell_are_both_honoured():
 def test_a_large_image_is_labelled_to_the_pixel():
     pixels, truth, seeds = picture(shape=(1203, 1601))
     image = seglab.Image(pixels)
-    assert image.prepare().sites.block == 2
+    assert partition_of(image).sites.block == 2
     assert np.sum(seglab.segment(image, seeds).labels != truth) < 50
 
 
@@ -144,7 +143,7 @@ def test_potts_ties_seeded_classes_finds_the_rest_and_takes_sizes():
 def test_each_graph_option_changes_the_problem_and_still_works(options):
     result = seglab.segment(IMAGE, SEEDS, **options)
     assert accuracy(result.labels, TRUTH) > 0.98
-    assert IMAGE.prepare(GraphOptions(**options)).graph.weights.sum() != IMAGE.prepare().graph.weights.sum()
+    assert partition_of(IMAGE, **options).graph.weights.sum() != partition_of(IMAGE).graph.weights.sum()
 
 
 def test_everywhere_finds_objects_that_no_stroke_touches():

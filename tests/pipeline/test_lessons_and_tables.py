@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 import seglab
-from seglab.pipeline.scoring import doubts, score
-from tests.scenes import accuracy, picture, planted_partition, random_seeds, village
+from seglab.core.progress import silent
+from seglab.pipeline.scoring import score, uncertain_places
+from seglab.table.nodes import embedding_of
+from tests.scenes import accuracy, partition_of, picture, planted_partition, random_seeds, village
 
 
 def test_strokes_on_one_image_label_another():
@@ -37,7 +39,7 @@ def test_strokes_on_one_cloud_label_another_whatever_its_intensity_scale():
     lesson = seglab.learn([(taught, seeds)])
     (weak, truth, _), (strong, _, _) = bright_roofs(1, 20), bright_roofs(1, 1000)
     assert accuracy(seglab.segment(strong, lesson=lesson).labels, truth) > 0.99
-    np.testing.assert_allclose(weak.prepare().sites.features, strong.prepare().sites.features, atol=1e-5)
+    np.testing.assert_allclose(partition_of(weak).sites.features, partition_of(strong).sites.features, atol=1e-5)
 
 
 @pytest.mark.parametrize("gain", [0, None])
@@ -83,7 +85,7 @@ def test_strokes_on_one_table_label_another():
 def test_an_embedding_keeps_the_classes_apart(dimensions):
     weights, truth = planted_partition(900, classes=3, outside=1)
     for scene in (seglab.Network(weights), seglab.Table(np.repeat(blobs()[0], 1, axis=0))):
-        points, classes = scene.embedding(dimensions), truth[: scene.size]
+        points, classes = embedding_of(scene, dimensions, silent), truth[: scene.size]
         centres = np.array([points[classes == label].mean(axis=0) for label in (1, 2, 3)])
         assert accuracy(np.linalg.norm(points[:, None] - centres, axis=2).argmin(axis=1) + 1, classes) > 0.95
         assert points[:, 2].any() == (dimensions == 3)
@@ -98,7 +100,7 @@ def test_potts_finds_a_networks_communities():
 def test_the_first_doubt_is_the_gap_between_two_strokes_on_a_blank():
     image, seeds = seglab.Image(np.zeros((100, 300))), np.zeros((100, 300), int)
     seeds[:, 10], seeds[:, 290] = 1, 2
-    places = doubts(image.prepare(), seglab.segment(image, seeds).confidence)
+    places = uncertain_places(partition_of(image), seglab.segment(image, seeds).confidence)
     assert 120 < places[0] % 300 < 180 and len(set(places)) == 10
 
 

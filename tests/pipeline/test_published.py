@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 from sklearn.semi_supervised import LabelPropagation
 
 import seglab
+from seglab.base.marks import Marks
 from seglab.core.progress import silent
-from seglab.pipeline.marks import Marks
-from seglab.pipeline.model import build_model
+from seglab.pipeline.run import build_model
 from seglab.pipeline.settings import Settings
 from seglab.project.solving import task_for
 from seglab.project.teaching import LessonCache
@@ -19,7 +19,7 @@ from seglab.solvers.registry import SOLVERS
 from seglab.study.comparison import compare, labels_to_show
 from seglab.study.experiments import EXPERIMENTS
 from seglab.study.runs import ablation_runs, run_of
-from tests.scenes import accuracy, cells, random_seeds, three_moons
+from tests.scenes import accuracy, cells, partition_of, random_seeds, three_moons
 
 PIXELS, IDS, SEEDS = cells()
 
@@ -29,8 +29,8 @@ def weights_of(scene, solver, **options):
     seeds = np.zeros(scene.size, np.uint16)
     seeds[[0, -1]] = 1, 2
     model = build_model(scene, Marks(seeds), Settings(solver, options={"published": True, **options}), None, silent)
-    assert solver == "potts" or not model.evidence.any()
-    nodes = model.cells.cell_of[model.cells.sites.locate(np.arange(scene.size))]
+    assert solver == "potts" or not model.unary.total.any()
+    nodes = model.partition.node_of[model.partition.sites.locate(np.arange(scene.size))]
     return model.graph.matrix().toarray()[np.ix_(nodes, nodes)]
 
 
@@ -114,19 +114,19 @@ def test_the_references_are_the_cheapest_class_and_the_harmonic_solution():
     assert seglab.segment(table, seeds, "none").energy > 1.01 * seglab.segment(table, seeds).energy
 
 
-def test_what_needs_the_region_term_is_refused_or_noted():
+def test_what_needs_the_unary_term_is_refused_or_noted():
     scene = seglab.Image(PIXELS)
     for keywords in ({"lesson": seglab.learn([(scene, SEEDS)])}, {"start": SEEDS}, {"solver": "none"}):
-        with pytest.raises(seglab.InputError, match="region term"):
+        with pytest.raises(seglab.InputError, match="unary term"):
             seglab.segment(scene, SEEDS, published=True, **keywords)
-    assert "look-alikes" in seglab.segment(scene, SEEDS, published=True, everywhere=True).notes[0]
+    assert "'everywhere' changes nothing" in seglab.segment(scene, SEEDS, published=True, everywhere=True).notes[0]
     assert "'weights' changes nothing" in seglab.segment(scene, SEEDS, published=True, weights="gaussian").notes[0]
 
 
-def test_no_data_does_not_multiply_the_cells():
+def test_no_data_does_not_multiply_the_superpixels():
     pixels = np.random.default_rng(0).random((300, 400))
     pixels[:, :100] = np.nan
-    assert seglab.Image(pixels).prepare().count < 4500
+    assert partition_of(seglab.Image(pixels)).count < 4500
 
 
 def test_a_value_that_is_seglabs_default_is_kept_as_published(tmp_path):

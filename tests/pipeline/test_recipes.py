@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from seglab.pipeline.marks import Marks
+from seglab.base.marks import Marks
 from seglab.pipeline.run import run
 from seglab.pipeline.settings import Settings
 from seglab.solvers.registry import SOLVERS

@@ -68,10 +68,10 @@ def test_contraction_sums_the_edges_between_groups():
 def test_cells_are_connected_and_never_straddle_a_step():
     line = Graph.from_matrix(sparse.diags_array([np.ones(299)] * 2, offsets=[1, -1]))
     side = np.arange(300) >= 137
-    cell_of, graph = agglomerate(line, (10 * side + RANDOM(0).normal(0, 0.1, 300))[:, None], 12)
+    node_of, graph = agglomerate(line, (10 * side + RANDOM(0).normal(0, 0.1, 300))[:, None], 12)
     assert 8 <= graph.size <= 20
-    assert (np.diff(cell_of) >= 0).all()
-    assert cell_of[136] != cell_of[137]
+    assert (np.diff(node_of) >= 0).all()
+    assert node_of[136] != node_of[137]
 
 
 def test_densities_match_their_formula():

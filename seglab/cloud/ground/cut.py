@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from seglab.cloud import PROFILE
 from seglab.cloud.ground.columns import neighbours_in_plan
 from seglab.cloud.ground.planes import gradients_at
 from seglab.cloud.ground.prominence import evidence_against_ground
@@ -21,38 +22,28 @@ from seglab.solvers.maxflow import MaxflowParameters, maxflow
 from seglab.solvers.problem import Problem
 
 _PARAMETERS = MaxflowParameters(tolerance=0.01, max_iterations=60)
-
-
-@dataclass(frozen=True)
-class _Weights:
-    neighbours: int = 6
-    # A neighbour that departs from a point's plane at this slope has little say in that plane.
-    steepest: float = 0.4
-    # A link's weight where the surface is smooth, and the kink at which it has a quarter of that.
-    smoothness: float = 0.5
-    kink: float = 0.09
-    # The side of a car or the foot of a wall is not ground: the log-odds for each unit of tilt beyond a limit.
-    tilt: float = 10.0
-    most_tilt: float = 0.25
-
-    # A link with this kink is a wall. Patches are what walls part.
-    wall: float = 0.6
-    # A roof has this many times more walls down than up, and so many for each column of its side.
-    roof_drop_ratio: float = 2.0
-    roof_drops: float = 2.0
-    # Its walls face different ways: their mean direction is shorter than this. A terrace's is near 1.
-    roof_one_sidedness: float = 0.8
-    # A ledge may be a terrace, or a roof that the scan's edge cuts. It has so many walls for each column of its side.
-    ledge_drops: float = 1.0
-
-    # A stroke reaches until the squares of what kinks have beyond mere roughness add up to this.
-    roughness: float = 0.1
-    stroke_reach: float = 0.1
-    # A ledge is a roof if it has this share of the paint that says so.
-    ledge_paint: float = 0.3
-
-
-_WEIGHTS = _Weights()
+_NEIGHBOURS = 6
+# A neighbour that departs from a point's plane at this slope has little say in that plane.
+_STEEPEST = 0.4
+# A link's weight where the surface is smooth, and the kink at which it has a quarter of that.
+_SMOOTHNESS = 0.5
+_KINK = 0.09
+# The side of a car or the foot of a wall is not ground. Tilt beyond this counts against it.
+_MOST_TILT = 0.25
+# A link with this kink is a wall. Patches are what walls part.
+_WALL = 0.6
+# A roof has this many times more walls down than up, and so many for each column of its side.
+_ROOF_DROP_RATIO = 2.0
+_ROOF_DROPS = 2.0
+# Its walls face different ways: their mean direction is shorter than this. A terrace's is near 1.
+_ROOF_ONE_SIDEDNESS = 0.8
+# A ledge may be a terrace, or a roof that the scan's edge cuts. It has so many walls for each column of its side.
+_LEDGE_DROPS = 1.0
+# A stroke reaches until the squares of what kinks have beyond mere roughness add up to this.
+_ROUGHNESS = 0.1
+_STROKE_REACH = 0.1
+# A ledge is a roof if it has this share of the paint that says so.
+_LEDGE_PAINT = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,14 +59,14 @@ class GroundCut:
     @classmethod
     def of(cls, points: Array, tilts: Array) -> "GroundCut":
         """`tilts` are of the surfaces that the points lie on: 0 if level, 1 if upright."""
-        neighbours, distances = neighbours_in_plan(points, _WEIGHTS.neighbours)
+        neighbours, distances = neighbours_in_plan(points, _NEIGHBOURS)
         tasks: list[Callable[[], Any]] = [
             partial(evidence_against_ground, points, neighbours, distances),
             partial(_kinks_and_links, points, neighbours),
         ]
         against, (kinks, links) = together(tasks)
         tilts = neighbour_means(neighbour_means(tilts, neighbours), neighbours)
-        against += _WEIGHTS.tilt * np.maximum(tilts - _WEIGHTS.most_tilt, 0)
+        against += PROFILE["ground"]["tilt"] * np.maximum(tilts - _MOST_TILT, 0)
         costs = np.column_stack([np.maximum(against, 0), np.maximum(-against, 0)])
         unseeded = np.full(len(points), -1, np.int32)
         problem = Problem(links, costs, unseeded, np.ones(len(points), np.float32))
@@ -94,9 +85,9 @@ class GroundCut:
         heads, tails = _heads(self.neighbours), self.neighbours.ravel()
         # A stroke does not pass through what is ground already, to turn something beyond.
         kept = ~(self.is_ground[heads] | self.is_ground[tails])
-        lengths = np.square(np.maximum(np.abs(self.kinks.ravel()[kept]) - _WEIGHTS.roughness, 0))
+        lengths = np.square(np.maximum(np.abs(self.kinks.ravel()[kept]) - _ROUGHNESS, 0))
         links = Graph.from_edges(len(seeds), heads[kept], tails[kept], lengths)
-        reached = class_distances(links, seeds, 1, _WEIGHTS.stroke_reach)[:, 0] < np.float32(_WEIGHTS.stroke_reach)
+        reached = class_distances(links, seeds, 1, _STROKE_REACH)[:, 0] < np.float32(_STROKE_REACH)
         is_ground = self.is_ground.copy()
         # One smooth link is enough to climb onto what stands there, so that surface is filtered in its turn.
         is_ground[reached] = GroundCut.of(self.points[reached], np.zeros(int(reached.sum()), np.float32)).is_ground
@@ -106,7 +97,7 @@ class GroundCut:
     def ledges_under(self, painted: Array) -> Array:
         """Whether each point is on a ledge that has a good share of some painted points."""
         ledges, counts = np.unique(self.ledges[painted], return_counts=True)
-        return np.isin(self.ledges, ledges[(ledges >= 0) & (counts >= _WEIGHTS.ledge_paint * len(painted))])
+        return np.isin(self.ledges, ledges[(ledges >= 0) & (counts >= _LEDGE_PAINT * len(painted))])
 
 
 def _heads(neighbours: Array) -> Array:
@@ -115,15 +106,15 @@ def _heads(neighbours: Array) -> Array:
 
 def _kinks_and_links(points: Array, neighbours: Array) -> tuple[Array, Graph]:
     kinks = np.empty(neighbours.shape, np.float32)
-    gradients = gradients_at(points, neighbours, _WEIGHTS.steepest)
+    gradients = gradients_at(points, neighbours, _STEEPEST)
     in_chunks(_measure_kinks, len(points), points, neighbours, gradients, kinks)
-    weights = _WEIGHTS.smoothness / np.square(1 + np.square(kinks / np.float32(_WEIGHTS.kink)))
+    weights = _SMOOTHNESS / np.square(1 + np.square(kinks / np.float32(_KINK)))
     return kinks, merged_edges(len(points), _heads(neighbours), neighbours.ravel(), as_float32(weights.ravel()))
 
 
 def _roofs_and_ledges(points: Array, neighbours: Array, kinks: Array, is_ground: Array) -> tuple[Array, Array]:
     """Patches that are walled in from below. A roof may be so wide that it does not stand out."""
-    walls = np.abs(kinks) > _WEIGHTS.wall
+    walls = np.abs(kinks) > _WALL
     patch, count = components(len(points), _heads(neighbours)[~walls.ravel()], neighbours[~walls])
     heads, slots = np.nonzero(walls)
     tails = neighbours[heads, slots]
@@ -132,18 +123,18 @@ def _roofs_and_ledges(points: Array, neighbours: Array, kinks: Array, is_ground:
     # What stands on a patch tells nothing, and a pit in it is no wall.
     areas = np.bincount(patch, is_ground, count)
     counted = (patch[upper] != patch[lower]) & is_ground[upper] & is_ground[lower]
-    counted &= areas[patch[lower]] > _WEIGHTS.neighbours
+    counted &= areas[patch[lower]] > _NEIGHBOURS
     upper, lower = upper[counted], lower[counted]
     drops = np.bincount(patch[upper], minlength=count)
     climbs = np.bincount(patch[lower], minlength=count)
     outwards = points[lower, :2] - points[upper, :2]
     outwards /= np.linalg.norm(outwards, axis=1, keepdims=True) + np.float32(1e-6)
     facing = np.hypot(*(np.bincount(patch[upper], part, count) for part in outwards.T))
-    is_ledge = (drops > _WEIGHTS.roof_drop_ratio * climbs) & (drops > _WEIGHTS.ledge_drops * np.sqrt(areas))
+    is_ledge = (drops > _ROOF_DROP_RATIO * climbs) & (drops > _LEDGE_DROPS * np.sqrt(areas))
     # Ground that is the most of a scan stays ground, though ditches or water run all round it.
     is_ledge &= areas < 0.9 * areas.sum()
-    is_roof = is_ledge & (drops > _WEIGHTS.roof_drops * np.sqrt(areas))
-    is_roof &= facing < _WEIGHTS.roof_one_sidedness * drops
+    is_roof = is_ledge & (drops > _ROOF_DROPS * np.sqrt(areas))
+    is_roof &= facing < _ROOF_ONE_SIDEDNESS * drops
     return is_roof[patch], np.where(is_ledge[patch], patch, -1)
 
 

@@ -1,6 +1,5 @@
 """False echoes, which must not be taken for the lowest surface."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -9,29 +8,22 @@ from seglab.cloud.ground.columns import Columns, nearest_in_plan
 from seglab.core.arrays import Array, as_float32, thinned
 from seglab.core.threads import together
 
-
-@dataclass(frozen=True)
-class _Weights:
-    # A point is alone if it must reach this many times farther for its neighbours than they do for theirs.
-    alone: float = 2.5
-    # It is part of a haze if it reaches this many point spacings, and its neighbourhood is this rough.
-    haze_reach: float = 9.0
-    haze_roughness: float = 0.25
-
-    # Pits are judged against so many points around, one from each square of this many columns a side.
-    witnesses: int = 64
-    witness_width: float = 2.5
-    # A clump of echoes may fill those squares, so that is done again with squares this many times wider.
-    wider: float = 2.5
-    # The fence stands below the first of these quantiles of their heights by so many times its distance
-    low_quantile: float = 0.1
-    high_quantile: float = 0.3
-    fence: float = 1.5
-    # from the second, and by so many times the distance between witnesses.
-    least_depth: float = 1.2
-
-
-_WEIGHTS = _Weights()
+# A point is alone if it must reach this many times farther for its neighbours than they do for theirs.
+_ALONE = 2.5
+# It is part of a haze if it reaches this many point spacings, and its neighbourhood is this rough.
+_HAZE_REACH = 9.0
+_HAZE_ROUGHNESS = 0.25
+# Pits are judged against so many points around, one from each square of this many columns a side.
+_WITNESSES = 64
+_WITNESS_WIDTH = 2.5
+# A clump of echoes may fill those squares, so that is done again with squares this many times wider.
+_WIDER = 2.5
+# The fence stands below the first of these quantiles of their heights by so many times its distance
+_LOW_QUANTILE = 0.1
+_HIGH_QUANTILE = 0.3
+_FENCE = 1.5
+# from the second, and by so many times the distance between witnesses.
+_LEAST_DEPTH = 1.2
 
 
 def strays(reach: Array, usual: Array, roughness: Array, spacing: float) -> Array:
@@ -39,8 +31,8 @@ def strays(reach: Array, usual: Array, roughness: Array, spacing: float) -> Arra
 
     `reach` is to the farthest neighbour, and `usual` is what the neighbours' own reaches are.
     """
-    hazy = (reach > _WEIGHTS.haze_reach * spacing) & (roughness > _WEIGHTS.haze_roughness)
-    return np.asarray(hazy | (reach > _WEIGHTS.alone * usual))
+    hazy = (reach > _HAZE_REACH * spacing) & (roughness > _HAZE_ROUGHNESS)
+    return np.asarray(hazy | (reach > _ALONE * usual))
 
 
 def pit_floors(lowest: Array) -> Array:
@@ -49,18 +41,18 @@ def pit_floors(lowest: Array) -> Array:
     This is Tukey's fence, on the low side. Under trees the heights vary so much that it lies far
     down, and the few true echoes from the ground are safe.
     """
-    widths = _WEIGHTS.witness_width, _WEIGHTS.wider * _WEIGHTS.witness_width
+    widths = _WITNESS_WIDTH, _WIDER * _WITNESS_WIDTH
     return np.asarray(np.maximum(*together([partial(_fences, lowest, width) for width in widths])))
 
 
 def _fences(lowest: Array, width: float) -> Array:
-    witnesses = thinned(lowest, max(int(len(lowest) / width**2), _WEIGHTS.witnesses))
+    witnesses = thinned(lowest, max(int(len(lowest) / width**2), _WITNESSES))
     districts = Columns.over(lowest, 2 * width)
     places = lowest[districts.lowest_points(lowest[:, 2])]
-    around, distances = nearest_in_plan(witnesses, places, _WEIGHTS.witnesses)
+    around, distances = nearest_in_plan(witnesses, places, _WITNESSES)
     heights = np.sort(witnesses[:, 2].take(around), axis=1)
     count = around.shape[1]
-    low = heights[:, int(_WEIGHTS.low_quantile * count)]
-    high = heights[:, int(_WEIGHTS.high_quantile * count)]
+    low = heights[:, int(_LOW_QUANTILE * count)]
+    high = heights[:, int(_HIGH_QUANTILE * count)]
     apart = np.maximum(distances[:, -1] * np.sqrt(np.pi / count), width)
-    return as_float32(low - _WEIGHTS.fence * (high - low) - _WEIGHTS.least_depth * apart).take(districts.index)
+    return as_float32(low - _FENCE * (high - low) - _LEAST_DEPTH * apart).take(districts.index)

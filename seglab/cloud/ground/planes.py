@@ -1,6 +1,5 @@
 """Robust planes through a few points at a time. Lengths are in column widths."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,25 +9,17 @@ from seglab.core.jit import inline, kernel
 from seglab.core.threads import in_chunks
 
 _ROUNDS = 3
-
-
-@dataclass(frozen=True)
-class _Weights:
-    # A point this far away has half the weight of one close by.
-    reach: float = 1.5
-    # A point so many mean deviations above the plane has a quarter of the weight; below it, over this share.
-    outlier: float = 2.0
-    below: float = 0.3
-    # Draws a plane towards the level, the more the farther its points are from where it is used.
-    levelling: float = 0.02
-
-    # The share of the points that the tilt of a whole scan should pass under.
-    trend_quantile: float = 0.25
-    trend_points: int = 2000
-    trend_rounds: int = 12
-
-
-_WEIGHTS = _Weights()
+# A point this far away has half the weight of one close by.
+_REACH = 1.5
+# A point so many mean deviations above the plane has a quarter of the weight; below it, over this share.
+_OUTLIER = 2.0
+_BELOW = 0.3
+# Draws a plane towards the level, the more the farther its points are from where it is used.
+_LEVELLING = 0.02
+# The share of the points that the tilt of a whole scan should pass under.
+_TREND_QUANTILE = 0.25
+_TREND_POINTS = 2000
+_TREND_ROUNDS = 12
 
 
 class Planes(NamedTuple):
@@ -44,17 +35,17 @@ class Planes(NamedTuple):
 
 def trend(points: Array) -> Array:
     """The rise along x and y of the plane under most of the points, by quantile regression."""
-    points = thinned(points, _WEIGHTS.trend_points).astype(np.float64)
+    points = thinned(points, _TREND_POINTS).astype(np.float64)
     points -= np.median(points, axis=0)
     design = np.column_stack([points[:, :2], np.ones(len(points))])
     weights = np.ones(len(points))
-    for _ in range(_WEIGHTS.trend_rounds):
+    for _ in range(_TREND_ROUNDS):
         normal = design.T @ (design * weights[:, None])
         # This settles the rise across points that lie in a line.
         normal[[0, 1], [0, 1]] += 1e-4 * np.trace(normal)
         plane = np.linalg.solve(normal, design.T @ (weights * points[:, 2]))
         residuals = points[:, 2] - design @ plane
-        sides = np.where(residuals > 0, _WEIGHTS.trend_quantile, 1 - _WEIGHTS.trend_quantile)
+        sides = np.where(residuals > 0, _TREND_QUANTILE, 1 - _TREND_QUANTILE)
         weights = sides / (np.abs(residuals) + 0.2 * np.median(np.abs(residuals)) + 1e-6)
     return as_float32(plane[:2])
 
@@ -62,7 +53,7 @@ def trend(points: Array) -> Array:
 def planes_under(places: Array, points: Array, nearest: Array) -> Planes:
     """Through each place's row of points, trusting the low ones more, after Kraus and Pfeifer."""
     planes = np.empty((len(places), 4), np.float32)
-    shape = _WEIGHTS.reach, _WEIGHTS.outlier, _WEIGHTS.below, _WEIGHTS.levelling
+    shape = _REACH, _OUTLIER, _BELOW, _LEVELLING
 
     def fit(start: int, stop: int) -> None:
         _fit_planes(start, stop, places, points, nearest, *shape, np.empty(nearest.shape[1]), planes)

@@ -10,38 +10,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seglab.cloud import PROFILE
 from seglab.cloud.ground.columns import Columns, dilated, eroded, neighbours_in_plan
 from seglab.cloud.ground.planes import gradients_at
 from seglab.cloud.shape import neighbour_means
 from seglab.core.arrays import Array, as_float32
 
-
-@dataclass(frozen=True)
-class _Weights:
-    # Windows reach up to so many links. Then the points are thinned to a quarter, while so many remain.
-    links: int = 6
-    fewest: int = 30
-    # On level land, a point stands out if it sinks by this share of a window's radius.
-    slope: float = 0.1
-    least_radius: float = 0.33
-    # On rugged land it must sink further, by this share of the land's own slope, up to a limit.
-    rugged: float = 0.33
-    most_rugged: float = 0.5
-    # That slope is measured after thinning so many times. A car would pass for rugged land,
-    rugged_level: int = 2
-    # so it is held to this multiple of the slope after thinning further.
-    broad_ratio: float = 4.0
-    broad_level: int = 4
-    # The evidence, in logarithms of that ratio: its weight and limit against the ground, and for it.
-    against: float = 0.47
-    most_against: float = 1.5
-    in_favour: float = 2.0
-    most_in_favour: float = 1.0
-    # A window of this radius gives half the evidence, since it covers many points.
-    half_radius: float = 4.0
-
-
-_WEIGHTS = _Weights()
+# Windows reach up to so many links. Then the points are thinned to a quarter, while so many remain.
+_LINKS = 6
+_FEWEST = 30
+# On level land, a point stands out if it sinks by this share of a window's radius.
+_SLOPE = 0.1
+_LEAST_RADIUS = 0.33
+# On rugged land it must sink further, by this share of the land's own slope, up to a limit.
+_RUGGED = 0.33
+_MOST_RUGGED = 0.5
+# That slope is measured after thinning so many times. A car would pass for rugged land,
+_RUGGED_LEVEL = 2
+# so it is held to this multiple of the slope after thinning further.
+_BROAD_RATIO = 4.0
+_BROAD_LEVEL = 4
+# The most that the logarithm of that ratio counts against the ground, and for it.
+_MOST_AGAINST = 1.5
+_MOST_IN_FAVOUR = 1.0
+# A window of this radius gives half the log-odds, since it covers many points.
+_HALF_RADIUS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,24 +52,24 @@ class _Level:
 def evidence_against_ground(points: Array, neighbours: Array, distances: Array) -> Array:
     """Log-odds that each point is on something that stands on the ground."""
     levels = list(_levels(points, neighbours, distances))
-    close, broad = (_ruggedness(levels[: last + 1][-1]) for last in (_WEIGHTS.rugged_level, _WEIGHTS.broad_level))
-    ruggedness = np.minimum(close, _WEIGHTS.broad_ratio * broad)
-    limit = as_float32(_WEIGHTS.slope + _WEIGHTS.rugged * np.minimum(ruggedness, _WEIGHTS.most_rugged))
+    close, broad = (_ruggedness(levels[: last + 1][-1]) for last in (_RUGGED_LEVEL, _BROAD_LEVEL))
+    ruggedness = np.minimum(close, _BROAD_RATIO * broad)
+    limit = as_float32(_SLOPE + _RUGGED * np.minimum(ruggedness, _MOST_RUGGED))
     surface = as_float32(points[:, 2])
     steepest = np.zeros(len(points), np.float32)
     against = np.zeros(len(points), np.float32)
     for level in levels:
         for links, opened in _openings(level):
             lowered = np.minimum(opened.take(level.parents), surface)
-            radii = links * level.link_lengths + np.float32(_WEIGHTS.least_radius)
+            radii = links * level.link_lengths + np.float32(_LEAST_RADIUS)
             ratios = (surface - lowered) / (radii.take(level.parents) * limit)
             surface = lowered
             np.maximum(steepest, ratios, out=steepest)
             sunk = np.flatnonzero(ratios > 1)
-            weight = _WEIGHTS.against / (1 + links * level.width / _WEIGHTS.half_radius)
-            against[sunk] = np.maximum(against[sunk], weight * np.minimum(np.log(ratios[sunk]), _WEIGHTS.most_against))
-    in_favour = np.clip(-np.log(steepest + np.float32(1e-3)), 0, _WEIGHTS.most_in_favour)
-    return as_float32(against - _WEIGHTS.in_favour * in_favour)
+            weight = PROFILE["ground"]["prominence"] / (1 + links * level.width / _HALF_RADIUS)
+            against[sunk] = np.maximum(against[sunk], weight * np.minimum(np.log(ratios[sunk]), _MOST_AGAINST))
+    in_favour = np.clip(-np.log(steepest + np.float32(1e-3)), 0, _MOST_IN_FAVOUR)
+    return as_float32(against - PROFILE["ground"]["flatness"] * in_favour)
 
 
 def _levels(points: Array, neighbours: Array, distances: Array) -> Iterator[_Level]:
@@ -85,7 +78,7 @@ def _levels(points: Array, neighbours: Array, distances: Array) -> Iterator[_Lev
     for doublings in range(32):
         yield _Level(2**doublings, points, neighbours, distances.mean(axis=1), parents)
         columns = Columns.over(points, 2 ** (doublings + 1))
-        if columns.count < _WEIGHTS.fewest:
+        if columns.count < _FEWEST:
             return
         points = points[columns.lowest_points(points[:, 2])]
         parents = columns.index.take(parents)
@@ -95,9 +88,9 @@ def _levels(points: Array, neighbours: Array, distances: Array) -> Iterator[_Lev
 def _openings(level: _Level) -> Iterator[tuple[int, Array]]:
     """With each window that is larger than those of the level before."""
     least = as_float32(level.points[:, 2])
-    for links in range(1, _WEIGHTS.links + 1):
+    for links in range(1, _LINKS + 1):
         least = eroded(least, level.neighbours)
-        if level.width == 1 or links > _WEIGHTS.links // 2:
+        if level.width == 1 or links > _LINKS // 2:
             yield links, dilated(least, level.neighbours, links)
 
 

@@ -1,7 +1,5 @@
 """The ground's surface, and every point's height above it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from seglab.cloud.ground.columns import Columns, dilated, nearest_in_plan
@@ -12,53 +10,45 @@ from seglab.core.arrays import Array, as_float32, as_int32
 from seglab.core.jit import kernel
 from seglab.core.threads import in_chunks
 
-
-@dataclass(frozen=True)
-class _Weights:
-    # The relief is this percentile of the range of heights in squares of so many point spacings.
-    relief_percentile: float = 90
-    relief_width: float = 8
-    # Columns are this share of the relief wide, but within these numbers of point spacings.
-    relief_share: float = 1 / 16
-    narrowest: float = 1.5
-    widest: float = 3.0
-
-    # How many points on the ground give a column its plane.
-    plane_points: int = 14
-    # A stroke speaks for a column if it lies within so many column widths of its lowest point.
-    painted_height: float = 1.0
-    # How often what lies under a corrected surface is added to it.
-    sinkings: int = 3
-
-    # A point counts as on the ground up to so many point spacings above it,
-    least_tolerance: float = 0.1
-    # and further by these multiples of the plane's deviation and slope, up to so many point spacings,
-    deviation: float = 3.0
-    slope: float = 0.1
-    most_unevenness: float = 2.25
-    # and by this multiple of the mean height of the lowest layer: grass, noise, or flight lines that differ.
-    thickness: float = 1.5
-    # That layer is so many point spacings and this share of the stature deep, and is averaged over so many columns.
-    layer_spacings: float = 0.5
-    layer_stature: float = 0.03
-    layer_width: float = 12
-    # The foot of a wall is no part of it: a normal must point up by this much.
-    layer_normal: float = 0.4
-
-
-_WEIGHTS = _Weights()
+# The relief is this percentile of the range of heights in squares of so many point spacings.
+_RELIEF_PERCENTILE = 90
+_RELIEF_WIDTH = 8
+# Columns are this share of the relief wide, but within these numbers of point spacings.
+_RELIEF_SHARE = 1 / 16
+_NARROWEST = 1.5
+_WIDEST = 3.0
+# How many points on the ground give a column its plane.
+_PLANE_POINTS = 14
+# A stroke speaks for a column if it lies within so many column widths of its lowest point.
+_PAINTED_HEIGHT = 1.0
+# How often what lies under a corrected surface is added to it.
+_SINKINGS = 3
+# A point counts as on the ground up to so many point spacings above it,
+_LEAST_TOLERANCE = 0.1
+# and further by these multiples of the plane's deviation and slope, up to so many point spacings,
+_DEVIATION = 3.0
+_SLOPE = 0.1
+_MOST_UNEVENNESS = 2.25
+# and by this multiple of the mean height of the lowest layer: grass, noise, or flight lines that differ.
+_THICKNESS = 1.5
+# That layer is so many point spacings and this share of the height scale deep, and is averaged over so many columns.
+_LAYER_SPACINGS = 0.5
+_LAYER_SCALE = 0.03
+_LAYER_WIDTH = 12
+# The foot of a wall is no part of it: a normal must point up by this much.
+_LAYER_NORMAL = 0.4
 
 
 def reliefs(xyz: Array, spacing: float) -> Array:
     """The range of heights in each of many small squares."""
-    squares = Columns.over(xyz, _WEIGHTS.relief_width * spacing)
+    squares = Columns.over(xyz, _RELIEF_WIDTH * spacing)
     return np.asarray(squares.highest(xyz[:, 2]) - squares.lowest(xyz[:, 2]))
 
 
 def column_width(ranges: Array, spacing: float) -> float:
     """Where things are many spacings tall, wider columns lose nothing and are quicker. It goes in half spacings."""
-    wanted = _WEIGHTS.relief_share * float(np.percentile(ranges, _WEIGHTS.relief_percentile)) / spacing
-    return spacing * float(np.clip(np.floor(2 * wanted) / 2, _WEIGHTS.narrowest, _WEIGHTS.widest))
+    wanted = _RELIEF_SHARE * float(np.percentile(ranges, _RELIEF_PERCENTILE)) / spacing
+    return spacing * float(np.clip(np.floor(2 * wanted) / 2, _NARROWEST, _WIDEST))
 
 
 class Terrain:
@@ -96,15 +86,15 @@ class Terrain:
 
     def tolerances(self, heights: Array, normals: Array, height_scale: float) -> Array:
         """For each column, the height up to which a point counts as on the ground."""
-        depth = _WEIGHTS.layer_spacings * self._spacing + _WEIGHTS.layer_stature * height_scale
-        districts = Columns.over(self.cut.points, _WEIGHTS.layer_width)
+        depth = _LAYER_SPACINGS * self._spacing + _LAYER_SCALE * height_scale
+        districts = Columns.over(self.cut.points, _LAYER_WIDTH)
         of_points = Columns(districts.index.take(self.columns.index), districts.count)
-        in_layer = (np.abs(heights) < depth) & (normals[:, 2] > _WEIGHTS.layer_normal)
+        in_layer = (np.abs(heights) < depth) & (normals[:, 2] > _LAYER_NORMAL)
         thickness = np.maximum(of_points.means(heights, in_layer), 0).take(districts.index)
         slopes = np.hypot(*self.planes.gradients.T)
-        uneven = self._width * (_WEIGHTS.deviation * self.planes.deviations + _WEIGHTS.slope * slopes)
-        uneven = np.minimum(uneven, _WEIGHTS.most_unevenness * self._spacing)
-        return as_float32(_WEIGHTS.least_tolerance * self._spacing + uneven + _WEIGHTS.thickness * thickness)
+        uneven = self._width * (_DEVIATION * self.planes.deviations + _SLOPE * slopes)
+        uneven = np.minimum(uneven, _MOST_UNEVENNESS * self._spacing)
+        return as_float32(_LEAST_TOLERANCE * self._spacing + uneven + _THICKNESS * thickness)
 
     def highest_around(self, tops: Array) -> Array:
         return dilated(tops, self.cut.neighbours, 2)
@@ -112,14 +102,14 @@ class Terrain:
     def corrected(self, xyz: Array, columns: Array, roof_columns: Array) -> Planes:
         """The planes, given some points that are on the ground and their columns, and columns painted as roofs."""
         # A point on a wall or in a crown says nothing of the lowest one in its column.
-        is_low = self._levelled(xyz)[:, 2] < self.cut.points[columns, 2] + _WEIGHTS.painted_height
+        is_low = self._levelled(xyz)[:, 2] < self.cut.points[columns, 2] + _PAINTED_HEIGHT
         painted = columns[is_low]
         is_roof = self.cut.ledges_under(roof_columns) & ~self.cut.ledges_under(painted)
         is_ground = self.cut.corrected(painted) & ~is_roof
         planes = self._refitted(is_ground)
         # A surface that was raised may pass over others, such as a quarry's benches. Nothing stands under the ground.
-        for _ in range(_WEIGHTS.sinkings if planes is not self.planes else 0):
-            is_under = self.cut.points[:, 2] < planes.levels - _WEIGHTS.painted_height
+        for _ in range(_SINKINGS if planes is not self.planes else 0):
+            is_under = self.cut.points[:, 2] < planes.levels - _PAINTED_HEIGHT
             is_under &= ~is_ground & (planes.levels > self.planes.levels)
             if not is_under.any():
                 break
@@ -156,7 +146,7 @@ class Terrain:
 
 def _planes(places: Array, ground: Array) -> tuple[Planes, Array]:
     """Under each place, and how far it is to the farthest point that had a say."""
-    nearest, distances = nearest_in_plan(ground, places, _WEIGHTS.plane_points)
+    nearest, distances = nearest_in_plan(ground, places, _PLANE_POINTS)
     return planes_under(places, ground, nearest), distances[:, -1].copy()
 
 

@@ -1,6 +1,6 @@
-"""The cues by which clicks select an object among a cloud's cells.
+"""The cues by which clicks select an object among a cloud's superpoints.
 
-Cells are put in order of how well they are tied to the clicks. An object ends where that order has a narrow
+Superpoints are put in order of how well they are tied to the clicks. An object ends where that order has a narrow
 cut, which needs no sense of size.
 """
 
@@ -10,34 +10,28 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from seglab.base.clicks import Cues, log_odds, logit, paths_through
 from seglab.cloud.objects.click_weights import TABLES
 from seglab.cloud.objects.vicinity import Vicinity
 from seglab.core.arrays import Array, as_float32
 from seglab.graphs.diffusion import diffuse, smoothed
 from seglab.graphs.geodesic import distances_from
 from seglab.graphs.graph import Graph
-from seglab.model.clicks import Cues, log_odds, logit, paths_through
 
-
-@dataclass(frozen=True)
-class _Weights:
-    # A link's weight is its chance of lying within an object, to this power; and across a gap, this share of that.
-    firmness: float = 4.0
-    across_gap: float = 0.3
-    # The share of a cell's degree by which heat leaks from it.
-    leak: float = 0.003
-    # How sharply a narrow cut is preferred, as a power.
-    narrowness: float = 4.0
-    # A cut counts as wider by this, and by this share of the root of the volume within it.
-    least_cut: float = 0.3
-    least_relative_cut: float = 0.03
-    # No cut is sought round more than this share of the cells.
-    most_cut_off: float = 0.6
-    # The length at which a path is given up.
-    farthest: float = 100
-
-
-_WEIGHTS = _Weights()
+# A link's weight is its chance of lying within an object, to this power; and across a gap, this share of that.
+_FIRMNESS = 4.0
+_ACROSS_GAP = 0.3
+# The share of a superpoint's degree by which heat leaks from it.
+_LEAK = 0.003
+# How sharply a narrow cut is preferred, as a power.
+_NARROWNESS = 4.0
+# A cut counts as wider by this, and by this share of the root of the volume within it.
+_LEAST_CUT = 0.3
+_LEAST_RELATIVE_CUT = 0.03
+# No cut is sought round more than this share of the superpoints.
+_MOST_CUT_OFF = 0.6
+# The length at which a path is given up.
+_FARTHEST = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +48,8 @@ class ClickedVicinity:
     @cached_property
     def graph(self) -> Graph:
         links = self.vicinity.links
-        widths = _WEIGHTS.across_gap + np.log1p(links.weights)
-        return links.reweighted((1 - self.crossing) ** _WEIGHTS.firmness * widths + 1e-4)
+        widths = _ACROSS_GAP + np.log1p(links.weights)
+        return links.reweighted((1 - self.crossing) ** _FIRMNESS * widths + 1e-4)
 
     @cached_property
     def cues(self) -> Cues:
@@ -64,8 +58,7 @@ class ClickedVicinity:
         crossings = np.square(np.log1p(-0.999 * self.crossing)) + 0.002
         bends = np.square(link_cues["bend"]) + np.square(link_cues["step"]) + link_cues["apart"] / 2 + 0.01
         by_crossings, by_bends = (
-            distances_from(vicinity.links.reweighted(lengths), inside, _WEIGHTS.farthest)
-            for lengths in (crossings, bends)
+            distances_from(vicinity.links.reweighted(lengths), inside, _FARTHEST) for lengths in (crossings, bends)
         )
         raised = vicinity.above("off ground")
         is_raised = float(raised[inside].max())
@@ -83,7 +76,7 @@ class ClickedVicinity:
         }
 
     def cues_after(self, guess: Array) -> Cues:
-        """Given a first guess at each cell's probability."""
+        """Given a first guess at each superpoint's probability."""
         return {
             "guess": logit(guess),
             "smoothed guess": logit(smoothed(self.graph, guess[:, None], 10, 0.05)[:, 0]),
@@ -94,7 +87,7 @@ class ClickedVicinity:
     def heat(nodes: Array, graph: Graph) -> Array:
         sources = np.zeros((graph.size, 1), np.float32)
         sources[nodes, 0] = np.sqrt(graph.degrees[nodes]) + 1e-3
-        leak = as_float32(_WEIGHTS.leak * graph.degrees + 1e-4)
+        leak = as_float32(_LEAK * graph.degrees + 1e-4)
         return np.asarray(np.maximum(diffuse(graph, sources, leak, tolerance=0.003, steps=100)[:, 0], 0) + 1e-12)
 
     def _between_clicks(self) -> Array:
@@ -108,15 +101,15 @@ class ClickedVicinity:
         return np.asarray(np.exp(-3 * np.maximum((first + others) / (first[self.inside].max() + 1) - 1, 0)))
 
     def _within_narrow_cut(self, remoteness: Array) -> Array:
-        """The log-odds that the object, if it is the nearest cells up to some cut, holds each."""
+        """The log-odds that the object, if it is the nearest superpoints up to some cut, holds each."""
         size, clicks = self.graph.size, len(self.inside)
         order = np.lexsort([remoteness, ~np.isin(np.arange(size), self.inside)])
         cuts, volumes = cuts_along(self.graph, order)
         roots = np.sqrt(volumes + 1)
-        narrowness = roots / (cuts + _WEIGHTS.least_cut + _WEIGHTS.least_relative_cut * roots)
-        likelihoods = narrowness**_WEIGHTS.narrowness / np.arange(1, size + 1)
+        narrowness = roots / (cuts + _LEAST_CUT + _LEAST_RELATIVE_CUT * roots)
+        likelihoods = narrowness**_NARROWNESS / np.arange(1, size + 1)
         likelihoods[: clicks - 1] = 0
-        likelihoods[max(int(_WEIGHTS.most_cut_off * size), clicks) :] = 0
+        likelihoods[max(int(_MOST_CUT_OFF * size), clicks) :] = 0
         chances = np.empty(size)
         chances[order] = np.cumsum(likelihoods[::-1])[::-1] / likelihoods.sum()
         return logit(chances.clip(0, 1))

@@ -2,28 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from seglab.base.clicks import Clicks
+from seglab.base.geometry import Geometry
 from seglab.cloud.objects.measures import means_of, measure_boxes
 from seglab.cloud.objects.parts import cloud_parts
+from seglab.cloud.objects.selection import selector_of
 from seglab.core.arrays import Array, as_float32
 from seglab.core.progress import Progress
 from seglab.graphs.weights import GraphOptions
-from seglab.model.clicks import Clicks
-from seglab.model.geometry import Geometry
-
-if TYPE_CHECKING:
-    from seglab.scenes.cloud import Cloud
+from seglab.scenes.cloud import UPRIGHT, Cloud
 
 
 @dataclass(frozen=True)
 class CloudGeometry(Geometry):
-    cloud: "Cloud"
+    cloud: Cloud
     options: GraphOptions
-    # Takes a row of coordinates to one whose z is up.
-    upright: Array
 
     def parts(self, marked: Array, *, split: bool) -> Array:
         parts = np.zeros(len(marked), np.int32)
@@ -49,7 +45,7 @@ class CloudGeometry(Geometry):
         return columns | {f"mean_{name}": means_of(values[points], starts) for name, values in cloud.fields.items()}
 
     def select(self, clicks: Clicks, progress: Progress) -> Array:
-        return self.cloud.selector(self.options, progress).select(clicks)
+        return selector_of(self.cloud, self.options, progress).select(clicks)
 
     def elements_between(self, low: Array, high: Array) -> Array:
         return np.flatnonzero(((self.cloud.xyz >= low) & (self.cloud.xyz <= high)).all(axis=1))
@@ -59,4 +55,4 @@ class CloudGeometry(Geometry):
         return found if (found > 0).any() and (found < 0).any() else None
 
     def _offsets(self, elements: Array) -> Array:
-        return np.asarray(self.cloud.offsets(self.cloud.xyz[elements]) @ self.upright)
+        return np.asarray(self.cloud.offsets(self.cloud.xyz[elements]) @ UPRIGHT[self.options.up])

@@ -26,30 +26,25 @@ class _View:
     prominence: float
 
 
-@dataclass(frozen=True)
-class _Weights:
-    # Each point may be linked to so many of its nearest, if no farther than so many times their usual distance.
-    neighbours: int = 10
-    usual_neighbour: int = 4
-    stretch: float = 3.0
-    # Points are thinned to voxels of this share of an object's height, so that links reach across rings.
-    voxel: float = 0.05
-    # A piece is a fragment if it is less tall, or less wide, than this share of that height.
-    fragment: float = 0.6
-    # On a slope a piece is taller than its objects, which are measured in tiles of so many typical links.
-    tile: float = 12
-    # A scan is from above if this share of its columns have others all round; unless their counts vary by
-    # this share of their mean, and their tops by so many times their width.
-    covered: float = 0.55
-    uneven: float = 0.8
-    ragged: float = 2.2
-    from_above: _View = _View(gap=0.05, fragment_reach=0.2, prominence=0.012)
-    from_side: _View = _View(gap=0.25, fragment_reach=1.0, prominence=0.45)
-    # Columns are a typical link wide, or this share of an object's height if that is more.
-    column: float = 0.025
-
-
-_WEIGHTS = _Weights()
+# Each point may be linked to so many of its nearest, if no farther than so many times their usual distance.
+_NEIGHBOURS = 10
+_USUAL_NEIGHBOUR = 4
+_STRETCH = 3.0
+# Points are thinned to voxels of this share of an object's height, so that links reach across rings.
+_VOXEL = 0.05
+# A piece is a fragment if it is less tall, or less wide, than this share of that height.
+_FRAGMENT = 0.6
+# On a slope a piece is taller than its objects, which are measured in tiles of so many typical links.
+_TILE = 12
+# A scan is from above if this share of its columns have others all round; unless their counts vary by
+# this share of their mean, and their tops by so many times their width.
+_COVERED = 0.55
+_UNEVEN = 0.8
+_RAGGED = 2.2
+_FROM_ABOVE = _View(gap=0.05, fragment_reach=0.2, prominence=0.012)
+_FROM_SIDE = _View(gap=0.25, fragment_reach=1.0, prominence=0.45)
+# Columns are a typical link wide, or this share of an object's height if that is more.
+_COLUMN = 0.025
 
 
 def cloud_parts(xyz: Array, *, split: bool) -> Array:
@@ -57,10 +52,10 @@ def cloud_parts(xyz: Array, *, split: bool) -> Array:
     if len(xyz) < 3:
         return np.ones(len(xyz), np.int32)
     xyz = xyz - np.median(thinned(xyz, 10_000), axis=0)
-    height_scale, spacing = _stature_and_spacing(xyz)
-    side = max(_WEIGHTS.column * height_scale, spacing)
-    view = _WEIGHTS.from_above if _is_from_above(xyz, side) else _WEIGHTS.from_side
-    voxel_of, count = voxels(xyz, max(min(_WEIGHTS.voxel * height_scale, view.gap * height_scale / 2), spacing / 2))
+    height_scale, spacing = _height_and_spacing(xyz)
+    side = max(_COLUMN * height_scale, spacing)
+    view = _FROM_ABOVE if _is_from_above(xyz, side) else _FROM_SIDE
+    voxel_of, count = voxels(xyz, max(min(_VOXEL * height_scale, view.gap * height_scale / 2), spacing / 2))
     centres, _ = group_means(xyz, voxel_of, count)
     links = _links(centres, max(view.gap * height_scale, spacing))
     pieces, _ = components(count, links.heads, links.tails)
@@ -70,27 +65,27 @@ def cloud_parts(xyz: Array, *, split: bool) -> Array:
     return as_int32(pieces.take(voxel_of) + 1)
 
 
-def _stature_and_spacing(xyz: Array) -> tuple[float, float]:
+def _height_and_spacing(xyz: Array) -> tuple[float, float]:
     """The height of a typical object, and the length of a typical link."""
     links = _links(xyz, 0)
     lengths = thinned(links.weights, 100_000)
     spacing = float(max(np.median(lengths[lengths > 0]) if lengths.any() else 1.0, np.abs(xyz).max() / 4e5))
     pieces, _ = components(len(xyz), links.heads, links.tails)
-    tiles, _ = _columns(xyz, _WEIGHTS.tile * spacing)
-    statures = (
+    tiles, _ = _columns(xyz, _TILE * spacing)
+    heights = (
         np.quantile(_spans(xyz[:, 2], groups), share, weights=np.bincount(groups) ** 0.75, method="inverted_cdf")
         for groups, share in ((pieces, 0.75), (tiles, 0.9))
     )
-    return float(min(statures)), spacing
+    return float(min(heights)), spacing
 
 
 def _links(xyz: Array, gap: float) -> Graph:
     """Weighted by their lengths."""
-    table, squares = nearest(xyz, _WEIGHTS.neighbours)
+    table, squares = nearest(xyz, _NEIGHBOURS)
     if not table.size:
         return Graph.from_edges(len(xyz), [], [], [])
-    usual = squares[:, min(_WEIGHTS.usual_neighbour, table.shape[1]) - 1]
-    limits = np.maximum(_WEIGHTS.stretch**2 * np.minimum(usual[:, None], usual.take(table)), gap**2)
+    usual = squares[:, min(_USUAL_NEIGHBOUR, table.shape[1]) - 1]
+    limits = np.maximum(_STRETCH**2 * np.minimum(usual[:, None], usual.take(table)), gap**2)
     is_link = squares <= limits
     return Graph.from_edges(len(xyz), np.nonzero(is_link)[0], table[is_link], np.sqrt(squares[is_link]))
 
@@ -114,9 +109,9 @@ def _is_from_above(xyz: Array, side: float) -> bool:
     sample = thinned(np.arange(len(places)), 5000)
     squares, around = KDTree(places).query(places[sample], 9, sqr_dists=True)
     counts, tops = np.bincount(column_of), _highest(xyz[:, 2], column_of)
-    is_even = counts.std() < _WEIGHTS.uneven * counts.mean()
-    is_smooth = np.median(tops[around].max(axis=1) - tops[sample]) < _WEIGHTS.ragged * side
-    return bool(np.mean(squares[:, -1] < 4.5) > _WEIGHTS.covered and (is_even or is_smooth))
+    is_even = counts.std() < _UNEVEN * counts.mean()
+    is_smooth = np.median(tops[around].max(axis=1) - tops[sample]) < _RAGGED * side
+    return bool(np.mean(squares[:, -1] < 4.5) > _COVERED and (is_even or is_smooth))
 
 
 def _highest(values: Array, groups: Array) -> Array:
@@ -134,11 +129,9 @@ def _without_fragments(xyz: Array, pieces: Array, height_scale: float, view: _Vi
     across, along, up = (_spans(axis, pieces) for axis in xyz.T)
     widths = np.hypot(across, along)
     # From above, all that is seen of a building may be flat.
-    is_low = (np.maximum(up, widths) if view is _WEIGHTS.from_above else up) < _WEIGHTS.fragment * height_scale
-    is_narrow = widths < _WEIGHTS.fragment * min(
-        height_scale, float(np.median(widths[~is_low])) if not is_low.all() else 0
-    )
-    is_loose = (is_low | (is_narrow & (view is _WEIGHTS.from_side)))[pieces]
+    is_low = (np.maximum(up, widths) if view is _FROM_ABOVE else up) < _FRAGMENT * height_scale
+    is_narrow = widths < _FRAGMENT * min(height_scale, float(np.median(widths[~is_low])) if not is_low.all() else 0)
+    is_loose = (is_low | (is_narrow & (view is _FROM_SIDE)))[pieces]
     loose, whole = np.flatnonzero(is_loose), np.flatnonzero(~is_loose)
     if not (len(loose) and len(whole)):
         return pieces

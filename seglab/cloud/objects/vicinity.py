@@ -1,76 +1,76 @@
-"""The cells of a cloud round some clicks, and how firmly each holds to the next."""
+"""The superpoints of a cloud round some clicks, and how firmly each holds to the next."""
 
 from functools import cached_property
 
 import numpy as np
 
-from seglab.cloud.superpoints import CloudCells
+from seglab.base.clicks import Cues
+from seglab.cloud.superpoints import Superpoints
 from seglab.core.arrays import Array, as_float32, as_int32, distinct
 from seglab.graphs.contraction import group_means
 from seglab.graphs.graph import Graph, merged_edges
 from seglab.graphs.neighbours import nearest_indices
-from seglab.model.clicks import Cues
 
-# Each cell is also linked to so many of the nearest, across any gap.
+# Each superpoint is also linked to so many of the nearest, across any gap.
 _BRIDGES = 5
-# The least share of the cells that real ground has.
+# The least share of the superpoints that real ground has.
 _USUAL_GROUND = 0.08
 _PAIRS = np.triu_indices(3)
 
 
-class CellShapes:
+class SuperpointShapes:
     """Lengths are in point spacings."""
 
-    def __init__(self, cells: CloudCells) -> None:
-        self.cells = cells
-        sites = cells.sites
-        moments = np.zeros((cells.count, 7), np.float32)
+    def __init__(self, superpoints: Superpoints) -> None:
+        self.superpoints = superpoints
+        sites = superpoints.sites
+        moments = np.zeros((superpoints.count, 7), np.float32)
         for start in range(0, len(sites.xyz), 1 << 17):
             rows = slice(start, start + (1 << 17))
-            homes, normals = cells.cell_of[rows], sites.normals[rows]
+            homes, normals = superpoints.node_of[rows], sites.normals[rows]
             first, last = int(homes.min()), int(homes.max())
-            offsets = sites.xyz[rows] / np.float32(sites.scale.spacing) - cells.positions.take(homes, axis=0)
+            offsets = sites.xyz[rows] / np.float32(sites.scale.spacing) - superpoints.positions.take(homes, axis=0)
             products = np.column_stack([normals[:, _PAIRS[0]] * normals[:, _PAIRS[1]], np.square(offsets).sum(axis=1)])
             means, counts = group_means(products, homes - first, last + 1 - first)
             moments[first : last + 1] += means * counts[:, None]
-        self.normal_moments = moments[:, :6] / cells.mass[:, None]
-        self.radii = np.sqrt(moments[:, 6] / cells.mass)
+        self.normal_moments = moments[:, :6] / superpoints.node_sizes[:, None]
+        self.radii = np.sqrt(moments[:, 6] / superpoints.node_sizes)
 
 
 class Vicinity:
-    def __init__(self, shapes: CellShapes, clicked: Array, count: int, including: Array) -> None:
-        """The `count` cells that are nearest to those `clicked`, or to the lines between them; and some others."""
-        cells = shapes.cells
-        squares = np.full(cells.count, np.inf, np.float32)
-        for spoke in cells.positions[clicked] - cells.positions[clicked[0]]:
-            offsets = cells.positions - cells.positions[clicked[0]]
+    def __init__(self, shapes: SuperpointShapes, clicked: Array, count: int, including: Array) -> None:
+        """The `count` superpoints nearest to those `clicked`, or to the lines between them; and some others."""
+        superpoints = shapes.superpoints
+        squares = np.full(superpoints.count, np.inf, np.float32)
+        for spoke in superpoints.positions[clicked] - superpoints.positions[clicked[0]]:
+            offsets = superpoints.positions - superpoints.positions[clicked[0]]
             offsets -= np.clip(offsets @ spoke / max(spoke @ spoke, 1e-9), 0, 1)[:, None] * spoke
             np.minimum(squares, np.einsum("ij,ij->i", offsets, offsets), out=squares)
-        self.is_whole = count >= cells.count
-        nearest = np.arange(cells.count) if self.is_whole else np.argpartition(squares, count)[:count]
+        self.is_whole = count >= superpoints.count
+        nearest = np.arange(superpoints.count) if self.is_whole else np.argpartition(squares, count)[:count]
         self.members = distinct(np.concatenate([nearest, clicked, including]))
         self.remoteness = np.sqrt(squares[self.members])
-        self.cells = cells
+        self.superpoints = superpoints
         self.size = len(self.members)
-        self.positions = cells.positions[self.members]
-        self.mass = cells.mass[self.members]
+        self.positions = superpoints.positions[self.members]
+        self.node_sizes = superpoints.node_sizes[self.members]
         self.radii = shapes.radii[self.members] + np.float32(0.5)
         moments = np.empty((self.size, 3, 3), np.float32)
         moments[:, _PAIRS[0], _PAIRS[1]] = moments[:, _PAIRS[1], _PAIRS[0]] = shapes.normal_moments[self.members]
         self.normals = _principal_directions(moments)
         self.links = self._links()
 
-    def nodes_of(self, cells: Array) -> Array:
+    def nodes_of(self, superpoints: Array) -> Array:
         """Of those that are in it."""
-        nodes = np.minimum(np.searchsorted(self.members, cells), self.size - 1)
-        return np.asarray(nodes[self.members[nodes] == cells])
+        nodes = np.minimum(np.searchsorted(self.members, superpoints), self.size - 1)
+        return np.asarray(nodes[self.members[nodes] == superpoints])
 
     def feature(self, name: str) -> Array:
         """On its own scale of 0..1, or 0 if the cloud lacks it."""
-        sites = self.cells.sites
+        sites = self.superpoints.sites
         if name not in sites.names:
             return np.zeros(self.size, np.float32)
-        return as_float32(self.cells.features[self.members, sites.names.index(name)] / sites.weight(name))
+        return as_float32(self.superpoints.features[self.members, sites.names.index(name)] / sites.weight(name))
 
     def above(self, name: str) -> Array:
         """A feature of height. Round a lone plant there is no level ground, and all counts as above it."""
@@ -103,7 +103,7 @@ class Vicinity:
             "gap": np.log(lengths / (self.radii[heads] + self.radii[tails])),
             "apart": as_float32(contact == 0),
             "far apart": (contact == 0) * np.log(lengths),
-            "contact": np.log1p(contact / np.sqrt(np.minimum(self.mass[heads], self.mass[tails]))),
+            "contact": np.log1p(contact / np.sqrt(np.minimum(self.node_sizes[heads], self.node_sizes[tails]))),
             "bend": np.sqrt(np.maximum(bend, 0)),
             "step": np.minimum(*np.abs(rises)),
             "valley": np.maximum(valley, 0),
@@ -116,16 +116,14 @@ class Vicinity:
         }
 
     def _links(self) -> Graph:
-        """Weighted by the length of their contact, which is 0 across a gap."""
-        contacts = self.cells.contacts
-        node_of = np.full(contacts.size, -1, np.int32)
-        node_of[self.members] = np.arange(self.size)
+        """Weighted by the length of their edge, which is 0 across a gap."""
+        rag = self.superpoints.rag
+        place_of = np.full(rag.size, -1, np.int32)
+        place_of[self.members] = np.arange(self.size)
         nearest = nearest_indices(self.positions, _BRIDGES)
-        heads = np.append(node_of.take(contacts.heads), np.repeat(np.arange(self.size), nearest.shape[1]))
-        tails = np.append(node_of.take(contacts.tails), nearest)
-        return merged_edges(
-            self.size, as_int32(heads), as_int32(tails), np.append(contacts.weights, np.zeros(nearest.size))
-        )
+        heads = np.append(place_of.take(rag.heads), np.repeat(np.arange(self.size), nearest.shape[1]))
+        tails = np.append(place_of.take(rag.tails), nearest)
+        return merged_edges(self.size, as_int32(heads), as_int32(tails), np.append(rag.weights, np.zeros(nearest.size)))
 
 
 def _principal_directions(moments: Array) -> Array:

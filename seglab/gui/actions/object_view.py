@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QDockWidget, QMainWindow
 
 from seglab.gui.running.measuring import Census
 from seglab.gui.session import Session
+from seglab.pipeline.kinds import kind_of
 
 
 class ObjectView:
@@ -44,7 +45,7 @@ class ObjectView:
         self._project = session.project
         has_objects = bool(session.file.made_objects or session.project.object_rules)
         is_wanted = self._census.is_shown or (is_new_project and has_objects)
-        self.show(is_wanted and session.is_open and session.scene.has_objects)
+        self.show(is_wanted and session.is_open and kind_of(session.scene).has_objects)
 
     def bring_into_sight(self, object_id: int) -> None:
         viewport, objects = self._session.viewport, self._census.objects

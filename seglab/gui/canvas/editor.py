@@ -11,6 +11,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 from seglab.core.arrays import Array
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
+from seglab.pipeline.kinds import kind_of
 from seglab.project.inputs import Status
 from seglab.render.regions import Region
 
@@ -105,7 +106,7 @@ class Editor(QObject):
             return
 
         def find(job: Job) -> None:
-            members = scene.connected_region(labels, element, options, job.progress)
+            members = kind_of(scene).connected_region(scene, labels, element, options, job.progress)
             job.deliver(apply, members)
 
         def apply(members: Array) -> None:

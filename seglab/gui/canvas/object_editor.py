@@ -8,14 +8,15 @@ from itertools import pairwise
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 
+from seglab.base.clicks import Clicks
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.gui.canvas.editor import Editor
 from seglab.gui.running.measuring import Census
 from seglab.gui.running.workers import Job, Worker
-from seglab.model.clicks import Clicks
 from seglab.objects.objects import Objects
 from seglab.objects.selecting import selected
+from seglab.pipeline.kinds import kind_of
 from seglab.project import object_edits
 from seglab.project.class_edits import add_class
 from seglab.render.regions import Dab, Region, sides_of
@@ -81,7 +82,7 @@ class ObjectEditor(QObject):
             first = np.flatnonzero(True if scene.valid is None else scene.valid)[:1]
             selected(scene, Clicks(first, _NONE), options, job.progress)
             if learned:
-                scene.encode(job.progress)
+                kind_of(scene).prepare_network(scene, job.progress)
 
         self.worker.submit(work, lambda error: None)
 
@@ -157,7 +158,7 @@ class ObjectEditor(QObject):
 
         def split_crossed(objects: Objects | None) -> None:
             crossed = set(np.unique(objects.ids.ravel()[cut]).tolist()) - {0} if objects else set()
-            geometry, pieces = session.scene.geometry(session.settings.graph), {}
+            geometry, pieces = kind_of(session.scene).geometry_of(session.scene, session.settings.graph), {}
             for object_id in (crossed & self.census.chosen) or crossed:
                 assert objects is not None
                 elements = objects.elements_of([object_id])

@@ -6,13 +6,14 @@ from PySide6.QtCore import QSignalBlocker
 from PySide6.QtGui import QPalette
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QVBoxLayout, QWidget
 
+from seglab.base.options import Switches
 from seglab.core.errors import InputError
 from seglab.core.options import value_from_text
 from seglab.gui.widgets.forms import narrow_combo
 from seglab.gui.widgets.messages import plain_label, tooltip
 from seglab.gui.widgets.properties import configured
+from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.settings import PRESET_OPTIONS, Settings
-from seglab.pipeline.switches import Switches
 from seglab.scenes.scene import Scene
 from seglab.solvers.registry import METHODS
 from seglab.study.runs import Run, ablation_runs, run_of, values_to_try
@@ -89,7 +90,7 @@ class Choices(QWidget):
         return next((settings for settings in each if name in settings.descriptions()), None)
 
     def _list_settings(self) -> None:
-        hidden = self._scene.foreign_options | self._scene.idle_options | {"up", *PRESET_OPTIONS}
+        hidden = kind_of(self._scene).unused_settings | {"up", *PRESET_OPTIONS}
         descriptions = {
             name: about
             for solver in self._solvers()

@@ -22,6 +22,7 @@ from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
 from seglab.gui.widgets.messages import counted, plain_label, report, sentence
 from seglab.io.writers import completed
+from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.result import Result
 from seglab.pipeline.settings import USUAL_REGIONS, Settings
 from seglab.project.inputs import Status
@@ -182,7 +183,7 @@ class CompareDialog(QDialog):
         self.replay.set_frames(0)
 
         def work(job: Job) -> None:
-            for need in (scene.kind, "solvers", *["appearance"] * scene.has_learner):
+            for need in (scene.kind, "solvers", *["appearance"] * kind_of(scene).has_classifier):
                 session.warmup.wait_for(need, job.progress)
             # The times would be longer beside the main window's own solve.
             session.solver.join()

@@ -15,6 +15,7 @@ from seglab.gui.widgets.messages import ask, counted, listed, plain_label
 from seglab.io.cloud.las import check_codes
 from seglab.io.cloud.sequences import LIDARSEG_ENDING
 from seglab.io.writers import FORMATS, KIND_FORMATS, Format, choose_format, formats_for
+from seglab.pipeline.kinds import kind_of
 from seglab.project.file import ProjectFile
 from seglab.project.inputs import ProjectInputs
 from seglab.project.project import Project
@@ -187,7 +188,7 @@ class ExportDialog(FormDialog[ExportChoice]):
         self.note.setText(f"{chosen.note}{naming}{self._about_pages()}".strip())
         self.rows.setRowVisible(self.all_pages, self._scene.pages > 1 and chosen.holds_pages and not self._everything)
         self.rows.setRowVisible(self.confidence, chosen.holds_confidence)
-        self.rows.setRowVisible(self.object_ids, chosen.holds_ids and self._scene.has_objects)
+        self.rows.setRowVisible(self.object_ids, chosen.holds_ids and kind_of(self._scene).has_objects)
         self.rows.setRowVisible(self.polygons, chosen.name.startswith("coco"))
         has_codes = KIND_FORMATS[self._scene.kind].holds_codes and chosen.name not in ("npy", "objects")
         self.rows.setRowVisible(self.codes, has_codes)

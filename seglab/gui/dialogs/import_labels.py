@@ -13,6 +13,7 @@ from seglab.io.annotations.object_files import DATA_SET_SUFFIXES
 from seglab.io.annotations.pairing import likely_mask_folder
 from seglab.io.columns import label_name
 from seglab.io.writers import KIND_FORMATS
+from seglab.pipeline.kinds import kind_of
 from seglab.scenes.scene import Scene
 
 INSTANCES = "instances"
@@ -38,7 +39,7 @@ class ImportDialog(FormDialog[ImportChoice]):
         super().__init__(parent, "Import Labels", "Import")
         self._folder = scene.path.parent if scene.path else Path.home()
         self.use = QComboBox()
-        self.use.addItems([title for title, layer in _USES.items() if scene.has_objects or layer != INSTANCES])
+        self.use.addItems([title for title, layer in _USES.items() if kind_of(scene).has_objects or layer != INSTANCES])
         self.source = QComboBox()
         self.source.addItems([_FILE, _FOLDER] if has_several_files else [_FILE])
         fields = [name for name, values in scene.fields.items() if values.dtype.kind != "U"]

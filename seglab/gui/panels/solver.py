@@ -17,6 +17,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from seglab.base.options import ModelOptions, Switches
 from seglab.core.errors import InputError
 from seglab.graphs.weights import GraphOptions
 from seglab.gui.actions.models import Installer
@@ -26,9 +27,8 @@ from seglab.gui.widgets.forms import OptionsForm, form_layout, narrow_combo
 from seglab.gui.widgets.messages import plain_label, sentence, tooltip
 from seglab.gui.widgets.properties import configured
 from seglab.learned import weights
-from seglab.model.options import ModelOptions
+from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.settings import MAX_REGIONS, PRESET_OPTIONS
-from seglab.pipeline.switches import Switches
 from seglab.project.setting_edits import reset_settings, set_option, set_preset, set_published, set_regions, set_solver
 from seglab.solvers.registry import METHODS
 
@@ -96,15 +96,13 @@ class SolverPanel(QWidget):
 
     def refresh(self) -> None:
         session, settings, more = self._session, self._session.settings, self.advanced.isChecked()
-        hidden = (
-            session.scene.foreign_options | session.scene.idle_options | set(() if settings.preset else PRESET_OPTIONS)
-        )
+        hidden = kind_of(session.scene).unused_settings | set(() if settings.preset else PRESET_OPTIONS)
         self.solvers.setCurrentIndex(self.solvers.findData(settings.solver))
         self.summary.setText(settings.method.summary)
         with QSignalBlocker(self.regions):
             self.regions.setValue(settings.regions or 0)
         self.preset.setChecked(bool(settings.preset))
-        for preset in session.scene.presets:
+        for preset in kind_of(session.scene).presets:
             self.preset.setText(f"Stop finding {preset.finds}" if settings.preset else f"Find {preset.finds}")
         self.follows.setChecked(session.file.follows)
         self.advanced.setArrowType(Qt.ArrowType.DownArrow if more else Qt.ArrowType.RightArrow)
@@ -115,7 +113,7 @@ class SolverPanel(QWidget):
         can_follow &= session.inputs.label_file is None and settings.switches.region_term
         shown: dict[QWidget, bool] = {
             self.regions: settings.method.finds_regions,
-            self.preset: bool(session.scene.presets),
+            self.preset: bool(kind_of(session.scene).presets),
             self.follows: can_follow,
             self.install: "learned" not in hidden and bool(weights.missing()),
             **dict.fromkeys(self.shared, more),
@@ -131,7 +129,7 @@ class SolverPanel(QWidget):
         self._session.configure(set_regions, count or None)
 
     def _choose_preset(self, on: bool) -> None:
-        self._session.configure(set_preset, self._session.scene.presets[0].name if on else None)
+        self._session.configure(set_preset, kind_of(self._session.scene).presets[0].name if on else None)
 
     def _choose_follows(self, on: bool) -> None:
         session = self._session
@@ -165,7 +163,7 @@ class SolverPanel(QWidget):
         self.swatches.clear()
         for class_id, values in report.parameters.items() if report else ():
             if entry := session.project.class_of(class_id):
-                colour, text = session.scene.describe_region(np.array(values))
+                colour, text = kind_of(session.scene).describe_region(session.scene, np.array(values))
                 item = QListWidgetItem(theme.swatch(colour or entry.colour), f"{entry.name}: {text}", self.swatches)
                 item.setToolTip(tooltip(item.text()))
         self._rows.setRowVisible(self.swatches, self.swatches.count() > 0)

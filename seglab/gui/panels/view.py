@@ -14,6 +14,7 @@ from seglab.gui.widgets.forms import form_layout, narrow_combo
 from seglab.gui.widgets.messages import tooltip
 from seglab.gui.widgets.properties import configured
 from seglab.gui.widgets.range_slider import RangeSlider
+from seglab.pipeline.kinds import kind_of
 from seglab.project.setting_edits import set_option
 
 _CONTRASTS = {"Automatic": None, "Full range": 0.0, "Cut 1%": 1.0, "Cut 2%": 2.0, "Cut 5%": 5.0}
@@ -130,7 +131,8 @@ class ViewPanel(QWidget):
             slider.present(shares)
         shown: dict[QWidget, bool] = {
             self._bands_row: bands > 1, self.contrast: bands > 0, self.colour: points,
-            self.point_size: points, self.dimensions: view.is_layout, self.up: "up" not in scene.foreign_options,
+            self.point_size: points, self.dimensions: view.is_layout,
+            self.up: "up" not in kind_of(scene).refused_settings,
             **dict.fromkeys(self._in_space, view.can_orbit),
         }  # fmt: skip
         for row, visible in shown.items():

@@ -10,7 +10,8 @@ from seglab.core.labels import class_shares
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
 from seglab.gui.widgets.messages import sentence
-from seglab.pipeline.scoring import Scores, doubts, scorable, score
+from seglab.pipeline.kinds import kind_of
+from seglab.pipeline.scoring import Scores, scorable, score, uncertain_places
 from seglab.project.solving import Labelling, confidence_of
 
 
@@ -50,7 +51,7 @@ class Guidance(QObject):
 
         def work(job: Job) -> None:
             confidences = confidence(job)
-            job.deliver(self._visit, doubts(scene.prepare(options), confidences))
+            job.deliver(self._visit, uncertain_places(kind_of(scene).partition(scene, options), confidences))
 
         self.worker.submit(work, queue=True)
 

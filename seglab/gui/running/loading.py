@@ -11,12 +11,13 @@ from seglab.gui.running.warmup import Warmup
 from seglab.gui.running.warmup_jobs import exercise_view
 from seglab.gui.running.workers import Job, Worker
 from seglab.io.files import stamp_of
-from seglab.pipeline.kinds import blank_scene
+from seglab.pipeline.kinds import KINDS, kind_of
 from seglab.pipeline.settings import Settings
 from seglab.project.file import ProjectFile
 from seglab.project.source import Data
 from seglab.render.view import View, ViewChoices
 from seglab.render.views import VIEWS, view_of
+from seglab.scenes.image import Image
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class Loaded:
 
 
 def blank_data() -> Data:
-    return Data(blank_scene(), None)
+    return Data(Image([[0]]), None)
 
 
 def view_choices(file: ProjectFile) -> ViewChoices:
@@ -72,7 +73,7 @@ class Loader(QObject):
             job.deliver(setattr, self, "_ready", (loaded, state))
             scene = loaded.data.scene
             self._warmup.wait_for(scene.kind, job.progress)
-            scene.prepare(settings.for_kind(scene.kind).graph, job.progress)
+            kind_of(scene).partition(scene, settings.for_kind(scene.kind).graph, job.progress)
 
         self.ahead.submit(work)
 
@@ -88,7 +89,7 @@ class Loader(QObject):
             job.progress(f"Opening {source.title}", 0.1)
             data = source.read()
             kind = data.scene.kind
-            self._warmup.wait_for(kind if VIEWS[kind].is_layout else "view", job.progress)
+            self._warmup.wait_for(kind if VIEWS[KINDS[kind].view].is_layout else "view", job.progress)
             view = view_of(data.scene, choices, job.progress)
             exercise_view(view)
             return Loaded(file, data, view)

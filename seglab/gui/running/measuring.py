@@ -8,6 +8,7 @@ from seglab.core.errors import InputError
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
 from seglab.objects.objects import Objects
+from seglab.pipeline.kinds import kind_of
 from seglab.project.objects import objects_of
 
 # The objects of an image up to this size are counted without being asked for.
@@ -50,7 +51,7 @@ class Census(QObject):
     def is_in_use(self) -> bool:
         project = self._session.project
         in_project = project.object_rules or any(file.made_objects for file in project.files)
-        return self._session.scene.has_objects and bool(self.is_shown or in_project)
+        return kind_of(self._session.scene).has_objects and bool(self.is_shown or in_project)
 
     def show(self, shown: bool) -> None:
         self.is_shown = shown
@@ -104,7 +105,7 @@ class Census(QObject):
     def _refresh(self) -> None:
         scene = self._session.scene
         is_cheap = len(scene.shape) == 2 and scene.size <= _COUNTED_UNASKED
-        if scene.has_objects and (self.is_shown or is_cheap):
+        if kind_of(scene).has_objects and (self.is_shown or is_cheap):
             self._find()
         elif self.objects is not None and not self.is_current:
             self._found(None, None)

@@ -64,7 +64,7 @@ def _solver() -> None:
 def _table() -> None:
     table = seglab.Table(_noise(60, 16))
     _segment(table, sizes={1: (0.3, 0.4)})
-    table.embedding()
+    view_of(table)
     _segment(seglab.Image(np.kron(_noise(11, 11), np.ones((100, 100)))))
 
 

@@ -15,7 +15,7 @@ from seglab.core.arrays import Array
 from seglab.core.errors import one_line
 from seglab.io.raster import gdal
 from seglab.io.raster.orientation import is_turned, to_stored
-from seglab.raster.objects.measures import PixelSize
+from seglab.scenes.image import PixelSize
 
 # As tifffile's `extratags` wants them.
 Tags = tuple[tuple[int, int, int, Any, bool], ...]

@@ -10,8 +10,7 @@ from seglab.io.raster import gdal
 from seglab.io.raster.calibration import Calibration, Series, calibrated_size
 from seglab.io.raster.georeference import Georeference, Tags, read_georeference, size_on_map
 from seglab.io.raster.orientation import is_turned, upright
-from seglab.raster.objects.measures import PixelSize
-from seglab.scenes.image import Image
+from seglab.scenes.image import Image, PixelSize
 from seglab.scenes.scene import Scene
 
 

@@ -14,7 +14,7 @@ from seglab.io.raster.georeference import geo_tags_of, read_georeference
 from seglab.io.raster.source import RasterSource, can_be_blended, is_opacity
 from seglab.io.raster.tiff import TIFF_SUFFIXES, as_seen, has_alpha, has_data, needs_pillow, no_data_of, palette_of
 from seglab.io.raster.tiff_pages import tiff_pages
-from seglab.raster.blocks import Box
+from seglab.raster.box import Box
 from seglab.scenes.image import Image
 
 # The whole image is sampled by a grid of so many patches a side, each so many pixels a side.

@@ -7,7 +7,7 @@ import numpy as np
 
 from seglab.core.arrays import Array
 from seglab.core.jit import kernel
-from seglab.raster.blocks import Box
+from seglab.raster.box import Box
 from seglab.raster.classifier.pyramid import ENERGIES, Pyramid
 
 # Features are given with this margin, of which the inner two pixels are right.

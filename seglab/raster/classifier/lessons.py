@@ -7,40 +7,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seglab.base.lesson import Features
 from seglab.core.arrays import Array, as_float32, thinned
 from seglab.graphs.clusters import squared_distances
-from seglab.model.kind import Features
 from seglab.raster.classifier.exposure import Exposure
 from seglab.raster.classifier.filters import Columns
 
 WIDTH = "stroke width"
-
-
-@dataclass(frozen=True)
-class _Weights:
-    # The most pixels of each image by which two are compared.
-    compared: int = 300
-    # Two images are taken to be exposed alike if that brings them this much closer than matching their contrast does.
-    closer: float = 0.8
-    # Or if it brings this one closer by a factor that depends on how much of the other then goes missing from it.
-    missing: tuple[float, ...] = (1.0, 1.4, 1.9, 3.0, 4.0)
-    nearer: tuple[float, ...] = (0.3, 0.6, 0.75, 0.75, 1.0)
-    # As the factor between their finest detail goes from the first to the second, texture says less: up to this share
-    # of the examples is given the image's own, at random.
-    same_noise: float = 1.5
-    other_noise: float = 2.3
-    most_blanked: float = 0.9
-    # Beyond it, plain values are used if they are no farther than this, and the spreads are within this factor.
-    no_farther: float = 1.1
-    same_spread: float = 1.25
-    # Plain values that must be multiplied by this much are of a nearly empty image.
-    far_stretch: float = 2.0
-    # An image is familiar up to so many times the distance within those that taught, and strange from so many.
-    familiar: float = 1.15
-    strange: float = 2.15
-
-
-_WEIGHTS = _Weights()
+# The most pixels of each image by which two are compared.
+_COMPARED = 300
+# Two images are taken to be exposed alike if that brings them this much closer than matching their contrast does.
+_CLOSER = 0.8
+# Or if it brings this one closer by a factor that depends on how much of the other then goes missing from it.
+_MISSING = (1.0, 1.4, 1.9, 3.0, 4.0)
+_NEARER = (0.3, 0.6, 0.75, 0.75, 1.0)
+# As the factor between their finest detail goes from the first to the second, texture says less: up to this share
+# of the examples is given the image's own, at random.
+_SAME_NOISE = 1.5
+_OTHER_NOISE = 2.3
+_MOST_BLANKED = 0.9
+# Beyond it, plain values are used if they are no farther than this, and the spreads are within this factor.
+_NO_FARTHER = 1.1
+_SAME_SPREAD = 1.25
+# Plain values that must be multiplied by this much are of a nearly empty image.
+_FAR_STRETCH = 2.0
+# An image is familiar up to so many times the distance within those that taught, and strange from so many.
+_FAMILIAR = 1.15
+_STRANGE = 2.15
 
 
 def exposure_names(channels: int) -> tuple[str, ...]:
@@ -88,24 +81,24 @@ def adapted(
     """
     names, of_exposure = list(columns.names), list(exposure_names(len(exposure.means)))
     rows = [one.columns(names) for one in examples]
-    sample = thinned(sample, _WEIGHTS.compared)
+    sample = thinned(sample, _COMPARED)
     exposures, teacher_of = np.unique(context.columns(of_exposure), axis=0, return_inverse=True)
     context_rows = context.columns(names)
     noise = names.index(f"roughness at level {columns.levels[0]}")
     taught_exposures = [one.columns(of_exposure) for one in examples]
     distances, mismatches, gains = [], [], []
     for number, own in enumerate(exposures):
-        seen = thinned(context_rows[teacher_of.ravel() == number], _WEIGHTS.compared)
+        seen = thinned(context_rows[teacher_of.ravel() == number], _COMPARED)
         scale, shift = _conversion(Exposure(*own.reshape(2, -1)), exposure, columns)
         stretched, plain = _Apart.of(sample, seen), _Apart.of((sample - shift) / scale, seen)
         mismatch = _mismatch(sample[:, noise], seen[:, noise] * scale[noise])
-        is_alike = plain.mean < _WEIGHTS.closer * stretched.mean
-        is_part = plain.novel < np.interp(stretched.missing, _WEIGHTS.missing, _WEIGHTS.nearer) * stretched.novel
+        is_alike = plain.mean < _CLOSER * stretched.mean
+        is_part = plain.novel < np.interp(stretched.missing, _MISSING, _NEARER) * stretched.novel
         # Where the surroundings differ so much, so does the mean, and that says nothing of the exposure.
         is_elsewhere = (
-            mismatch > _WEIGHTS.other_noise
-            and plain.novel < _WEIGHTS.no_farther * stretched.novel
-            and np.abs(np.log(scale)).max() < np.log(_WEIGHTS.same_spread)
+            mismatch > _OTHER_NOISE
+            and plain.novel < _NO_FARTHER * stretched.novel
+            and np.abs(np.log(scale)).max() < np.log(_SAME_SPREAD)
         )
         if is_alike or is_part or is_elsewhere:
             for own_rows, theirs in zip(rows, taught_exposures):
@@ -117,13 +110,13 @@ def adapted(
             # Stretching is only right if the image has all that taught.
             distances.append(stretched.mean)
         mismatches.append(min(mismatch, _mismatch(sample[:, noise], seen[:, noise])))
-    familiarity = np.interp(min(distances), [_WEIGHTS.familiar, _WEIGHTS.strange], [1, 0])
-    blanked = np.interp(min(mismatches), [_WEIGHTS.same_noise, _WEIGHTS.other_noise], [0, _WEIGHTS.most_blanked])
+    familiarity = np.interp(min(distances), [_FAMILIAR, _STRANGE], [1, 0])
+    blanked = np.interp(min(mismatches), [_SAME_NOISE, _OTHER_NOISE], [0, _MOST_BLANKED])
     random = np.random.default_rng(0)
     for own_rows in rows:
         chosen = np.flatnonzero(random.random(len(own_rows)) < blanked)
         own_rows[chosen] = np.where(columns.channels >= 0, own_rows[chosen], random.choice(sample, len(chosen)))
-    return Adapted(rows, float(familiarity), max(gains, default=1) > _WEIGHTS.far_stretch)
+    return Adapted(rows, float(familiarity), max(gains, default=1) > _FAR_STRETCH)
 
 
 def _mismatch(roughness: Array, other: Array) -> float:

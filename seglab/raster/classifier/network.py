@@ -10,35 +10,28 @@ from PIL import Image as Pillow
 from seglab.core.arrays import Array, as_float32, one_hot
 from seglab.learned.runtime import run
 from seglab.learned.weights import EFFICIENT_NET
-from seglab.raster.blocks import Box
+from seglab.raster import PROFILE
+from seglab.raster.box import Box
 from seglab.raster.classifier.pyramid import Pyramid
 
 NAMES = tuple(f"network {number}" for number in range(40 + 112 + 192))
 # Of the pyramid, at which an example's were measured.
 LEVEL = "network level"
 _COARSEST_STRIDE = 32
+# The network sees a level enlarged so many times.
+_ZOOM = 2.0
+# In tiles of this side and margin, of which so many are kept.
+_TILE = 384
+_MARGIN = 32
+_KEPT = 64
+# The ridge's penalty on standardised features.
+_PENALTY = 3.0
+# Added to each feature's spread among the examples, and how far a score may lie beyond 0 and 1.
+_LEAST_SPREAD = 1.0
+_OVERSHOOT = 0.2
 
 
-@dataclass(frozen=True)
-class _Weights:
-    # The network sees a level enlarged so many times.
-    zoom: float = 2.0
-    # In tiles of this side and margin, of which so many are kept.
-    tile: int = 384
-    margin: int = 32
-    kept: int = 64
-    # The ridge's penalty on standardised features, and the log-odds of a score of 1.
-    penalty: float = 3.0
-    gain: float = 10.0
-    # Added to each feature's spread among the examples, and how far a score may lie beyond 0 and 1.
-    least_spread: float = 1.0
-    overshoot: float = 0.2
-
-
-_WEIGHTS = _Weights()
-
-
-class DeepFeatures:
+class NetworkFeatures:
     """Places are in the pixels of level 0."""
 
     def __init__(self, pyramid: Pyramid) -> None:
@@ -50,7 +43,7 @@ class DeepFeatures:
         """(pixels, features)."""
         found = np.zeros((len(rows), len(NAMES)), np.float32)
         ys, xs = (rows + 0.5) / 2**level, (columns + 0.5) / 2**level
-        for box in Box.tiles(self._pyramid.shape(level), _WEIGHTS.tile):
+        for box in Box.tiles(self._pyramid.shape(level), _TILE):
             if (held := box.holds(np.column_stack([ys, xs]))).any():
                 outer, maps = self._tile(level, box)
                 found[held] = np.hstack([_at(one, outer, ys[held], xs[held]) for one in maps])
@@ -61,7 +54,7 @@ class DeepFeatures:
         found = np.zeros((matrix.shape[1], len(rows), len(columns)), np.float32)
         height, width = self._pyramid.shape(level)
         ys, xs = np.minimum(rows / 2**level, height - 0.5), np.minimum(columns / 2**level, width - 0.5)
-        for box in Box.tiles((height, width), _WEIGHTS.tile):
+        for box in Box.tiles((height, width), _TILE):
             down, across = slice(*np.searchsorted(ys, box[::2])), slice(*np.searchsorted(xs, box[1::2]))
             if len(ys[down]) and len(xs[across]):
                 outer, maps = self._tile(level, box)
@@ -74,18 +67,16 @@ class DeepFeatures:
 
     def _tile(self, level: int, box: Box) -> tuple[Box, list[Array]]:
         # Mirrored beyond the image, or the network would tell a stroke by how near the edge it lies.
-        outer = box.padded(_WEIGHTS.margin)
+        outer = box.padded(_MARGIN)
         with self._lock:
             maps = self._kept.pop((level, box), []) or self._measured(level, outer)
             self._kept[level, box] = maps
-            if len(self._kept) > _WEIGHTS.kept:
+            if len(self._kept) > _KEPT:
                 del self._kept[next(iter(self._kept))]
         return outer, maps
 
     def _measured(self, level: int, box: Box) -> list[Array]:
-        height, width = (
-            _COARSEST_STRIDE * max(round(side * _WEIGHTS.zoom / _COARSEST_STRIDE), 1) for side in box.shape
-        )
+        height, width = (_COARSEST_STRIDE * max(round(side * _ZOOM / _COARSEST_STRIDE), 1) for side in box.shape)
         channels = self._pyramid.window(level, box)[: self._pyramid.channels]
         planes = [
             Pillow.fromarray(plane).resize((width, height), Pillow.Resampling.BILINEAR) for plane in _three(channels)
@@ -96,7 +87,7 @@ class DeepFeatures:
 
 @dataclass(frozen=True, eq=False)
 class Ridge:
-    features: DeepFeatures
+    features: NetworkFeatures
     level: int
     matrix: Array
     bias: Array
@@ -104,7 +95,7 @@ class Ridge:
 
     @classmethod
     def fitted(
-        cls, features: DeepFeatures, level: int, examples: list[Array], weights: list[Array], trust: float
+        cls, features: NetworkFeatures, level: int, examples: list[Array], weights: list[Array], trust: float
     ) -> "Ridge":
         """Every class counts alike. `weights` are those of its examples within it."""
         rows = np.vstack(examples).astype(np.float64)
@@ -112,13 +103,17 @@ class Ridge:
         shares /= shares.sum()
         wanted = one_hot(np.repeat(np.arange(len(examples)), list(map(len, examples))), len(examples))
         centre = shares @ rows
-        spreads = np.sqrt(shares @ np.square(rows - centre)) + _WEIGHTS.least_spread
+        spreads = np.sqrt(shares @ np.square(rows - centre)) + _LEAST_SPREAD
         rows = (rows - centre) / spreads
         weighted = rows.T * shares
-        matrix = np.linalg.solve(weighted @ rows + _WEIGHTS.penalty * np.eye(len(centre)), weighted @ wanted)
+        matrix = np.linalg.solve(weighted @ rows + _PENALTY * np.eye(len(centre)), weighted @ wanted)
         matrix /= spreads[:, None]
         return cls(
-            features, level, as_float32(matrix), as_float32(shares @ wanted - centre @ matrix), trust * _WEIGHTS.gain
+            features,
+            level,
+            as_float32(matrix),
+            as_float32(shares @ wanted - centre @ matrix),
+            trust * PROFILE["learned"]["classifier"],
         )
 
     def log_odds_in(self, box: Box, level: int) -> Array:
@@ -126,7 +121,7 @@ class Ridge:
         rows, columns = ((np.arange(span.start, span.stop) + 0.5) * 2**level for span in box.slices)
         scores = self.features.products(self.level, rows, columns, self.matrix) + self.bias[:, None, None]
         # Far from all examples they would run away.
-        return np.asarray(self.gain * np.clip(scores, -_WEIGHTS.overshoot, 1 + _WEIGHTS.overshoot))
+        return np.asarray(self.gain * np.clip(scores, -_OVERSHOOT, 1 + _OVERSHOOT))
 
 
 def _three(channels: Array) -> Iterator[Array]:

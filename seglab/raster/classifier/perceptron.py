@@ -11,48 +11,42 @@ import numpy as np
 
 from seglab.core.arrays import Array, as_float32, one_hot, softmax
 from seglab.core.jit import kernel
+from seglab.raster import PROFILE
 from seglab.raster.classifier.filters import MARGIN, Columns
 
-
-@dataclass(frozen=True)
-class _Weights:
-    # Hidden units: at least so many, and so many for each class up to a limit.
-    units: int = 24
-    units_per_class: int = 3
-    most_units: int = 128
-    # Adam's steps, the examples in each, its rate at the start, and the weight decay.
-    steps: int = 200
-    batch: int = 256
-    rate: float = 0.03
-    decay: float = 3e-3
-    # Added to each variance of the colours before whitening, as a share of their sum.
-    whitening_floor: float = 0.002
-    # Each example is varied by so much: in contrast, in brightness, and in each standardised feature.
-    contrast: float = 0.15
-    brightness: float = 0.15
-    noise: float = 0.5
-    # Strokes keep away from boundaries. So this share of the examples is given another's surroundings, from some
-    # level up: by this much more at each level, up to a limit.
-    mixed: float = 0.6
-    mixing_step: float = 0.3
-    most_mixing: float = 0.8
-    # And this share is given the energy of this share of the image that is most on edges. In a lesson only from
-    # so many levels up, since fine texture carries over better than brightness does.
-    beside_edges: float = 0.25
-    edges: float = 0.3
-    finest_taught: int = 2
-    # Strokes say little of how common a class is. Its share of the image counts by this much, above a floor.
-    prior: float = 0.85
-    prior_floor: float = 0.003
-    # It takes no more than this share of the lead that a class has on its own examples, or that class could vanish.
-    most_of_lead: float = 0.8
-
-
-_WEIGHTS = _Weights()
+# Hidden units: at least so many, and so many for each class up to a limit.
+_UNITS = 24
+_UNITS_PER_CLASS = 3
+_MOST_UNITS = 128
+# Adam's steps, the examples in each, its rate at the start, and the weight decay.
+_STEPS = 200
+_BATCH = 256
+_RATE = 0.03
+_DECAY = 3e-3
+# Added to each variance of the colours before whitening, as a share of their sum.
+_WHITENING_FLOOR = 0.002
+# Each example is varied by so much: in contrast, in brightness, and in each standardised feature.
+_CONTRAST = 0.15
+_BRIGHTNESS = 0.15
+_NOISE = 0.5
+# Strokes keep away from boundaries. So this share of the examples is given another's surroundings, from some
+# level up: by this much more at each level, up to a limit.
+_MIXED = 0.6
+_MIXING_STEP = 0.3
+_MOST_MIXING = 0.8
+# And this share is given the energy of this share of the image that is most on edges. In a lesson only from
+# so many levels up, since fine texture carries over better than brightness does.
+_BESIDE_EDGES = 0.25
+_EDGES = 0.3
+_FINEST_TAUGHT = 2
+# Strokes say little of how common a class is. Its share of the image counts too, above this floor.
+_PRIOR_FLOOR = 0.003
+# It takes no more than this share of the lead that a class has on its own examples, or that class could vanish.
+_MOST_OF_LEAD = 0.8
 
 
 @dataclass(frozen=True, eq=False)
-class Classifier:
+class Perceptron:
     # (features, units) and (units, classes).
     hidden: Array
     hidden_bias: Array
@@ -84,21 +78,21 @@ class Classifier:
 
 def trained(
     examples: list[Array], weights: list[Array], sample: Array, columns: Columns, *, is_lesson: bool
-) -> Classifier:
+) -> Perceptron:
     """From some rows for each class, and how much each counts within it. `sample` stands for the whole image."""
     random = np.random.default_rng(0)
     labels = np.repeat(np.arange(len(examples)), list(map(len, examples)))
     shares = np.concatenate([own / own.sum() for own in weights if len(own)])
     rows = np.vstack(examples)
     centre, basis = _standardising(np.vstack([sample, rows[:: 1 + 4 * len(rows) // len(sample)]]), columns)
-    drawn = random.choice(len(rows), _WEIGHTS.steps * _WEIGHTS.batch // 6, p=shares / shares.sum())
+    drawn = random.choice(len(rows), _STEPS * _BATCH // 6, p=shares / shares.sum())
     varied = _varied(rows[drawn], columns, random)
-    _put_beside_edges(varied, sample, columns, random, _WEIGHTS.finest_taught if is_lesson else 0)
+    _put_beside_edges(varied, sample, columns, random, _FINEST_TAUGHT if is_lesson else 0)
     inputs = (varied - centre) @ basis
     hidden, output = _fitted(inputs, one_hot(labels[drawn], len(examples)), random)
     into_units = as_float32(basis @ hidden[:-1])
     into_classes = as_float32(output[:-1])
-    classifier = Classifier(
+    classifier = Perceptron(
         into_units,
         as_float32(hidden[-1] - centre @ into_units),
         into_classes,
@@ -107,7 +101,7 @@ def trained(
         0 * output[-1],
     )
     leads = np.array([_usual_lead(classifier.log_odds(own), number) for number, own in enumerate(examples)])
-    priors = np.maximum(_log_priors(classifier.log_odds(sample)), -_WEIGHTS.most_of_lead * leads)
+    priors = np.maximum(_log_priors(classifier.log_odds(sample)), -_MOST_OF_LEAD * leads)
     return dataclasses.replace(classifier, priors=as_float32(priors))
 
 
@@ -124,35 +118,35 @@ def _standardising(rows: Array, columns: Columns) -> tuple[Array, Array]:
     for level in np.unique(columns.levels):
         own = np.flatnonzero((columns.levels == level) & (columns.channels >= 0))
         variances, axes = colour_axes(rows[:, own])
-        basis[np.ix_(own, own)] = axes / np.sqrt(variances + _WEIGHTS.whitening_floor * variances.sum() + 1e-6)
+        basis[np.ix_(own, own)] = axes / np.sqrt(variances + _WHITENING_FLOOR * variances.sum() + 1e-6)
     return rows.mean(axis=0), as_float32(basis)
 
 
 def _varied(rows: Array, columns: Columns, random: np.random.Generator) -> Array:
     contrast, brightness = random.standard_normal((2, len(rows), 1), np.float32)
-    rows = rows * (1 + contrast * as_float32(_WEIGHTS.contrast * columns.powers))
-    rows += brightness * as_float32(_WEIGHTS.brightness * (columns.channels >= 0))
+    rows = rows * (1 + contrast * as_float32(_CONTRAST * columns.powers))
+    rows += brightness * as_float32(_BRIGHTNESS * (columns.channels >= 0))
     levels = columns.levels - columns.levels[0]
-    mixing = np.clip((levels - np.array([[0], [1], [2], [np.inf]])) * _WEIGHTS.mixing_step, 0, _WEIGHTS.most_mixing)
-    kinds = np.where(random.random(len(rows)) < _WEIGHTS.mixed, random.integers(3, size=len(rows)), 3)
+    mixing = np.clip((levels - np.array([[0], [1], [2], [np.inf]])) * _MIXING_STEP, 0, _MOST_MIXING)
+    kinds = np.where(random.random(len(rows)) < _MIXED, random.integers(3, size=len(rows)), 3)
     return as_float32(rows + as_float32(mixing)[kinds] * (rows[::-1] - rows))
 
 
 def _put_beside_edges(rows: Array, sample: Array, columns: Columns, random: np.random.Generator, finest: int) -> None:
     """In place. Otherwise a rough class would take a halo round every edge."""
     by_edge = np.argsort(-sample[:, columns.names.index(f"edges at level {columns.levels[0] + 1}")], kind="stable")
-    moved = np.flatnonzero(random.random(len(rows)) < _WEIGHTS.beside_edges)
-    edges = sample[random.choice(by_edge[: 1 + int(len(sample) * _WEIGHTS.edges)], len(moved))]
+    moved = np.flatnonzero(random.random(len(rows)) < _BESIDE_EDGES)
+    edges = sample[random.choice(by_edge[: 1 + int(len(sample) * _EDGES)], len(moved))]
     is_raised = (columns.powers < 1) & (columns.levels >= columns.levels[0] + finest)
     rows[moved] = np.where(is_raised, np.maximum(rows[moved], edges), rows[moved])
 
 
 def _fitted(inputs: Array, wanted: Array, random: np.random.Generator) -> tuple[Array, Array]:
     """The weights of both layers, with their biases in the last rows."""
-    (count, features), classes, batch = inputs.shape, wanted.shape[1], _WEIGHTS.batch
-    units = min(max(_WEIGHTS.units, _WEIGHTS.units_per_class * classes), _WEIGHTS.most_units)
+    (count, features), classes, batch = inputs.shape, wanted.shape[1], _BATCH
+    units = min(max(_UNITS, _UNITS_PER_CLASS * classes), _MOST_UNITS)
     inputs = np.hstack([inputs, np.ones((count, 1), np.float32)])
-    noise = np.float32(_WEIGHTS.noise) * random.standard_normal((4 * batch, features + 1), np.float32)
+    noise = np.float32(_NOISE) * random.standard_normal((4 * batch, features + 1), np.float32)
     noise[:, -1] = 0
     size = (features + 1) * units
     weights, gradient, mean, square = np.zeros((4, size + (units + 1) * classes), np.float32)
@@ -160,7 +154,7 @@ def _fitted(inputs: Array, wanted: Array, random: np.random.Generator) -> tuple[
     of_hidden, of_output = gradient[:size].reshape(-1, units), gradient[size:].reshape(-1, classes)
     for layer in (hidden, output):
         layer[:-1] = random.normal(0, 0.5 / np.sqrt(len(layer)), layer[:-1].shape)
-    for step, offset in enumerate(random.integers(3 * batch, size=_WEIGHTS.steps)):
+    for step, offset in enumerate(random.integers(3 * batch, size=_STEPS)):
         start = step * batch % (count - batch + 1)
         given = inputs[start : start + batch] + noise[offset : offset + batch]
         active = np.maximum(given @ hidden, 0)
@@ -168,8 +162,8 @@ def _fitted(inputs: Array, wanted: Array, random: np.random.Generator) -> tuple[
         _to_errors(errors, output[-1], wanted[start : start + batch], of_output[-1])
         np.matmul(active.T, errors, out=of_output[:-1])
         np.matmul(given.T, (errors @ output[:-1].T) * (active > 0), out=of_hidden)
-        rate = _WEIGHTS.rate * min(1, 2 * (1 - step / _WEIGHTS.steps))
-        _take_step(weights, gradient, mean, square, step + 1, rate, _WEIGHTS.decay)
+        rate = _RATE * min(1, 2 * (1 - step / _STEPS))
+        _take_step(weights, gradient, mean, square, step + 1, rate, _DECAY)
     return hidden, output
 
 
@@ -181,7 +175,7 @@ def _usual_lead(log_odds: Array, number: int) -> float:
 def _log_priors(log_odds: Array) -> Array:
     priors = np.zeros(log_odds.shape[1], np.float32)
     for _ in range(5):
-        priors = _WEIGHTS.prior * np.log(softmax(log_odds + priors).mean(axis=0) + _WEIGHTS.prior_floor)
+        priors = PROFILE["classifier"]["class shares"] * np.log(softmax(log_odds + priors).mean(axis=0) + _PRIOR_FLOOR)
     return as_float32(priors - priors.max())
 
 

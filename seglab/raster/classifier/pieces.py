@@ -1,4 +1,4 @@
-"""Cells that follow the evidence: the connected pieces of one likeliest class within each square of a grid.
+"""Pieces that follow the unary term: the connected pieces of one likeliest class within each square of a grid.
 
 Their outlines are exact to the pixel however large the squares are, so a solver needs few of them.
 """
@@ -12,7 +12,7 @@ from seglab.core.arrays import Array, as_float32
 from seglab.core.jit import kernel
 from seglab.graphs.components import root_of
 from seglab.graphs.graph import Graph, concatenated, merged_edges
-from seglab.raster.blocks import Box
+from seglab.raster.box import Box
 
 # The weight that a boundary keeps across any contrast.
 _WEAKEST_LINK = 0.15
@@ -21,11 +21,11 @@ _WEAKEST_LINK = 0.15
 @dataclass(frozen=True, eq=False)
 class TilePieces:
     box: Box
-    mass: Array
+    node_sizes: Array
     # Each piece's mean: of the log-odds, and of the guide's channels.
     log_odds: Array
     colours: Array
-    contacts: Graph
+    rag: Graph
     # The links along its right side and its bottom.
     right_links: Array
     bottom_links: Array
@@ -38,17 +38,17 @@ def pieces_of(
     own = np.empty(core.shape, np.int32)
     count = _number(np.ascontiguousarray(labels[core.slices]), square, np.empty(own.size, np.int32), own)
     piece_of[box.slices] = own
-    mass = np.zeros(count, np.float32)
+    node_sizes = np.zeros(count, np.float32)
     odds_sums, colour_sums = (np.zeros((count, len(planes)), np.float32) for planes in (log_odds, guide))
-    _sum_up(own, core.top, core.left, log_odds, guide, mass, odds_sums, colour_sums)
+    _sum_up(own, core.top, core.left, log_odds, guide, node_sizes, odds_sums, colour_sums)
     heads, tails = np.empty((2, 2 * own.size), np.int32)
     weights = np.empty(2 * own.size, np.float32)
-    edges = _find_contacts(own, core.top, core.left, links, heads, tails, weights)
+    edges = _find_edges(own, core.top, core.left, links, heads, tails, weights)
     return TilePieces(
         box,
-        mass,
-        odds_sums / mass[:, None],
-        colour_sums / mass[:, None],
+        node_sizes,
+        odds_sums / node_sizes[:, None],
+        colour_sums / node_sizes[:, None],
         merged_edges(count, heads[:edges], tails[:edges], weights[:edges]),
         links[0, core.top : core.bottom, core.right - 1] + np.float32(_WEAKEST_LINK),
         links[1, core.bottom - 1, core.left : core.right] + np.float32(_WEAKEST_LINK),
@@ -56,13 +56,13 @@ def pieces_of(
 
 
 def joined(tiles: Sequence[TilePieces], piece_of: Array) -> Graph:
-    """The contacts of them all. The pieces in `piece_of` are numbered through, in the tiles' order."""
-    starts = np.cumsum([0, *(len(tile.mass) for tile in tiles)]).tolist()
+    """The edges of them all. The pieces in `piece_of` are numbered through, in the tiles' order."""
+    starts = np.cumsum([0, *(len(tile.node_sizes) for tile in tiles)]).tolist()
     count = starts[-1]
     graphs = []
     for tile, start in zip(tiles, starts):
         _shift(piece_of, *tile.box, start)
-        graphs.append(Graph(count, tile.contacts.heads + start, tile.contacts.tails + start, tile.contacts.weights))
+        graphs.append(Graph(count, tile.rag.heads + start, tile.rag.tails + start, tile.rag.weights))
     seams = []
     for tile in tiles:
         top, left, bottom, right = tile.box
@@ -117,7 +117,7 @@ def _sum_up(
     left: int,
     log_odds: Array,
     guide: Array,
-    mass: Array,
+    node_sizes: Array,
     odds_sums: Array,
     colour_sums: Array,
 ) -> None:
@@ -130,7 +130,7 @@ def _sum_up(
                 x += 1
             if piece < 0:
                 continue
-            mass[piece] += x - start
+            node_sizes[piece] += x - start
             for planes, sums in ((log_odds, odds_sums), (guide, colour_sums)):
                 for number in range(len(planes)):
                     total = np.float32(0)
@@ -140,9 +140,7 @@ def _sum_up(
 
 
 @kernel
-def _find_contacts(
-    piece_of: Array, top: int, left: int, links: Array, heads: Array, tails: Array, weights: Array
-) -> int:
+def _find_edges(piece_of: Array, top: int, left: int, links: Array, heads: Array, tails: Array, weights: Array) -> int:
     height, width = piece_of.shape
     count = 0
     for y in range(height):

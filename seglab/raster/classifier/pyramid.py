@@ -10,8 +10,9 @@ from seglab.core.arrays import Array
 from seglab.core.jit import kernel
 from seglab.core.progress import Progress
 from seglab.core.threads import together
-from seglab.raster.blocks import Bands, Box
+from seglab.raster.box import Box
 from seglab.raster.classifier.exposure import Exposure
+from seglab.scenes.image import Bands
 
 # A level keeps the energy of so many finer ones.
 ENERGIES = 3

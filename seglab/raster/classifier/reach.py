@@ -6,19 +6,13 @@ import numpy as np
 
 from seglab.core.arrays import Array
 from seglab.core.jit import kernel
-from seglab.raster.blocks import Box
+from seglab.raster.box import Box
 from seglab.raster.classifier.pyramid import Pyramid
 
-
-@dataclass(frozen=True)
-class _Weights:
-    # Paths are followed at half the resolution, for at most so many steps.
-    steps: int = 64
-    # What a step across the image's usual squared difference adds, as a share of the longest path.
-    contrast: float = 0.015
-
-
-_WEIGHTS = _Weights()
+# Paths are followed at half the resolution, for at most so many steps.
+_STEPS = 64
+# What a step across the image's usual squared difference adds, as a share of the longest path.
+_CONTRAST = 0.015
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +34,7 @@ def add_reach(
     log_odds: Array, pyramid: Pyramid, level: int, box: Box, strokes: Strokes, usual_step: float, strength: float
 ) -> None:
     """For the class of the nearest stroke. `usual_step` is the mean squared difference at the next level."""
-    around = box.padded(2 * _WEIGHTS.steps)
+    around = box.padded(2 * _STEPS)
     halved = Box(*(end // 2 for end in around)).within(pyramid.shape(level + 1))
     near = strokes.within(Box(*(2 * end for end in halved)))
     if not len(near.rows):
@@ -51,8 +45,7 @@ def add_reach(
     nearest[near.rows // 2, near.columns // 2] = near.numbers
     channels = pyramid.window(level + 1, halved)[: pyramid.channels]
     across, down = [
-        np.float32(1 / _WEIGHTS.steps) + np.float32(_WEIGHTS.contrast / usual_step) * squared_steps(channels, axis)
-        for axis in (2, 1)
+        np.float32(1 / _STEPS) + np.float32(_CONTRAST / usual_step) * squared_steps(channels, axis) for axis in (2, 1)
     ]
     for way in (1, -1, 1, -1):
         _sweep(across, down, way, distances, nearest)

@@ -1,6 +1,5 @@
 """Smooths a tile's log-odds, but not across its edges. Arrays are (planes, H, W)."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,30 +7,24 @@ import numpy as np
 from seglab.core.arrays import Array
 from seglab.core.jit import inline, kernel
 
-
-@dataclass(frozen=True)
-class _Weights:
-    # No class is further behind the best than this, so that one sure pixel cannot outweigh many.
-    lowest: float = -5.0
-    # Log-odds spread so many pixels where the colour is even, and across so much of a change in it.
-    reach: float = 12.0
-    contrast: float = 0.25
-
-
-_WEIGHTS = _Weights()
+# No class is further behind the best than this, so that one sure pixel cannot outweigh many.
+_LOWEST = -5.0
+# Log-odds spread so many pixels where the colour is even, and across so much of a change in it.
+_REACH = 12.0
+_CONTRAST = 0.25
 
 
 def links_of(guide: Array) -> Array:
     """(2, H, W): how well each pixel is joined to the next in its row, and in its column. From 0 to 1."""
     links = np.zeros((2, *guide.shape[1:]), np.float32)
     for strengths, stride in zip(links, (1, guide.shape[2])):
-        _link(guide.reshape(len(guide), -1), stride, 1 / _WEIGHTS.reach, 1 / _WEIGHTS.contrast, strengths.reshape(-1))
+        _link(guide.reshape(len(guide), -1), stride, 1 / _REACH, 1 / _CONTRAST, strengths.reshape(-1))
     return links
 
 
 def smooth(log_odds: Array, links: Array) -> None:
     """In place, by the domain transform's recursive filter (Gastal and Oliveira), which stops at edges."""
-    _limit(log_odds.reshape(len(log_odds), -1), _WEIGHTS.lowest, np.empty(links[0].size, np.float32))
+    _limit(log_odds.reshape(len(log_odds), -1), _LOWEST, np.empty(links[0].size, np.float32))
     for plane in log_odds:
         _along_rows(plane, links[0])
         _along_columns(plane, links[1])
@@ -43,11 +36,11 @@ def best_of(log_odds: Array) -> Array:
     return labels
 
 
-def sureness_of(log_odds: Array) -> Array:
+def certainty_of(log_odds: Array) -> Array:
     flat = log_odds.reshape(len(log_odds), -1)
-    sureness = np.empty(log_odds.shape[1:], np.uint8)
-    _weigh(flat, flat.max(axis=0), np.zeros(flat.shape[1], np.float32), sureness.reshape(-1))
-    return sureness
+    certainty = np.empty(log_odds.shape[1:], np.uint8)
+    _weigh(flat, flat.max(axis=0), np.zeros(flat.shape[1], np.float32), certainty.reshape(-1))
+    return certainty
 
 
 @inline
@@ -59,13 +52,13 @@ def _decayed(value: float) -> float:
 
 
 @kernel
-def _weigh(log_odds: Array, highest: Array, totals: Array, sureness: Array) -> None:
+def _weigh(log_odds: Array, highest: Array, totals: Array, certainty: Array) -> None:
     for number in range(len(log_odds)):
         own = log_odds[number]
         for at in range(len(own)):
             totals[at] += _decayed(np.float32(1.3) * (highest[at] - own[at]))
     for at in range(len(totals)):
-        sureness[at] = np.int32(np.float32(254) / totals[at])
+        certainty[at] = np.int32(np.float32(254) / totals[at])
 
 
 @kernel

@@ -4,35 +4,25 @@ Strokes seldom touch a boundary, so a classifier puts it anywhere on the slope b
 pixel with the mean colours of the classes round it puts it half way.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from seglab.core.arrays import Array
 from seglab.core.jit import kernel
+from seglab.raster import PROFILE
 from seglab.raster.classifier.filters import blur
 from seglab.raster.classifier.smoothing import best_of
 
 # Those means are of the square of this side that the pixel lies in, and of the squares beside that.
 _SQUARE = 4
-
-
-@dataclass(frozen=True)
-class _Weights:
-    rounds: int = 2
-    # A pixel gains by its likeness to a class's pixels near by, and by their share of all, above a floor.
-    likeness: float = 2.5
-    share: float = 0.7
-    share_floor: float = 0.001
-    # A class that has none there counts as this unlike.
-    absent: float = 3.0
-    # A class with more than this share has no boundary there.
-    alone: float = 0.995
-    # The variance that colours always have.
-    least_variance: float = 0.003
-
-
-_WEIGHTS = _Weights()
+_ROUNDS = 2
+# A pixel gains by its likeness to a class's pixels near by, and by their share of all, above this floor.
+_SHARE_FLOOR = 0.001
+# A class that has none there counts as this unlike.
+_ABSENT = 3.0
+# A class with more than this share has no boundary there.
+_ALONE = 0.995
+# The variance that colours always have.
+_LEAST_VARIANCE = 0.003
 
 
 def snapped(log_odds: Array, guide: Array) -> tuple[Array, Array]:
@@ -45,7 +35,7 @@ def snapped(log_odds: Array, guide: Array) -> tuple[Array, Array]:
     energy = _pooled(energy)[0, 1]
     moved = np.empty_like(log_odds)
     labels = best_of(log_odds)
-    for _ in range(_WEIGHTS.rounds):
+    for _ in range(_ROUNDS):
         sums = np.zeros((classes, 1 + len(guide), *squares), np.float32)
         _sum_squares(labels, guide, rows, sums)
         _compare(log_odds, guide, *_terms(_pooled(sums), energy), rows, moved)
@@ -65,11 +55,16 @@ def _terms(sums: Array, energy: Array) -> tuple[Array, Array, Array, Array]:
     means = sums[:, 1:] / (counts[:, None] + np.float32(1e-9))
     total, most = counts.sum(axis=0) + np.float32(1e-9), counts.max(axis=0) + np.float32(1e-9)
     scatter = energy - np.einsum("kcyx,kcyx->yx", means, sums[:, 1:])
-    precision = 1 / (np.maximum(scatter / total, 0) + np.float32(_WEIGHTS.least_variance))
-    is_present, is_mixed = counts > 0, most < _WEIGHTS.alone * total
-    gains = np.float32(_WEIGHTS.share) * np.log(counts / most + np.float32(_WEIGHTS.share_floor))
-    gains -= np.float32(_WEIGHTS.likeness * _WEIGHTS.absent) * ~is_present
-    return precision, means, gains * is_mixed, np.float32(_WEIGHTS.likeness) * (is_present & is_mixed)
+    precision = 1 / (np.maximum(scatter / total, 0) + np.float32(_LEAST_VARIANCE))
+    is_present, is_mixed = counts > 0, most < _ALONE * total
+    gains = np.float32(PROFILE["classifier"]["local share"]) * np.log(counts / most + np.float32(_SHARE_FLOOR))
+    gains -= np.float32(PROFILE["classifier"]["local colour"] * _ABSENT) * ~is_present
+    return (
+        precision,
+        means,
+        gains * is_mixed,
+        np.float32(PROFILE["classifier"]["local colour"]) * (is_present & is_mixed),
+    )
 
 
 @kernel

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from seglab.core.arrays import Array, as_float32
-from seglab.raster.blocks import Box
+from seglab.raster.box import Box
 from seglab.raster.classifier.filters import MARGIN, blur, features_in
 from seglab.raster.classifier.network import Ridge
-from seglab.raster.classifier.perceptron import Classifier
+from seglab.raster.classifier.perceptron import Perceptron
 from seglab.raster.classifier.pieces import TilePieces, pieces_of
 from seglab.raster.classifier.pyramid import Pyramid
 from seglab.raster.classifier.reach import Strokes, add_reach
-from seglab.raster.classifier.smoothing import links_of, smooth, sureness_of
+from seglab.raster.classifier.smoothing import certainty_of, links_of, smooth
 from seglab.raster.classifier.snapping import snapped
 
 LEVELS = 4
@@ -30,9 +30,9 @@ class Tile:
     guide: Array
     links: Array
 
-    def sureness(self) -> Array:
+    def certainty(self) -> Array:
         """The probability of each pixel's likeliest class, of 255."""
-        return sureness_of(self.log_odds)[self.core.slices]
+        return certainty_of(self.log_odds)[self.core.slices]
 
     def pieces(self, box: Box, square: int, piece_of: Array) -> TilePieces:
         return pieces_of(box, self.core, self.labels, self.log_odds, self.guide, self.links, square, piece_of)
@@ -44,7 +44,7 @@ class Tiler:
 
     pyramid: Pyramid
     level: int
-    classifier: Classifier
+    classifier: Perceptron
     # Takes the channels to the few by which edges are found.
     guide_axes: Array
     strokes: Strokes

@@ -1,84 +1,85 @@
-"""Learns the appearance of an image's classes, and divides it into cells by that."""
+"""Learns the appearance of an image's classes, and divides it into pieces by that."""
 
+import dataclasses
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
 
+from seglab.base.lesson import Features, Lesson, context_of, examples_of
+from seglab.base.marks import Painted
+from seglab.base.seeding import PlacedSeeds, site_seeds
+from seglab.base.task import Task, ViewportPreview
 from seglab.core.arrays import Array, as_float32, thinned
+from seglab.core.cache import cached
 from seglab.core.errors import InputError
+from seglab.core.labels import class_numbers, ids_by_appearance
 from seglab.core.progress import Progress
-from seglab.model.kind import Features
-from seglab.model.lesson import Divided, Examples, Learner, Sight
-from seglab.model.seeding import PlacedSeeds, site_seeds
-from seglab.raster.blocks import Bands, Box
+from seglab.raster import PROFILE
+from seglab.raster.box import Box
 from seglab.raster.classifier import lessons
 from seglab.raster.classifier import network as deep
 from seglab.raster.classifier.dividing import divide
 from seglab.raster.classifier.exposure import Exposure
 from seglab.raster.classifier.filters import Columns, features_at
-from seglab.raster.classifier.partition import WorkingGrid, doubt_specks
+from seglab.raster.classifier.partition import Pieces, WorkingGrid, penalise_specks
 from seglab.raster.classifier.perceptron import colour_axes, trained
 from seglab.raster.classifier.pyramid import Pyramid
 from seglab.raster.classifier.reach import Strokes, squared_steps
 from seglab.raster.classifier.tiles import LEVELS, Tiler
 from seglab.raster.strokes import stroke_widths
+from seglab.scenes.image import Image
+
+# The work is done at the level where the narrowest class's strokes are at least so many pixels wide,
+_STROKE_WIDTH = 10.0
+# if that has so many pixels.
+_FEWEST_SITES = 250_000
+# The most examples of a class that an image gives.
+_EXAMPLES = 500
+# Beside a lesson, an image's own examples of a class have up to this share of its weight.
+_OWN_SHARE = 0.5
+# The pixels that stand for an image. In a large one they come in so many clumps of this side.
+_SAMPLED = 1536
+_CLUMPS = 96
+_CLUMP_SIDE = 48
+# Those of them that a lesson keeps.
+_CONTEXT = 300
 
 
-@dataclass(frozen=True)
-class _Weights:
-    # The work is done at the level where the narrowest class's strokes are at least so many pixels wide,
-    stroke_width: float = 10.0
-    # if that has so many pixels.
-    fewest_sites: int = 250_000
-    # The most examples of a class that an image gives.
-    examples: int = 500
-    # Beside a lesson, an image's own examples of a class have up to this share of its weight.
-    own_share: float = 0.5
-    # The pixels that stand for an image. In a large one they come in so many clumps of this side.
-    sampled: int = 1536
-    clumps: int = 96
-    clump_side: int = 48
-    # Those of them that a lesson keeps.
-    context: int = 300
-    # The log-odds that a stroke adds where it lies: if it is also learned from, and if it only corrects.
-    reach: float = 1.5
-    correction: float = 9.0
+@cached()
+def classifier_of(image: Image, progress: Progress) -> "PixelClassifier":
+    """Return an image's pixel classifier, which is cached."""
+    image.require_data()
+    return PixelClassifier(image, progress)
 
 
-_WEIGHTS = _Weights()
+class PixelClassifier:
+    """An image's filter responses, from which it learns to tell classes apart pixel by pixel."""
 
-
-class ImageLearner(Learner):
-    """`survey` stands for a larger image that this is a part of, so that all its parts are labelled alike."""
-
-    def __init__(
-        self,
-        bands: Bands,
-        shape: tuple[int, ...],
-        valid: Array | None,
-        survey: "ImageLearner | None",
-        progress: Progress,
-    ) -> None:
-        self._bands = bands
+    def __init__(self, image: Image, progress: Progress) -> None:
+        bands, shape, valid = image.bands, image.shape, image.valid
+        self._description = image.description
         self._shape = shape
         self._valid = valid
-        self._survey = survey
+        self._survey: PixelClassifier | None = classifier_of(image.survey, progress) if image.survey else None
+        survey = self._survey
         exposure = survey.pyramid.exposure if survey else Exposure.of(bands(self._scattered(20_000)))
         self.pyramid: Pyramid = Pyramid(bands, shape, valid, exposure, progress)
-        self._coarsest = max(int(math.log(math.prod(shape) / _WEIGHTS.fewest_sites, 4)), 0)
+        self._coarsest = max(int(math.log(math.prod(shape) / _FEWEST_SITES, 4)), 0)
         if survey:
             self._coarsest = survey._coarsest
-        self._deep = deep.DeepFeatures(self.pyramid)
+        self._deep = deep.NetworkFeatures(self.pyramid)
         self._sample_places = self._clumped()
         self._sampled = cache(partial(_sampled_at, self.pyramid, self._sample_places))
         self._grid = cache(partial(WorkingGrid, self.pyramid, bands, shape, valid))
         self._usual_step = cache(partial(_usual_step, self.pyramid))
         self._sample(range(LEVELS))
 
-    def examples(self, elements: Array, numbers: Array, classes: int, *, learned: bool) -> Examples:
+    def lesson_from(self, painted: Painted, *, learned: bool) -> Lesson:
+        """Return a lesson whose examples are some of the painted pixels."""
+        ids = ids_by_appearance(painted.ids)
+        elements, numbers, classes = painted.elements, class_numbers(ids)[painted.ids], len(ids)
         levels = range(self._coarsest + LEVELS)
         exposure = self.pyramid.exposure
         names = (*self._columns(levels).names, *lessons.exposure_names(self.pyramid.channels), lessons.WIDTH)
@@ -87,39 +88,38 @@ class ImageLearner(Learner):
             lessons.with_exposure(own, exposure, width)
             for own, width in zip(self._examples(elements, numbers, classes, levels), widths)
         ]
-        context = lessons.with_exposure(thinned(self._sample(levels), _WEIGHTS.context), exposure, 0)
+        context = lessons.with_exposure(thinned(self._sample(levels), _CONTEXT), exposure, 0)
         if learned:
-            level = self._working_level(elements, numbers, classes, None)
+            level = self._working_level(elements, numbers, classes, [])
             names = (*names, *deep.NAMES, deep.LEVEL)
             for number, own in enumerate(self._deep_examples(elements, numbers, classes, level)):
                 rows[number] = np.hstack([rows[number], own, np.full((len(own), 1), level, np.float32)])
             context = np.pad(context, [(0, 0), (0, len(names) - context.shape[1])])
-        return Examples([Features(names, own) for own in rows], Features(names, context))
+        return Lesson(self._description, names, dict(zip(ids.tolist(), rows)), _context=context)
 
-    def divide(
-        self,
-        elements: Array,
-        numbers: Array,
-        classes: int,
-        lesson: Examples | None,
-        progress: Progress,
-        sight: Sight | None = None,
-        *,
-        only_corrects: bool = False,
-        learned: bool = False,
-    ) -> Divided:
+    def predict(
+        self, task: Task[Image], lesson: Lesson | None, viewport: ViewportPreview | None
+    ) -> PlacedSeeds[Pieces]:
+        """Return the pieces that the task's strokes, and a lesson, divide the image into.
+
+        Unless look-alikes are sought, strokes of a class that the lesson teaches only correct where they lie.
+        """
+        (elements, numbers, classes), progress = task.strokes, task.progress
+        taught = examples_of(lesson, task.ids.tolist()) if lesson else []
+        only_corrects = bool(lesson) and not task.options.everywhere
         progress("Learning the classes", -1)
         teaches = np.ones(len(elements), bool)
-        if lesson and only_corrects:
-            teaches = np.array([not len(one.values) for one in lesson.classes])[numbers]
-        level = self._working_level(elements[teaches], numbers[teaches], classes, lesson)
+        if only_corrects:
+            teaches = np.array([not len(one.values) for one in taught])[numbers]
+        strokes = elements[teaches], numbers[teaches], classes
+        level = self._working_level(*strokes, taught)
         levels = range(level, level + LEVELS)
         columns, sample = self._columns(levels), self._sample(levels)
-        examples = self._examples(elements[teaches], numbers[teaches], classes, levels)
+        examples = self._examples(*strokes, levels)
         weights = [np.ones(len(own)) for own in examples]
         familiarity = deep_trust = 1.0
         if lesson:
-            adapted = lessons.adapted(lesson.classes, lesson.context, columns, self.pyramid.exposure, sample)
+            adapted = lessons.adapted(taught, context_of(lesson), columns, self.pyramid.exposure, sample)
             deep_trust = adapted.familiarity * (not adapted.is_stretched_far)
             weights = list(map(_beside_lesson, adapted.examples, examples))
             examples = list(map(np.vstack, zip(adapted.examples, examples)))
@@ -135,26 +135,26 @@ class ImageLearner(Learner):
             as_float32(axes[:, :3] / np.sqrt(self.pyramid.channels)),
             Strokes(*np.divmod(sites, grid.shape[1]), site_classes),
             (self._survey or self)._usual_step(level + 1),
-            _WEIGHTS.correction if lesson and only_corrects else _WEIGHTS.reach,
+            PROFILE["classifier"]["correction reach" if only_corrects else "stroke reach"],
             grid.has_data,
-            self._ridge(elements[teaches], numbers[teaches], classes, lesson, level, deep_trust) if learned else None,
+            self._ridge(*strokes, taught, level, deep_trust) if task.options.learned else None,
         )
-        cells, evidence = divide(tiler, grid, progress, sight)
-        seeds = np.full(cells.count, -1, np.int32)
-        seeds[cells.cell_of[sites]] = site_classes
-        doubt_specks(cells, evidence)
-        return Divided(PlacedSeeds(cells, classes, sites, site_classes, seeds), evidence, familiarity)
+        pieces = dataclasses.replace(divide(tiler, grid, progress, viewport), familiarity=familiarity)
+        seeds = np.full(pieces.count, -1, np.int32)
+        seeds[pieces.node_of[sites]] = site_classes
+        penalise_specks(pieces)
+        return PlacedSeeds(pieces, classes, sites, site_classes, seeds)
 
     def _ridge(
-        self, elements: Array, numbers: Array, classes: int, lesson: Examples | None, level: int, trust: float
+        self, elements: Array, numbers: Array, classes: int, lesson: list[Features], level: int, trust: float
     ) -> deep.Ridge:
-        if lesson is None:
+        if not lesson:
             examples = self._deep_examples(elements, numbers, classes, level)
             return deep.Ridge.fitted(self._deep, level, examples, [np.ones(len(own)) for own in examples], trust)
-        if deep.LEVEL not in lesson.context.names:
+        if deep.LEVEL not in lesson[0].names:
             raise InputError("this lesson was made without the learned model; give learn the setting learned=True too")
-        level = int(np.median(np.concatenate([one.columns([deep.LEVEL]) for one in lesson.classes])))
-        taught = [one.columns(list(deep.NAMES)) for one in lesson.classes]
+        level = int(np.median(np.concatenate([one.columns([deep.LEVEL]) for one in lesson])))
+        taught = [one.columns(list(deep.NAMES)) for one in lesson]
         own = self._deep_examples(elements, numbers, classes, level)
         examples = list(map(np.vstack, zip(taught, own)))
         return deep.Ridge.fitted(self._deep, level, examples, list(map(_beside_lesson, taught, own)), trust)
@@ -174,18 +174,18 @@ class ImageLearner(Learner):
     def _by_class(
         self, elements: Array, numbers: Array, classes: int, measure: Callable[[Array, Array], Array]
     ) -> list[Array]:
-        chosen = [thinned(elements[numbers == number], _WEIGHTS.examples) for number in range(classes)]
+        chosen = [thinned(elements[numbers == number], _EXAMPLES) for number in range(classes)]
         rows = measure(*np.divmod(np.concatenate(chosen), self._shape[1]))
         return list(np.split(rows, np.cumsum(list(map(len, chosen)))[:-1]))
 
-    def _working_level(self, elements: Array, numbers: Array, classes: int, lesson: Examples | None) -> int:
+    def _working_level(self, elements: Array, numbers: Array, classes: int, lesson: list[Features]) -> int:
         widths = stroke_widths(elements, numbers, classes, self._shape) if self._coarsest else [0.0]
         coarsest = self._coarsest
         if lesson:
-            widths += [one.columns([lessons.WIDTH]).min(initial=np.inf) for one in lesson.classes]
-            while not set(self._columns(range(coarsest, coarsest + LEVELS)).names) <= set(lesson.context.names):
+            widths += [one.columns([lessons.WIDTH]).min(initial=np.inf) for one in lesson]
+            while not set(self._columns(range(coarsest, coarsest + LEVELS)).names) <= set(lesson[0].names):
                 coarsest -= 1
-        return min(int(math.log2(max(min(widths) / _WEIGHTS.stroke_width, 1))), coarsest)
+        return min(int(math.log2(max(min(widths) / _STROKE_WIDTH, 1))), coarsest)
 
     def _scattered(self, count: int) -> tuple[Array, Array]:
         """The rows and columns of some pixels that have data."""
@@ -198,9 +198,9 @@ class ImageLearner(Learner):
 
     def _clumped(self) -> tuple[Array, Array]:
         if not self._coarsest:
-            return self._scattered(_WEIGHTS.sampled)
-        centres = np.resize(np.transpose(self._scattered(_WEIGHTS.clumps)), (_WEIGHTS.sampled, 2))
-        offsets = np.random.default_rng(0).integers(_WEIGHTS.clump_side, size=centres.shape)
+            return self._scattered(_SAMPLED)
+        centres = np.resize(np.transpose(self._scattered(_CLUMPS)), (_SAMPLED, 2))
+        offsets = np.random.default_rng(0).integers(_CLUMP_SIDE, size=centres.shape)
         rows, columns = np.minimum(centres + offsets, np.subtract(self._shape, 1)).T
         has_data = slice(None) if self._valid is None else self._valid[rows * self._shape[1] + columns]
         return np.append(rows[has_data], centres[0, 0]), np.append(columns[has_data], centres[0, 1])
@@ -217,5 +217,5 @@ def _usual_step(pyramid: Pyramid, level: int) -> float:
 
 
 def _beside_lesson(taught: Array, own: Array) -> Array:
-    share = _WEIGHTS.own_share * min(len(own) / _WEIGHTS.examples, 1)
+    share = _OWN_SHARE * min(len(own) / _EXAMPLES, 1)
     return np.repeat([(1 - share) / max(len(taught), 1), share / max(len(own), 1)], [len(taught), len(own)])

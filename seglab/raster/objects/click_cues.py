@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from seglab.base.clicks import Cues, logit, paths_through
 from seglab.core.arrays import Array, as_float32, distinct
 from seglab.graphs.diffusion import diffuse, smoothed
 from seglab.graphs.geodesic import distances_from
-from seglab.model.clicks import Cues, logit, paths_through
 from seglab.raster.objects.windows import Window
 
 
@@ -22,12 +22,12 @@ class ClickedWindow:
     outside: Array
 
     @cached_property
-    def inside_cells(self) -> Array:
-        return distinct(self.window.cells_at(self.inside))
+    def inside_nodes(self) -> Array:
+        return distinct(self.window.nodes_at(self.inside))
 
     @cached_property
-    def outside_cells(self) -> Array:
-        return np.setdiff1d(self.window.cells_at(self.outside), self.inside_cells)
+    def outside_nodes(self) -> Array:
+        return np.setdiff1d(self.window.nodes_at(self.outside), self.inside_nodes)
 
     @cached_property
     def from_inside(self) -> Array:
@@ -38,7 +38,7 @@ class ClickedWindow:
         return {**self._of_place(), **self._of_paths(), **self._of_walks(), **self._of_colour()}
 
     def cues_after(self, guess: Array) -> Cues:
-        """Given a first guess at each cell's probability."""
+        """Given a first guess at each superpixel's probability."""
         window = self.window
         weights = guess * window.shares
         offsets = (window.places - weights @ window.places / weights.sum()) / self.side
@@ -49,7 +49,7 @@ class ClickedWindow:
             "smoothed guess": logit(smoothed(window.graph, guess[:, None], 8, 0.05)[:, 0]),
             "colour of guess": self.colour_odds(weights * guess, (1 - guess) ** 2 * window.shares),
             "beyond ellipse": np.log1p(squares / 2),
-            "path through guess": paths_through(window.contacts, guess, self.inside_cells),
+            "path through guess": paths_through(window.rag, guess, self.inside_nodes),
         }
 
     def _distances(self, clicks: Array) -> Array:
@@ -77,9 +77,9 @@ class ClickedWindow:
         for name, lengths in self.window.lengths.items():
             inner, outer, to_cuts = (
                 distances_from(lengths, sources, 50, bottleneck=name == "barrier") + 0.05
-                for sources in (self.inside_cells, rim, np.union1d(cuts, self.outside_cells))
+                for sources in (self.inside_nodes, rim, np.union1d(cuts, self.outside_nodes))
             )
-            escape = outer[self.inside_cells].max()
+            escape = outer[self.inside_nodes].max()
             cues |= {
                 f"{name} from clicks": np.log(inner),
                 f"{name} from rim": np.log(outer / (outer + escape)),
@@ -91,13 +91,13 @@ class ClickedWindow:
         """Heat flows from the clicks, and leaks away at the rim and at those outside."""
         window, graph = self.window, self.window.graph
         sources = np.zeros((graph.size, 3), np.float32)
-        sources[self.inside_cells, 0] = 1
+        sources[self.inside_nodes, 0] = 1
         sources[window.rims[1], 1] = 0.05
-        sources[self.outside_cells, 2] = 1
+        sources[self.outside_nodes, 2] = 1
         heat = np.maximum(diffuse(graph, sources, np.full(graph.size, 0.002, np.float32), tolerance=0.01), 0) + 0.01
         own, rim, outside = heat.T
         return {
-            "heat": np.log(own / own[self.inside_cells].min() + 0.01),
+            "heat": np.log(own / own[self.inside_nodes].min() + 0.01),
             "heat against rim": np.log(own / (own + rim) + 0.01),
             "heat against outside clicks": np.log(own / (own + outside - 0.01) + 0.01),
         }
@@ -105,7 +105,7 @@ class ClickedWindow:
     def _of_colour(self) -> Cues:
         window = self.window
         near, middle = (window.shares * np.exp(-np.square(self.from_inside / reach)) for reach in (0.05, 0.15))
-        near[self.inside_cells] += window.shares[self.inside_cells]
+        near[self.inside_nodes] += window.shares[self.inside_nodes]
         rim = np.bincount(window.rims[1], minlength=len(near)) * window.shares
         far = window.shares * (1 - np.exp(-np.square(self.from_inside / 0.35)))
         from_outside = self._distances(self.outside).min(axis=1, initial=9)
@@ -118,7 +118,7 @@ class ClickedWindow:
         }
 
     def colour_odds(self, weights: Array, others: Array) -> Array:
-        """How much more each cell is like those of the first weights than like those of the second."""
+        """How much more each superpixel is like those of the first weights than like those of the second."""
         both = as_float32(np.column_stack([weights, others]))
         densities = self.window.likeness @ (both / (both.sum(axis=0) + 1e-20)) + 1e-6
         return logit(densities[:, 0] / densities.sum(axis=1))

@@ -2,20 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
 
+from seglab.base.clicks import Clicks
+from seglab.base.geometry import Geometry
 from seglab.core.arrays import Array
 from seglab.core.progress import Progress
-from seglab.model.clicks import Clicks
-from seglab.model.geometry import Geometry
 from seglab.raster.objects.measures import measure_bands, measure_shapes
 from seglab.raster.objects.parts import connected_parts, split_parts
-
-if TYPE_CHECKING:
-    from seglab.scenes.image import Image
+from seglab.raster.objects.selection import selector_of
+from seglab.scenes.image import Image
 
 # A piece that is less than this share of a severed object is a crumb of the cut.
 _CRUMB = 0.02
@@ -23,7 +21,7 @@ _CRUMB = 0.02
 
 @dataclass(frozen=True)
 class ImageGeometry(Geometry):
-    image: "Image"
+    image: Image
 
     def parts(self, marked: Array, *, split: bool) -> Array:
         mask = marked.reshape(self.image.shape)
@@ -42,7 +40,7 @@ class ImageGeometry(Geometry):
         return columns | measure_bands(numbers, count, np.atleast_3d(image.pixels)[..., : image.band_count])
 
     def select(self, clicks: Clicks, progress: Progress) -> Array:
-        return self.image.selector.select(clicks, progress)
+        return selector_of(self.image).select(self.image, clicks, progress)
 
     def elements_between(self, low: Array, high: Array) -> Array:
         rows, columns = (

@@ -4,22 +4,15 @@ That makes a Python object for each region, which takes minutes for a hundred th
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from seglab.core.arrays import Array
 from seglab.core.jit import inline, kernel
+from seglab.scenes.image import PixelSize
 
 # Of `_sum_up`'s sums, which are measured from the first pixel of each object.
 _SIZE, _X, _Y, _XX, _YY, _XY, _ACROSS, _DOWN, _FALLING, _RISING = range(10)
-
-
-@dataclass(frozen=True)
-class PixelSize:
-    width: float
-    height: float
-    unit: str
 
 
 def measure_shapes(numbers: Array, count: int, pixel_size: PixelSize | None) -> dict[str, Array]:

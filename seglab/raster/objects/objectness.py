@@ -13,7 +13,7 @@ from seglab.raster.objects.click_cues import ClickedWindow
 @dataclass(frozen=True, eq=False)
 class Guess:
     clicked: ClickedWindow
-    # Of each cell.
+    # Of each superpixel.
     chances: Array
 
     @property
@@ -27,9 +27,9 @@ class Guess:
 
     def _of_outline(self) -> dict[str, float]:
         window, chances = self.clicked.window, self.chances
-        contacts = window.contacts
-        own, other = chances[contacts.heads], chances[contacts.tails]
-        outline, interior = (share * contacts.weights + 1e-9 for share in (np.square(own - other), own * other))
+        rag = window.rag
+        own, other = chances[rag.heads], chances[rag.tails]
+        outline, interior = (share * rag.weights + 1e-9 for share in (np.square(own - other), own * other))
         return {
             "certainty": float(np.average(chances, weights=chances * window.shares)),
             "outline's contrast": math.log(np.average(np.sqrt(window.contrasts), weights=outline) + 0.01),

@@ -1,6 +1,5 @@
 """Parts a mask into objects. Those that touch are parted along valleys, of their shape and of their colour."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -11,35 +10,27 @@ from seglab.core.jit import kernel
 from seglab.core.threads import together
 from seglab.graphs.graph import merged_edges
 from seglab.graphs.peaks import lasting_peaks
-from seglab.raster.blocks import Bands
+from seglab.scenes.image import Bands
 
 _ALL_EIGHT = np.ones((3, 3), bool)
 _ROWS_AT_ONCE = 256
-
-
-@dataclass(frozen=True)
-class _Weights:
-    """Lengths and depths are in units of the radius of a typical object."""
-
-    # How much the depth within the mask, and the likeness to the objects' colour, are blurred.
-    depth_blur: float = 0.2
-    likeness_blur: float = 0.25
-    # What that likeness counts for: it is 0 for the colour round the objects, and 1 for their own.
-    likeness: float = 2.0
-    most_likeness: float = 5.0
-    # It counts for half as much in objects whose own colours vary by this.
-    mottling: float = 0.25
-    # A peak is an object if it rises above its valleys by this share of its height,
-    prominence: float = 0.035
-    # and reaches this share of the height of a typical one.
-    lowest_peak: float = 0.6
-    # Nothing is split that is shallower than so many pixels.
-    least_depth: float = 2.0
-    # The colour round the objects is taken so many pixels from them.
-    surround: int = 3
-
-
-_WEIGHTS = _Weights()
+# Lengths and depths are in units of the radius of a typical object.
+# How much the depth within the mask, and the likeness to the objects' colour, are blurred.
+_DEPTH_BLUR = 0.2
+_LIKENESS_BLUR = 0.25
+# What that likeness counts for: it is 0 for the colour round the objects, and 1 for their own.
+_LIKENESS = 2.0
+_MOST_LIKENESS = 5.0
+# It counts for half as much in objects whose own colours vary by this.
+_MOTTLING = 0.25
+# A peak is an object if it rises above its valleys by this share of its height,
+_PROMINENCE = 0.035
+# and reaches this share of the height of a typical one.
+_LOWEST_PEAK = 0.6
+# Nothing is split that is shallower than so many pixels.
+_LEAST_DEPTH = 2.0
+# The colour round the objects is taken so many pixels from them.
+_SURROUND = 3
 
 
 def connected_parts(mask: Array) -> Array:
@@ -54,17 +45,17 @@ def split_parts(mask: Array, bands: Bands) -> Array:
     inside = np.flatnonzero(mask)
     radius = _typical_radius(parts.ravel()[inside], depths.ravel()[inside])
     heights, likeness = together(
-        [partial(_blurred, depths, _WEIGHTS.depth_blur * radius), partial(_likeness, mask, inside, bands, radius)]
+        [partial(_blurred, depths, _DEPTH_BLUR * radius), partial(_likeness, mask, inside, bands, radius)]
     )
-    weight = _WEIGHTS.likeness / (1 + (_mottling(likeness, parts, depths, inside, radius) / _WEIGHTS.mottling) ** 2)
+    weight = _LIKENESS / (1 + (_mottling(likeness, parts, depths, inside, radius) / _MOTTLING) ** 2)
     heights = heights / np.float32(radius) + np.float32(weight) * likeness
     heights[~mask] = -1
     basins = np.zeros(mask.shape, np.int32)
     summits = np.empty(len(inside), np.int32)
     count = _find_basins(heights, inside, basins.reshape(-1), summits)
     peaks = heights.ravel()[summits[:count]]
-    is_slight = (peaks < _WEIGHTS.lowest_peak * (1 + weight)) | (depths.ravel()[summits[:count]] < _WEIGHTS.least_depth)
-    prominences = np.where(is_slight, np.inf, _WEIGHTS.prominence * peaks)
+    is_slight = (peaks < _LOWEST_PEAK * (1 + weight)) | (depths.ravel()[summits[:count]] < _LEAST_DEPTH)
+    prominences = np.where(is_slight, np.inf, _PROMINENCE * peaks)
     groups, _ = lasting_peaks(merged_edges(count, *_passes(basins, heights), add=False), peaks, prominences)
     return np.asarray(np.append(np.int32(0), groups + 1).take(basins))
 
@@ -85,7 +76,7 @@ def _typical_radius(parts: Array, depths: Array) -> float:
 
 
 def _likeness(mask: Array, inside: Array, bands: Bands, radius: float) -> Array:
-    around = np.flatnonzero(scipy.ndimage.maximum_filter(mask, 2 * _WEIGHTS.surround + 1) & ~mask)
+    around = np.flatnonzero(scipy.ndimage.maximum_filter(mask, 2 * _SURROUND + 1) & ~mask)
     own, other = (
         np.nan_to_num(bands(np.divmod(thinned(pixels, 50_000), mask.shape[1])), posinf=0, neginf=0).mean(0, dtype=float)
         for pixels in (inside, around)
@@ -96,8 +87,8 @@ def _likeness(mask: Array, inside: Array, bands: Bands, radius: float) -> Array:
         for top in range(0, len(mask), _ROWS_AT_ONCE):
             rows = slice(top, top + _ROWS_AT_ONCE)
             along = np.einsum("ijk,k->ij", bands(rows) - as_float32(other), as_float32(axis))
-            likeness[rows] = np.fmin(np.fmax(along, -1), _WEIGHTS.most_likeness)
-    return np.asarray(np.maximum(_blurred(likeness, _WEIGHTS.likeness_blur * radius), 0))
+            likeness[rows] = np.fmin(np.fmax(along, -1), _MOST_LIKENESS)
+    return np.asarray(np.maximum(_blurred(likeness, _LIKENESS_BLUR * radius), 0))
 
 
 def _mottling(likeness: Array, parts: Array, depths: Array, inside: Array, radius: float) -> float:

@@ -1,11 +1,11 @@
-"""A window of an image, with as many cells as any other, so that its cost does not depend on its size."""
+"""A window of an image, with as many superpixels as any other, so that its cost does not depend on its size."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from seglab.base.partition import Partition
 from seglab.core.arrays import Array, as_float32, distinct
 from seglab.core.jit import kernel
 from seglab.core.progress import Progress, silent
@@ -13,30 +13,24 @@ from seglab.graphs.clusters import squared_distances
 from seglab.graphs.contraction import agglomerate, contracted, group_means
 from seglab.graphs.graph import Graph
 from seglab.graphs.weights import GraphOptions, edge_squares
-from seglab.model.partition import Cells
-from seglab.raster.blocks import Bands, Box
+from seglab.raster.box import Box
 from seglab.raster.colour import ColourSpace
 from seglab.raster.features import PixelGrid
+from seglab.scenes.image import Bands
 
-
-@dataclass(frozen=True)
-class _Weights:
-    patch: int = 5
-    # In grouping: what a cell's width counts for, as a share of the spread of the colours.
-    compactness: float = 0.2
-    # Added to each variance of the colour differences before whitening, as a share of their sum.
-    whitening_floor: float = 0.04
-    # How much texture counts beside colour, in likeness and across a contact.
-    texture: float = 0.5
-    edge_texture: float = 0.3
-    # The squared width of the kernel by which cells are alike.
-    bandwidth: float = 0.12
-    # How fast a contact's weight falls with its contrast, and the weight that it always keeps.
-    contrast: float = 5.0
-    weakest: float = 0.003
-
-
-_WEIGHTS = _Weights()
+_PATCH = 5
+# In grouping: what a superpixel's width counts for, as a share of the spread of the colours.
+_COMPACTNESS = 0.2
+# Added to each variance of the colour differences before whitening, as a share of their sum.
+_WHITENING_FLOOR = 0.04
+# How much texture counts beside colour, in likeness and across an edge.
+_TEXTURE = 0.5
+_EDGE_TEXTURE = 0.3
+# The squared width of the kernel by which superpixels are alike.
+_BANDWIDTH = 0.12
+# How fast an edge's weight falls with its contrast, and the weight that it always keeps.
+_CONTRAST = 5.0
+_WEAKEST = 0.003
 
 
 class _SampledGrid(PixelGrid):
@@ -48,7 +42,7 @@ class _SampledGrid(PixelGrid):
             [np.minimum(np.arange(0, side, self.block) + offset, side - 1) for offset in offsets]
             for side in self.image_shape
         )
-        samples = [self._bands(np.ix_(some, others)) for some in rows for others in columns]
+        samples = [self.bands(np.ix_(some, others)) for some in rows for others in columns]
         means = np.mean(samples, axis=0, dtype=np.result_type(samples[0], np.float32))
         colours = self._converted(means.reshape(-1, means.shape[2]))
         return colours.reshape(*self.shape, -1), np.ones(len(colours), bool)
@@ -58,7 +52,7 @@ class Window:
     """Places are (row, column) in the whole image."""
 
     def __init__(
-        self, bands: Bands, shape: tuple[int, ...], space: ColourSpace, box: Box, *, sites: int, cells: int
+        self, bands: Bands, shape: tuple[int, ...], space: ColourSpace, box: Box, *, sites: int, superpixels: int
     ) -> None:
         def own_bands(where: Any) -> Array:
             values = bands((where[0] + box.top, where[1] + box.left))
@@ -66,25 +60,23 @@ class Window:
 
         self.box = box
         self.image_shape = shape
-        self.grid = grid = _SampledGrid(
-            own_bands, box.shape, None, _WEIGHTS.patch, silent, most_sites=sites, space=space
-        )
+        self.grid = grid = _SampledGrid(own_bands, box.shape, None, _PATCH, silent, most_sites=sites, space=space)
         self._links = grid.graph()
         colour = grid.features[:, grid.columns.colour]
         positions = grid.positions(np.arange(len(colour)))
-        cells = min(cells, 1 + len(colour) // 4)
-        scale = _WEIGHTS.compactness * _spread(colour[::7]) / np.sqrt(len(colour) / cells)
-        cell_of, contacts = agglomerate(self._links, np.hstack([colour, positions * np.float32(scale)]), cells)
-        features, mass = group_means(grid.features, cell_of, contacts.size)
-        positions, _ = group_means(positions, cell_of, contacts.size)
-        self.cells = Cells(grid, cell_of, mass, features, positions, contacts, GraphOptions())
-        self.contacts = contacts
+        superpixels = min(superpixels, 1 + len(colour) // 4)
+        scale = _COMPACTNESS * _spread(colour[::7]) / np.sqrt(len(colour) / superpixels)
+        node_of, rag = agglomerate(self._links, np.hstack([colour, positions * np.float32(scale)]), superpixels)
+        features, node_sizes = group_means(grid.features, node_of, rag.size)
+        positions, _ = group_means(positions, node_of, rag.size)
+        self.partition = Partition(grid, node_of, node_sizes, features, positions, rag, GraphOptions())
+        self.rag = rag
         self.places = (positions + 0.5) * grid.block + box.corner
-        self.shares = as_float32(mass / mass.sum())
+        self.shares = as_float32(node_sizes / node_sizes.sum())
 
-    def cells_at(self, places: Array) -> Array:
+    def nodes_at(self, places: Array) -> Array:
         """Of those that lie in it."""
-        return np.asarray(self.cells.cell_of[self.sites_at(places)])
+        return np.asarray(self.partition.node_of[self.sites_at(places)])
 
     def sites_at(self, places: Array) -> Array:
         return self._sites_of(places[self.box.holds(places)])
@@ -94,95 +86,95 @@ class Window:
         return np.asarray(rows * self.grid.shape[1] + columns)
 
     def values_at(self, values: Array, places: Array) -> Array:
-        """From a value for each cell; 0 outside the window."""
+        """From a value for each superpixel; 0 outside the window."""
         found = np.zeros(len(places), values.dtype)
         held = self.box.holds(places)
-        found[held] = values[self.cells.cell_of[self._sites_of(places[held])]]
+        found[held] = values[self.partition.node_of[self._sites_of(places[held])]]
         return found
 
-    def site_within(self, cell: int) -> Array:
-        """The place of the site of a cell that is nearest its centre."""
-        positions = self.grid.positions(np.flatnonzero(self.cells.cell_of == cell))
-        nearest = positions[np.square(positions - self.cells.positions[cell]).sum(axis=1).argmin()]
+    def site_within(self, superpixel: int) -> Array:
+        """The place of the site of a superpixel that is nearest its centre."""
+        positions = self.grid.positions(np.flatnonzero(self.partition.node_of == superpixel))
+        nearest = positions[np.square(positions - self.partition.positions[superpixel]).sum(axis=1).argmin()]
         return np.asarray(nearest * self.grid.block + self.box.corner + 0.5)
 
     def blurred(self, values: Array, width: float) -> Array:
         weights = np.exp(
-            -squared_distances(self.cells.positions, self.cells.positions) * (self.grid.block / width) ** 2
+            -squared_distances(self.partition.positions, self.partition.positions) * (self.grid.block / width) ** 2
         )
         return np.asarray(weights @ (values * self.shares) / (weights @ self.shares))
 
     @cached_property
     def rims(self) -> tuple[Array, Array]:
-        """The cells along the sides that cut through the image, and those along all four."""
-        cell_of = self.cells.cell_of.reshape(self.grid.shape)
-        sides = cell_of[0], cell_of[:, 0], cell_of[-1], cell_of[:, -1]
+        """The superpixels along the sides that cut through the image, and those along all four."""
+        node_of = self.partition.node_of.reshape(self.grid.shape)
+        sides = node_of[0], node_of[:, 0], node_of[-1], node_of[:, -1]
         cuts = [side for side, at, end in zip(sides, self.box, (0, 0, *self.image_shape)) if at != end]
-        return distinct(np.concatenate([cell_of[0, :0], *cuts])), distinct(np.concatenate(sides))
+        return distinct(np.concatenate([node_of[0, :0], *cuts])), distinct(np.concatenate(sides))
 
     @cached_property
     def _whitening(self) -> Array:
-        """Of the colour differences between touching cells, which plays down shading."""
-        colour = self.cells.features[:, self.grid.columns.colour]
-        steps = (colour[self.contacts.heads] - colour[self.contacts.tails]).astype(np.float64)
+        """Of the colour differences between touching superpixels, which plays down shading."""
+        colour = self.partition.features[:, self.grid.columns.colour]
+        steps = (colour[self.rag.heads] - colour[self.rag.tails]).astype(np.float64)
         variances, axes = np.linalg.eigh(steps.T @ steps)
-        whitening = axes / np.sqrt(np.maximum(variances, 0) + _WEIGHTS.whitening_floor * variances.sum() + 1e-12)
+        whitening = axes / np.sqrt(np.maximum(variances, 0) + _WHITENING_FLOOR * variances.sum() + 1e-12)
         whitening /= np.abs(whitening).max()
         return as_float32(whitening / _spread(colour @ whitening))
 
     @cached_property
     def descriptors(self) -> Array:
-        features, columns = self.cells.features, self.grid.columns
+        features, columns = self.partition.features, self.grid.columns
         return as_float32(
-            np.hstack([features[:, columns.colour] @ self._whitening, _WEIGHTS.texture * features[:, columns.texture]])
+            np.hstack([features[:, columns.colour] @ self._whitening, _TEXTURE * features[:, columns.texture]])
         )
 
     @cached_property
     def likeness(self) -> Array:
-        """Between every two cells, with a heavy tail."""
-        likeness = np.zeros((self.cells.count,) * 2, np.float32)
-        _compare(as_float32(self.descriptors.T / _WEIGHTS.bandwidth**0.5), likeness)
+        """Between every two superpixels, with a heavy tail."""
+        likeness = np.zeros((self.partition.count,) * 2, np.float32)
+        _compare(as_float32(self.descriptors.T / _BANDWIDTH**0.5), likeness)
         return likeness
 
     @cached_property
     def contrasts(self) -> Array:
-        """The squared difference between touching cells; 1 on average."""
+        """The squared difference between touching superpixels; 1 on average."""
         described = self.descriptors.copy()
-        described[:, self.grid.sharp :] *= _WEIGHTS.edge_texture
-        return _relative(edge_squares(self.contacts, described))
+        described[:, self.grid.sharp :] *= _EDGE_TEXTURE
+        return _relative(edge_squares(self.rag, described))
 
     @cached_property
     def steps(self) -> Array:
-        """The mean difference between the sites that meet at each contact, which shading hardly makes."""
+        """The mean difference between the sites that meet at each edge, which shading hardly makes."""
         colour = self.grid.features[:, self.grid.columns.colour] @ self._whitening
         steps = self._links.reweighted(np.sqrt(edge_squares(self._links, colour)))
-        return _relative(self._on_contacts(contracted(steps, self.cells.cell_of, self.cells.count)))
+        return _relative(self._on_edges(contracted(steps, self.partition.node_of, self.partition.count)))
 
     @cached_property
     def jumps(self) -> Array:
-        """The log of the difference between touching cells, on a scale that all windows share."""
+        """The log of the difference between touching superpixels, on a scale that all windows share."""
         return np.asarray(
-            np.log1p(np.sqrt(edge_squares(self.contacts, self.cells.features[:, self.grid.columns.colour])))
+            np.log1p(np.sqrt(edge_squares(self.rag, self.partition.features[:, self.grid.columns.colour])))
         )
 
     @cached_property
     def graph(self) -> Graph:
-        weights = np.exp(-_WEIGHTS.contrast * (np.sqrt(self.contrasts) * self.steps) ** 0.75)
-        return self.contacts.reweighted((weights + _WEIGHTS.weakest) * _relative(self.contacts.weights))
+        weights = np.exp(-_CONTRAST * (np.sqrt(self.contrasts) * self.steps) ** 0.75)
+        return self.rag.reweighted((weights + _WEAKEST) * _relative(self.rag.weights))
 
     @cached_property
     def lengths(self) -> dict[str, Graph]:
-        """The contacts, with each kind of length that paths are measured in."""
+        """The edges, with each kind of length that paths are measured in."""
         return {
-            "contrast": self.contacts.reweighted(self.contrasts**1.2 + 0.003),
-            "barrier": self.contacts.reweighted(np.sqrt(self.contrasts) * self.steps + 0.02),
+            "contrast": self.rag.reweighted(self.contrasts**1.2 + 0.003),
+            "barrier": self.rag.reweighted(np.sqrt(self.contrasts) * self.steps + 0.02),
         }
 
-    def _on_contacts(self, sums: Graph) -> Array:
-        """The mean along each contact, from a graph of the same edges in another order."""
-        own, other = (np.argsort(one.heads * np.int64(one.size) + one.tails) for one in (self.contacts, sums))
+    def _on_edges(self, sums: Graph) -> Array:
+        """The mean along each edge, from a graph of the same edges in another order."""
+        own, other = (np.argsort(one.heads * np.int64(one.size) + one.tails) for one in (self.rag, sums))
         means = np.empty(len(own), np.float32)
-        means[own] = sums.weights[other] / self.contacts.weights[own]
+        means[own] = sums.weights[other] / self.rag.weights[own]
         return means
 
 
@@ -196,11 +188,11 @@ def _relative(values: Array) -> Array:
 
 @kernel
 def _compare(columns: Array, likeness: Array) -> None:
-    for cell in range(len(likeness)):
-        row = likeness[cell]
+    for superpixel in range(len(likeness)):
+        row = likeness[superpixel]
         for column in range(len(columns)):
             values = columns[column]
-            own = values[cell]
+            own = values[superpixel]
             for other in range(len(row)):
                 difference = values[other] - own
                 row[other] += difference * difference

@@ -1,50 +1,42 @@
 """Parts of an image as MobileSAM sees them."""
 
 import math
-import threading
-from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
 import scipy
 from PIL import Image as Pillow
 
-from seglab.core.arrays import Array, as_float32
+from seglab.core.arrays import Array, as_float32, robust_range
+from seglab.core.cache import cached
 from seglab.core.progress import Progress
 from seglab.graphs.clusters import principal_axes
 from seglab.learned.prompting import TOKEN, Encoding, Masks
-from seglab.raster.blocks import Bands, Box
-from seglab.raster.colour import robust_range
+from seglab.raster.box import Box
+from seglab.scenes.image import Image
 
-
-@dataclass(frozen=True)
-class _Weights:
-    # A part is resized to about so many pixels, with no side longer than this.
-    pixels: int = 576 * 768
-    longest: int = 1024
-    # So many parts are kept, and so many answers for each.
-    kept: int = 4
-    answers: int = 24
-
-
-_WEIGHTS = _Weights()
+# A part is resized to about so many pixels, with no side longer than this.
+_PIXELS = 576 * 768
+_LONGEST = 1024
+# So many answers are kept for each.
+_ANSWERS = 24
 # (row, column, whether it is inside), in the image's pixels.
 Point = tuple[float, float, bool]
 
 
-class Shot:
-    """One box, encoded. Places are rows of (row, column) in the whole image."""
+class CropEmbedding:
+    """The network's encoding of one box of an image. Places are rows of (row, column) in the whole image."""
 
     def __init__(self, box: Box, picture: Array) -> None:
         self.box = box
-        self._answer = lru_cache(_WEIGHTS.answers)(partial(_answer, Encoding(picture), box))
+        self._answer = lru_cache(_ANSWERS)(partial(_answer, Encoding(picture), box))
 
     def masks(self, points: list[Point], box: Box | None = None) -> Masks:
-        """A stroke seldom changes the prompts of other classes, so answers are kept."""
+        """Return the masks for a prompt. They are cached, since a stroke seldom changes other classes' prompts."""
         return self._answer(tuple(points), box)
 
     def values_at(self, logits: Array, places: Array) -> Array:
-        """Of one mask."""
+        """Return one mask's logits at some places."""
         at = (places - self.box.corner) * np.divide(logits.shape, self.box.shape) - 0.5
         return as_float32(scipy.ndimage.map_coordinates(logits, at.T, order=1, mode="nearest"))
 
@@ -52,38 +44,28 @@ class Shot:
         return np.asarray((np.argwhere(marked) + 0.5) * np.divide(self.box.shape, marked.shape) + self.box.corner)
 
 
-class Shots:
-    """Those of one image. The last few are kept."""
+@cached(keep=4)
+def embedding_of(image: Image, box: Box, progress: Progress) -> CropEmbedding:
+    """Return the embedding of a box of an image, which is cached."""
+    progress("Encoding for the learned model", -1)
+    return CropEmbedding(box, _picture(image, box))
 
-    def __init__(self, bands: Bands, shape: tuple[int, ...], valid: Array | None) -> None:
-        self._bands = bands
-        self._valid = None if valid is None else valid.reshape(shape)
-        self.whole = Box(0, 0, *shape)
-        self._kept: dict[Box, Shot] = {}
-        self._lock = threading.Lock()
 
-    def of(self, box: Box, progress: Progress) -> Shot:
-        with self._lock:
-            if box not in self._kept:
-                progress("Encoding for the learned model", -1)
-                self._kept[box] = Shot(box, self._picture(box))
-            shot = self._kept[box] = self._kept.pop(box)
-            if len(self._kept) > _WEIGHTS.kept:
-                del self._kept[next(iter(self._kept))]
-        return shot
+def whole_embedding(image: Image, progress: Progress) -> CropEmbedding:
+    return embedding_of(image, Box(0, 0, *image.shape), progress)
 
-    def _picture(self, box: Box) -> Array:
-        zoom = min(math.sqrt(_WEIGHTS.pixels / math.prod(box.shape)), _WEIGHTS.longest / max(box.shape))
-        height, width = (TOKEN * max(round(side * zoom / TOKEN), 1) for side in box.shape)
-        step = max(int(0.5 / zoom), 1)
-        where = tuple(
-            slice(span.start + step // 2, span.stop, step) if span.stop - span.start > step else span
-            for span in box.slices
-        )
-        values = self._bands(where)
-        has_data = np.ones(values.shape[:2], bool) if self._valid is None else self._valid[where]
-        picture = Pillow.fromarray(_as_photograph(values, has_data))
-        return np.asarray(picture.resize((width, height), Pillow.Resampling.BICUBIC))
+
+def _picture(image: Image, box: Box) -> Array:
+    zoom = min(math.sqrt(_PIXELS / math.prod(box.shape)), _LONGEST / max(box.shape))
+    height, width = (TOKEN * max(round(side * zoom / TOKEN), 1) for side in box.shape)
+    step = max(int(0.5 / zoom), 1)
+    where = tuple(
+        slice(span.start + step // 2, span.stop, step) if span.stop - span.start > step else span for span in box.slices
+    )
+    values = image.bands(where)
+    has_data = np.ones(values.shape[:2], bool) if image.valid is None else image.valid.reshape(image.shape)[where]
+    picture = Pillow.fromarray(_as_photograph(values, has_data))
+    return np.asarray(picture.resize((width, height), Pillow.Resampling.BICUBIC))
 
 
 def _answer(encoding: Encoding, frame: Box, points: tuple[Point, ...], box: Box | None) -> Masks:
@@ -93,7 +75,7 @@ def _answer(encoding: Encoding, frame: Box, points: tuple[Point, ...], box: Box 
 
 
 def _as_photograph(values: Array, has_data: Array) -> Array:
-    """Three bands of bytes. Of four the last is taken for infrared, and any other number is reduced."""
+    """Return three bands of bytes. Of four the last is taken for infrared, and any other number is reduced."""
     picture = np.full((*has_data.shape, 3), 120, np.uint8)
     rows = values[has_data]
     if not len(rows):

@@ -1,9 +1,10 @@
 """What the user has said about single elements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from seglab.base.crop import Crop
 from seglab.core.arrays import Array
 from seglab.scenes.scene import Scene
 
@@ -17,7 +18,7 @@ class Painted:
 
     @classmethod
     def of(cls, layer: Array | None, scene: Scene) -> "Painted":
-        """From a flat array of ids. Paint on an element that cannot be labelled is left out."""
+        """Return the painted elements of a flat array of ids. Those that cannot be labelled are left out."""
         if layer is None:
             return cls(np.empty(0, np.int64), np.empty(0, np.uint16))
         elements = np.flatnonzero(layer > 0)
@@ -31,16 +32,20 @@ class Painted:
 
 @dataclass(frozen=True, eq=False)
 class Marks:
-    """Flat uint16 layers over the elements, each None if empty."""
+    """Flat uint16 layers over a scene's elements, each None if empty. Locks beat touch-ups, which beat seeds."""
 
-    # Keep their class, and spread it.
+    # Strokes, which keep their class and spread it.
     seeds: Array | None = None
-    # Keep their class, and affect nothing else.
+    # Touch-ups keep their class, and affect nothing else.
     touch_ups: Array | None = None
     # The frozen extent of the `locked` classes, which take no part in the solve.
     frozen: Array | None = None
     locked: frozenset[int] = frozenset()
     # A labelling to correct: it stands wherever no stroke reaches.
     start: Array | None = None
-    # Whether its unlabelled elements stay so, too, unless a stroke reaches them.
+    # Whether the unlabelled elements of `start` stay so, too, unless a stroke reaches them.
     keeps_gaps: bool = False
+
+    def within(self, crop: Crop) -> "Marks":
+        seeds, touch_ups, frozen, start = map(crop.take, (self.seeds, self.touch_ups, self.frozen, self.start))
+        return replace(self, seeds=seeds, touch_ups=touch_ups, frozen=frozen, start=start)

@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
+from seglab.base.clicks import Clicks
 from seglab.core.arrays import Array
 from seglab.core.progress import Progress
-from seglab.model.clicks import Clicks
 
 
 class Geometry(ABC):

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from seglab.base.options import ModelOptions
 from seglab.core.arrays import Array
 from seglab.core.classes import LabelClass
 from seglab.graphs.graph import Graph
-from seglab.model.options import ModelOptions
 
 # How a note begins which says that a result is implausible. A batch lists such files first.
 IMPLAUSIBLE = "check this result: "
@@ -31,11 +31,11 @@ class Preset:
     labels: str
     finds: str
     roles: tuple[Role, ...]
-    # From a scene's cells, and the sites painted as each of some roles: (cells, roles) log-odds, and any notes.
-    evidence: Callable[[Any, Mapping[Role, Array]], tuple[Array, list[str]]]
+    # From a scene's nodes, and the sites painted as each of some roles: (nodes, roles) log-odds, and any notes.
+    log_odds: Callable[[Any, Mapping[Role, Array]], tuple[Array, list[str]]]
     # The same, as its paper gives them.
-    published_evidence: Callable[[Any, Mapping[Role, Array]], tuple[Array, list[str]]]
-    # From a scene's cells: the graph to cut.
+    published_log_odds: Callable[[Any, Mapping[Role, Array]], tuple[Array, list[str]]]
+    # From a scene's nodes: the graph to cut.
     graph: Callable[[Any], Graph]
 
     @property
@@ -43,4 +43,4 @@ class Preset:
         return [role.option for role in self.roles if role.option]
 
     def roles_in_use(self, options: ModelOptions) -> list[Role]:
-        return [role for role in self.roles if role.option is None or getattr(options, role.option)]
+        return [role for role in self.roles if role.option is None or role.option in options.changes()]

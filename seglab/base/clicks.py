@@ -14,7 +14,7 @@ from seglab.graphs.graph import Graph
 from seglab.solvers.maxflow import MaxflowParameters, maxflow
 from seglab.solvers.problem import Problem
 
-# A value for each cell of a neighbourhood, by name.
+# A value for each node of a neighbourhood, by name.
 Cues = dict[str, Array]
 Place = TypeVar("Place")
 # Is told the name of each table of weights that is used, with its cues and where they are. It is for fitting them.

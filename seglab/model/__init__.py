@@ -1,1 +1,0 @@
-"""The parts that a kind of scene is built from: partitions, unary terms, refinement and geometry."""
