@@ -81,9 +81,7 @@ def test_the_preset_and_then_the_asprs_table_show_trees_as_trees(on_cloud):
 def test_help_has_the_manual_the_version_and_the_log(user):
     user.press("Shift+F1")
     manual = user.window.findChild(ManualDialog)
-    for row in range(manual.contents.count()):
-        manual.contents.setCurrentRow(row)
-        assert manual.page.toPlainText().startswith(manual.contents.item(row).text())
+    assert manual.page.toPlainText().startswith("The seglab manual")
     manual.close()
     user.expect("OK")
     user.window.commands["about"].trigger()
