@@ -3,11 +3,12 @@
 Brightness and the classes' shares are measured on patches from all over it, so that its tiles agree.
 """
 
+import dataclasses
 import gc
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress
 from seglab.export.plan import ExportPlan
-from seglab.export.sidecars import replace_sidecars, sidecars_for
 from seglab.export.writing import BeforeReplacing, write_export
 from seglab.io.files import reading
 from seglab.io.raster.tiff_out import write_tiles
@@ -83,14 +83,17 @@ class TiledImage:
             scene.source = windows.source
             export = Export(scene, np.zeros(shape, dtype), classes, suffix=output.suffix, stem=output.stem)
             if chosen.name in _STREAMED:
-                with self.plan.guard.open(output, partial(before_replacing, output)) as stream:
-                    labels = (own for _, own in tiles)
-                    write_tiles(stream, export, labels, windows.shape, self.side, coloured=chosen.name == "tiff-colour")
-                replace_sidecars(output, sidecars_for(output, export), export)
+                labels, coloured = (own for _, own in tiles), chosen.name == "tiff-colour"
+
+                def write(stream: BinaryIO, export: Export) -> None:
+                    write_tiles(stream, export, labels, windows.shape, self.side, coloured=coloured)
+
+                chosen = dataclasses.replace(chosen, write=write)
             else:
                 for box, own in tiles:
                     export.labels[box.slices] = own
-                write_export(output, chosen, export, self.plan.guard, before_replacing)
+            earlier = self.plan.class_files.perhaps_of(output) if chosen.per_class else ()
+            write_export(output, chosen, export, self.plan.guard, before_replacing, earlier)
             tally.notes += [*windows.notes, *export.notes]
         return tally
 

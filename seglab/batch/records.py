@@ -143,6 +143,7 @@ def in_the_way(batch: Batch) -> dict[Path, Owner]:
             owner = owner_of(output, item.inputs.source.path, OutputRecord.read(batch.folder, output))
             if owner not in (Owner.NOBODY, Owner.THIS_INPUT) and not batch.plan.guard.is_input(output):
                 found[output] = owner
+    found |= dict.fromkeys(batch.plan.foreign_sidecars(), Owner.STRANGER)
     if (whole := batch.plan.whole) and (owner := owner_of_whole(batch)) not in (Owner.NOBODY, Owner.THIS_INPUT):
         found[whole] = owner
     return found

@@ -14,7 +14,8 @@ from seglab.project.storage import SUFFIX, is_project, save_project
 def run(options: Namespace) -> int:
     if not is_project(options.output):
         raise InputError(f"{options.output}: the name of a project ends in {SUFFIX}")
-    Guard().check(options.output)
+    guard = Guard()
+    guard.check(options.output)
     if options.inputs or options.source.is_dir():
         notes: list[str] = []
         project = new_project(expanded(options.inputs) or [options.source], say=notes.append if options.inputs else str)
@@ -22,7 +23,7 @@ def run(options: Namespace) -> int:
         notes += [*imported.problems, *import_objects(project, imported, "start"), *imported.notes]
     else:
         project, notes = project_of_data_set(options.source)
-    save_project(project, options.output)
+    save_project(project, options.output, check=guard.check)
     say(notes)
     with_objects = sum(file.made_objects is not None for file in project.files)
     print(f"{options.output}: {len(project.files):,} files, {with_objects:,} with imported objects")

@@ -21,6 +21,7 @@ from seglab.cli.inputs import (
 from seglab.core.errors import InputError
 from seglab.export.guard import Guard
 from seglab.export.plan import Choices, Exported, guard_of, plan_for_file
+from seglab.export.writing import allowing_named
 from seglab.io.files import discard_drafts
 from seglab.io.writers import choose_format
 from seglab.pipeline.result import Record
@@ -88,12 +89,10 @@ def _export(options: Namespace, project: Project, data: Data, renewal: Renewal, 
         options.output,
         Choices(options.format, options.confidence, options.object_ids, options.polygons),
         renewal=renewal,
-        guard=guard,
+        guard=allowing_named(guard, options.output, chosen, project.classes, even_inputs=options.overwrite_input),
         whole_stack=whole_stack,
     )
     (item,) = plan.items
-    # The name is the user's own choice, so what is there is replaced, unless it is an input.
-    plan = plan.replacing(plan.paths_of(item, data.scene.kind), even_inputs=options.overwrite_input)
     discard_drafts(plan.paths())
     exported = plan.write(item, data, LessonCache())
     if scene.pages > 1 and not whole_stack and options.page is None:
@@ -111,8 +110,7 @@ def _write_project(options: Namespace, project: Project, data: Data, renewal: Re
     labelling = labelling_of(project.inputs(file, renewal), data, LessonCache())
     file.adopt(data)
     project.store(file, labelling.stored)
-    guard.check(options.output)
-    save_project(project, options.output)
+    save_project(project, options.output, check=guard.check)
     return Exported([options.output], {file.page: labelling}, list(labelling.notes))
 
 

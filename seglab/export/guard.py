@@ -1,4 +1,4 @@
-"""The one guard against overwriting."""
+"""The guard through which a user's files are replaced or deleted."""
 
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -20,6 +20,8 @@ class Guard:
     input_inodes: frozenset[tuple[int, int]] = frozenset()
     replaceable: Mapping[Path, Stamp | None] = field(default_factory=dict)
     replaceable_inputs: frozenset[Path] = frozenset()
+    # Those that may be written over, but not deleted.
+    irremovable: frozenset[Path] = frozenset()
     # How the user could have an input replaced, for the refusal.
     way_out: str = ""
 
@@ -29,11 +31,13 @@ class Guard:
         inodes = frozenset(inode for path in inputs if (inode := _inode(path)))
         return cls(frozenset(path.resolve() for path in inputs), inodes, way_out=way_out)
 
-    def replacing(self, paths: Iterable[Path], *, even_inputs: bool = False) -> "Guard":
-        """With leave to replace these, as they are now."""
+    def replacing(self, paths: Iterable[Path], *, even_inputs: bool = False, may_remove: bool = True) -> "Guard":
+        """Return a guard that also allows these files to be replaced, for as long as they stay as they are."""
         stamps = {path.resolve(): stamp_of(path) for path in paths}
         inputs = self.replaceable_inputs | (frozenset(stamps) if even_inputs else frozenset())
-        return dataclasses.replace(self, replaceable={**self.replaceable, **stamps}, replaceable_inputs=inputs)
+        irremovable = self.irremovable.union(() if may_remove else stamps)
+        replaceable = {**self.replaceable, **stamps}
+        return dataclasses.replace(self, replaceable=replaceable, replaceable_inputs=inputs, irremovable=irremovable)
 
     def is_input(self, path: Path) -> bool:
         return path.resolve() in self.input_paths or _inode(path) in self.input_inodes
@@ -64,6 +68,13 @@ class Guard:
         self.check(path)
         with atomic(path, last_check) as stream:
             yield stream
+
+    def remove(self, path: Path) -> None:
+        """Delete a file that could be replaced. An input is never deleted."""
+        self.check(path)
+        if self.is_input(path) or path.resolve() in self.irremovable:
+            raise InputError(f"{path}: it may not be deleted")
+        path.unlink()
 
 
 def _inode(path: Path) -> tuple[int, int] | None:

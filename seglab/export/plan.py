@@ -12,8 +12,10 @@ from seglab.core.errors import InputError
 from seglab.core.progress import Progress, silent
 from seglab.export.data_sets import Part, parts_for, picture_for
 from seglab.export.guard import Guard
+from seglab.export.sidecars import sidecars_in_the_way
 from seglab.export.stacks import Page, all_pages, label_stack, page_path
-from seglab.export.writing import BeforeReplacing, left_over_note, write_export
+from seglab.export.writing import BeforeReplacing, write_export
+from seglab.io.annotations.masks import RASTER_SUFFIXES
 from seglab.io.class_files import ClassFiles
 from seglab.io.cloud.sequences import Layout
 from seglab.io.files import draft_of, relative_path
@@ -126,8 +128,21 @@ class ExportPlan:
         return list(dict.fromkeys(paths))
 
     def existing(self) -> list[Path]:
-        """Those that there is a file at, other than an input."""
-        return [path for path in self.paths() if path.exists() and not self.guard.is_input(path)]
+        """Return the files that the export may replace, other than inputs and seglab's own sidecars."""
+        found = [path for path in (*self.paths(), *self.foreign_sidecars()) if path.exists()]
+        return [path for path in found if not self.guard.is_input(path)]
+
+    def foreign_sidecars(self) -> list[Path]:
+        """Return the other tools' sidecars that may be in the way of the rasters."""
+        if self.format in FORMATS and not FORMATS[self.format].is_raster:
+            return []
+        return [
+            sidecar
+            for item in self.items
+            for path in self.paths_of(item)
+            if path.suffix.lower() in RASTER_SUFFIXES and not self.guard.is_input(path)
+            for sidecar in sidecars_in_the_way(path, item.inputs.source.path)
+        ]
 
     def replacing(self, paths: Iterable[Path], *, even_inputs: bool = False) -> "ExportPlan":
         return dataclasses.replace(self, guard=self.guard.replacing(paths, even_inputs=even_inputs))
@@ -181,11 +196,9 @@ class ExportPlan:
             )
         for one in (path, *pictures) if item.in_folder else ():
             one.parent.mkdir(parents=True, exist_ok=True)
-        superseded = [one for one in earlier if self.guard.may_replace(one)]
-        written = write_export(path, chosen, export, self.guard, before_replacing, superseded, pictures)
+        written = write_export(path, chosen, export, self.guard, before_replacing, earlier, pictures)
         if self.format not in (None, chosen.name):
             export.notes.append(f"the {self.format} format is not for {data.scene.kind}s, so it is {chosen.name}")
-        export.notes.extend(left_over_note(one) for one in earlier if one not in (*written, *superseded))
         counts = None if export.objects is None else export.objects.counts()
         return Exported(written, labellings, list(dict.fromkeys(export.notes)), counts)
 

@@ -17,7 +17,7 @@ from seglab.core.labels import checked_labels
 from seglab.core.point_labels import PointLabels
 from seglab.core.run_lengths import RunLengths
 from seglab.export.guard import Guard
-from seglab.export.writing import write_export
+from seglab.export.writing import allowing_named, write_export
 from seglab.io.annotations.legend import Context, Zero, legend_for
 from seglab.io.annotations.masks import Mask, covers_pages, read_mask
 from seglab.io.annotations.object_files import holds_shapes, instances_in
@@ -148,7 +148,8 @@ def save(
         that are made of objects otherwise take each connected part of each class that is not background.
     polygons: give COCO outlines in place of run lengths.
 
-    A path ending in `.seglab` gives a project. Every file is written whole or not at all.
+    A path ending in `.seglab` gives a project. Every file is written whole or not at all. A file at `path` is
+    replaced. If another tool's world file, `.aux.xml` or mask of a class is in the way, nothing is written.
     Returns the paths written, which are several for the formats with a file per class.
     What the format could not keep is logged as a warning, by the logger `seglab`.
 
@@ -165,8 +166,9 @@ def save(
         raise InputError("confidence can be saved from a result, but not from an array of labels")
     guard = Guard.of_inputs([scene.path], ", or pass overwrite_input=True")
     if path.suffix.lower() == SUFFIX:
-        guard.replacing([path]).check(path)
-        write_project(path, _project(scene, result, named, given))
+        guard = guard.replacing([path])
+        guard.check(path)
+        write_project(path, _project(scene, result, named, given), check=guard.check)
         return [path]
     chosen = choose_format(path, scene.kind, format)
     if confidence and not chosen.holds_confidence:
@@ -180,9 +182,11 @@ def save(
         given = find_objects(scene, named.labels, named.classes)
     export = export_of(path, scene, named.labels, named.classes, confidences, objects=given)
     export = dataclasses.replace(export, polygons=polygons)
-    paths = paths_of(path, chosen, export.classes, ClassFiles())
-    discard_drafts(paths)
-    written = write_export(path, chosen, export, guard.replacing(paths, even_inputs=overwrite_input), superseded=paths)
+    discard_drafts(paths_of(path, chosen, export.classes, class_files := ClassFiles()))
+    guard = allowing_named(guard, path, chosen, export.classes, even_inputs=overwrite_input)
+    written = write_export(
+        path, chosen, export, guard, earlier=class_files.perhaps_of(path) if chosen.per_class else ()
+    )
     _log(path, export.notes)
     return written
 

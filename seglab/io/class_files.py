@@ -15,6 +15,11 @@ def class_path(path: Path, label_class: LabelClass) -> Path:
     return path.with_name(f"{path.stem}_{label_class.id}_{name}{path.suffix}")
 
 
+def is_class_file_of(file: Path, path: Path) -> bool:
+    """True if seglab marked `file` as one class of an export to `path`."""
+    return own_mark_of(file) == class_mark(path.stem)
+
+
 class ClassFiles:
     """Finds the per-class files of earlier exports. It caches folder listings, so make a new one for each export."""
 
@@ -30,8 +35,7 @@ class ClassFiles:
     def surely_of(self, path: Path) -> list[Path]:
         """Return the files that are marked as exported to this path, or that have seglab's default class name."""
         default = re.compile(rf"{re.escape(path.stem)}_(\d+)_Class_\1")
-        mark = class_mark(path.stem)
-        return [one for one in self.named_like(path) if default.fullmatch(one.stem) or own_mark_of(one) == mark]
+        return [one for one in self.named_like(path) if default.fullmatch(one.stem) or is_class_file_of(one, path)]
 
     def perhaps_of(self, path: Path) -> list[Path]:
         """Return the files named for this path, less those marked as another's: `a_1_2_Cat.png` may be of `a_1.png`."""

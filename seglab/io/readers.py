@@ -11,7 +11,6 @@ from seglab.io.cloud import e57, kitti, las, meshes, pcd, ply
 from seglab.io.cloud.metadata import apply_metadata
 from seglab.io.files import PathLike, identity_of, reading
 from seglab.io.raster import pictures, tiff
-from seglab.io.raster.tiff import TIFF_SUFFIXES as TIFF_SUFFIXES
 from seglab.io.request import KINDS, Request
 from seglab.io.table import networks, text
 from seglab.scenes.cloud import Cloud
@@ -34,7 +33,7 @@ class Reader(NamedTuple):
 _IMAGE, _CLOUD, _NETWORK = ("image",), ("cloud",), ("network",)
 _READERS = (
     Reader(pictures.SUFFIXES, "an image", _IMAGE, pictures.read_picture, pictures.SIGNATURES, pictures.count_pages),
-    Reader(TIFF_SUFFIXES, "a TIFF image", _IMAGE, tiff.read_tiff, tiff.SIGNATURES, tiff.count_pages),
+    Reader(tiff.TIFF_SUFFIXES, "a TIFF image", _IMAGE, tiff.read_tiff, tiff.SIGNATURES, tiff.count_pages),
     Reader((".jp2", ".j2k"), "a JPEG 2000 image", _IMAGE, pictures.read_jpeg_2000),
     Reader((".las", ".laz"), "a LAS or LAZ file", _CLOUD, las.read_las, (b"LASF",)),
     Reader((".ply",), "a PLY file", _CLOUD, ply.read_ply, (b"ply",)),

@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.run_lengths import RunLengths
 from seglab.io.arrays import read_member
-from seglab.io.files import atomic, content_hash, discard_drafts, located, reading, relative_path
+from seglab.io.files import atomic, check_writable, content_hash, discard_drafts, located, reading, relative_path
 from seglab.learned.weights import hashes
 from seglab.objects.finding import Rule
 from seglab.pipeline.kinds import KINDS
@@ -31,6 +32,8 @@ _MANIFEST, _EXTRAS = "project.json", "object_extras.json"
 _OBJECT_LAYERS = ("made_objects", "settled_objects")
 _LARGEST_MANIFEST = 200_000_000
 _MOST_ELEMENTS = 250_000_000
+# Is given the path just before the file there is replaced, and may refuse by raising.
+Check = Callable[[Path], None]
 
 
 class SavedElsewhere(InputError):
@@ -46,21 +49,28 @@ def was_saved_elsewhere(project: Project) -> bool:
     return path is not None and path.is_file() and content_hash(path) != project.saved_sha256
 
 
-def save_project(project: Project, path: Path, *, replace_newer: bool = False) -> None:
+def save_project(project: Project, path: Path, *, replace_newer: bool = False, check: Check = check_writable) -> None:
     """Write it, and make that its file. What another window or program has saved there since is not replaced."""
     is_own_file = project.path is not None and project.path.resolve() == path.resolve()
-    if is_own_file and not replace_newer and was_saved_elsewhere(project):
-        raise SavedElsewhere(f"{path.name} has been saved from somewhere else since this work was begun")
+
+    def last_check(path: Path) -> None:
+        check(path)
+        if is_own_file and not replace_newer and was_saved_elsewhere(project):
+            raise SavedElsewhere(f"{path.name} has been saved from somewhere else since this work was begun")
+
     discard_drafts([path])
-    write_project(path, project)
+    write_project(path, project, check=last_check)
     project.path = path.absolute()
     project.saved_sha256 = content_hash(path)
 
 
-def write_project(path: Path, project: Project, *, recovery: bool = False) -> None:
+def write_project(path: Path, project: Project, *, recovery: bool = False, check: Check = check_writable) -> None:
     """A `recovery` copy names its files by absolute path, and notes which project it stands for."""
     folder = None if recovery else path.resolve().parent
-    with atomic(path) as stream, zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+    with (
+        atomic(path, lambda draft: check(path)) as stream,
+        zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
         manifest = {
             "format": "seglab",
             "version": VERSION,

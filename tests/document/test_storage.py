@@ -161,8 +161,8 @@ def test_a_full_disk_leaves_the_earlier_file(painted, tmp_path, monkeypatch, nam
 def test_a_process_killed_during_a_save_leaves_the_earlier_project(painted, tmp_path):
     script = """
 import sys, time, zipfile, pathlib
-from seglab.document.storage import read_project
-from seglab.document.storage import write_project
+from seglab.project.storage import read_project
+from seglab.project.storage import write_project
 def stall(*_):
     print("saving", flush=True)
     time.sleep(60)

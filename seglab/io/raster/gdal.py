@@ -34,13 +34,14 @@ def sidecars_of(path: Path) -> list[Path]:
     endings = [world_file_of(path).suffix, f"{path.suffix}w", *_SIDECAR_ENDINGS]
     names = [path.stem + spelling for ending in endings for spelling in (ending.lower(), ending.upper())]
     names += [auxiliary_file_of(path).name, f"{path.name}.msk"]
-    return [sidecar for name in names if _exists(sidecar := path.with_name(name))]
+    return [sidecar for name in names if exists(sidecar := path.with_name(name))]
 
 
-def _exists(path: Path) -> bool:
+def exists(path: Path) -> bool:
+    """True if there is a file at a path that may be too long to be one."""
     try:
         return path.is_file()
-    except OSError:  # The name is too long.
+    except OSError:
         return False
 
 

@@ -2,10 +2,14 @@
 
 import dataclasses
 import io
+import re
+import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 from xml.etree import ElementTree
 
@@ -22,7 +26,7 @@ Tags = tuple[tuple[int, int, int, Any, bool], ...]
 
 _GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 50844)
 _ASCII = 2
-OWN_MARK = b'<MDI key="SOFTWARE">seglab</MDI>'
+_OWN_MARK = b'<MDI key="SOFTWARE">seglab</MDI>'
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,22 @@ class Placement:
 
         return [GroundControlPoint(row, column, *place) for column, row, *place in self.control_points]
 
+    def contradicts(self, other: "Placement") -> bool:
+        """True if this gives a position or a coordinate system that `other` does not."""
+        return not other.includes(self)
+
+    def includes(self, other: "Placement") -> bool:
+        """True if this says all that `other` does, up to rounding."""
+        from rasterio.crs import CRS
+
+        if other.crs and not (self.crs and CRS.from_wkt(self.crs) == CRS.from_wkt(other.crs)):
+            return False
+        pairs = (self.transform or (), other.transform), (self.control_points, other.control_points)
+        for own, given in pairs:
+            if given and not (len(own) == len(given) and np.allclose(own, given, rtol=1e-10, atol=1e-15)):
+                return False
+        return not other.rpc or self.rpc == other.rpc
+
     def turned(self, stored_from_upright: Array) -> "Placement":
         """Return the placement of the upright image. GDAL places pixels as stored, but exports are upright."""
         transform = None if self.matrix is None else tuple((self.matrix @ stored_from_upright).ravel())
@@ -92,6 +112,31 @@ class Georeference:
         if self.placement.transform and not has_tags:
             files[gdal.world_file_of(path)] = _world_file(self.placement.transform)
         return files
+
+
+def own_sidecars_of(raster: Path) -> list[Path]:
+    """Return the sidecars that seglab wrote: a marked `.aux.xml`, after the world file that is made from it."""
+    auxiliary = gdal.auxiliary_file_of(raster)
+    if not gdal.exists(auxiliary) or _OWN_MARK not in (contents := auxiliary.read_bytes()):
+        return []
+    world, transform = gdal.world_file_of(raster), re.search(rb"<GeoTransform>(.*?)<", contents)
+    with suppress(ValueError):
+        if gdal.exists(world) and transform:
+            c, a, b, f, d, e = map(float, transform[1].split(b","))
+            if world.read_bytes() == _world_file((a, b, c, d, e, f)):
+                return [world, auxiliary]
+    return [auxiliary]
+
+
+def placement_in_sidecar(sidecar: Path, raster: Path) -> Placement:
+    """Return GDAL's reading of one of a raster's sidecars, by way of a one-pixel stand-in for the raster."""
+    import tifffile
+
+    with TemporaryDirectory() as folder:
+        shutil.copyfile(sidecar, Path(folder, sidecar.name))
+        tifffile.imwrite(stand_in := Path(folder, raster.name), np.zeros((1, 1), np.uint8))
+        with gdal.opened(stand_in) as dataset:
+            return Placement.of(dataset)
 
 
 def geo_tags_of(page: Any) -> Tags:
