@@ -13,6 +13,10 @@ else:
 
     def __getattr__(name: str) -> object:
         """Import the interface on first use, so that `seglab --help` does not wait for NumPy and Numba."""
+        if name == "load":  # Reading a file needs none of the solvers.
+            from seglab.io.readers import load
+
+            return load
         if name != "api" and (name == "__all__" or not name.startswith("_")):
             import seglab.api as api
 

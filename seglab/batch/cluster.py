@@ -2,7 +2,6 @@
 
 import logging
 import pickle
-import pkgutil
 import time
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack
@@ -125,10 +124,14 @@ class _RollCall:
     def _check_versions(self, workers: set[str]) -> None:
         if not workers:
             return
-        # A function of the standard library's, which a worker can run whatever it lacks.
-        versions = self._client.run(
-            pkgutil.resolve_name, "seglab:__version__", workers=list(workers), on_error="return"
-        )
+
+        def installed_version() -> str:
+            """A local function is sent whole, so a worker can run it whichever seglab it has."""
+            import seglab
+
+            return seglab.__version__
+
+        versions = self._client.run(installed_version, workers=list(workers), on_error="return")
         for worker, version in sorted(versions.items()):
             if isinstance(version, OSError):
                 continue

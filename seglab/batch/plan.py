@@ -16,7 +16,7 @@ from seglab.export.stacks import Page
 from seglab.io.folders import Say, files_in
 from seglab.io.readers import page_count
 from seglab.io.writers import FORMATS
-from seglab.project.frames import label_files_of
+from seglab.project.importing import label_files_of
 from seglab.project.inputs import Inputs, ProjectInputs, Renewal
 from seglab.project.labels import digest_of
 from seglab.project.project import Project

@@ -2,17 +2,13 @@
 
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
-from importlib import import_module
 
 from seglab.cli.arguments import COMMANDS, command_parser, expanded, window_parser
 from seglab.core.errors import InputError, one_line
 
 BAD_INPUT, INTERRUPTED = 2, 130
-
-
-def _say_compiling() -> None:
-    print("compiling for this computer, which takes some seconds; later runs reuse it", file=sys.stderr, flush=True)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -22,12 +18,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         if words and words[0] in COMMANDS:
-            options = command_parser().parse_args(words)
-            command = import_module(f"seglab.cli.{options.command.replace('import', 'importing')}")
-            import_module("seglab.core.kernel_cache").before_compiling[:] = [_say_compiling]
-            return int(command.run(options))
-        paths = window_parser().parse_args(words)
-        return int(import_module("seglab.gui.running.launch").launch(expanded(paths.paths), paths.kind))
+            return _run_command(command_parser().parse_args(words))
+        options = window_parser().parse_args(words)
+        from seglab.gui.running.launch import launch
+
+        return launch(expanded(options.paths), options.kind)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -38,3 +33,28 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return BAD_INPUT
     except KeyboardInterrupt:
         return INTERRUPTED
+
+
+def _run_command(options: Namespace) -> int:
+    """Import only the command that was asked for, so that none waits for another's libraries."""
+    from seglab.core import kernel_cache
+
+    kernel_cache.before_compiling[:] = [_say_compiling]
+    match options.command:
+        case "segment":
+            from seglab.cli.segment import run
+        case "compare":
+            from seglab.cli.compare import run
+        case "batch":
+            from seglab.cli.batch import run
+        case "import":
+            from seglab.cli.importing import run
+        case "info":
+            from seglab.cli.info import run
+        case "models":
+            from seglab.cli.models import run
+    return run(options)
+
+
+def _say_compiling() -> None:
+    print("compiling for this computer, which takes some seconds; later runs reuse it", file=sys.stderr, flush=True)

@@ -48,6 +48,9 @@ def window_parser() -> argparse.ArgumentParser:
 
 def command_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="seglab")
+    # The commands share the code that reads these, though not every command has the flag.
+    parser.set_defaults(input=None, seeds=None, start=None, truth=None, instances=None)
+    parser.set_defaults(regions=None, solver=None, solvers=None)
     commands = parser.add_subparsers(dest="command", required=True)
     segment, compare, batch, importing, info, models = (
         commands.add_parser(name, description=text.capitalize() + ".") for name, text in COMMANDS.items()

@@ -14,7 +14,7 @@ from seglab.core.options import value_from_text
 from seglab.export.guard import Guard
 from seglab.io.writers import completed
 from seglab.pipeline.settings import Settings
-from seglab.project.solving import task_for
+from seglab.project.solving import run_arguments
 from seglab.project.teaching import LessonCache
 from seglab.render.views import view_of
 from seglab.scenes.scene import Scene
@@ -53,7 +53,7 @@ def run(options: Namespace) -> int:
         )
         base = project.inputs(project.current).settings(data.scene.kind)
         runs = _runs(options, dataclasses.replace(base, options=settings.options), data.scene)
-    marks = task_for(project.inputs(project.current), data.scene, LessonCache()).marks
+    marks = run_arguments(project.inputs(project.current), data.scene, LessonCache()).marks
     truth = project.current.runs("truth")
     true_labels = truth.expanded() if truth else None
     deque(compare(data.scene, marks, base, runs, truth=true_labels), maxlen=0)

@@ -6,7 +6,7 @@ from seglab.cli.arguments import expanded
 from seglab.cli.inputs import say
 from seglab.core.errors import InputError
 from seglab.export.guard import Guard
-from seglab.project.frames import new_project
+from seglab.project.importing import new_project
 from seglab.project.importing_objects import import_objects, objects_for_files, project_of_data_set
 from seglab.project.storage import SUFFIX, is_project, save_project
 

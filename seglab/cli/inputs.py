@@ -15,14 +15,13 @@ from seglab.io.annotations.object_files import holds_shapes
 from seglab.io.columns import label_name
 from seglab.pipeline.kinds import KINDS, kind_of
 from seglab.pipeline.settings import USUAL_REGIONS, Settings, checked_sizes
-from seglab.project.class_edits import load_classes, set_background
+from seglab.project.class_edits import load_classes, matching_classes, set_background
 from seglab.project.file import ProjectFile
 from seglab.project.importing import import_masks, masks_in_file, notes_on, propose_legend
 from seglab.project.importing_objects import import_objects, objects_for_file
 from seglab.project.inputs import ProjectInputs
 from seglab.project.object_edits import set_rule
 from seglab.project.project import Project
-from seglab.project.roles import matching_classes
 from seglab.project.setting_edits import change_settings
 from seglab.project.source import Data
 
@@ -38,10 +37,9 @@ def read_settings(options: Namespace, base: Settings | None = None) -> Settings:
     """Without class sizes, which belong to a file."""
     is_new = base is None
     base = base or Settings()
-    regions = getattr(options, "regions", None)
-    wants_potts = regions is not None or getattr(options, "solvers", None) == "potts"
-    solver = getattr(options, "solver", None) or ("potts" if wants_potts else base.solver)
-    is_bare = not (getattr(options, "seeds", True) or options.start or options.preset)
+    regions = options.regions
+    solver = options.solver or ("potts" if regions is not None or options.solvers == "potts" else base.solver)
+    is_bare = not (options.seeds or options.start or options.preset)
     if solver == "potts" and regions is None and is_new and is_bare:
         regions = USUAL_REGIONS
     settings = base.with_solver(solver)
@@ -61,7 +59,7 @@ def read_sizes(options: Namespace) -> dict[int, tuple[float, float]]:
 
 def input_paths(options: Namespace) -> list[Path]:
     """Every file that a flag names to be read."""
-    paths = [getattr(options, name, None) for name in ("input", "seeds", "start", "truth", "instances")]
+    paths = [options.input, options.seeds, options.start, options.truth, options.instances]
     if options.classes and options.classes.lower() not in _TABLES:
         paths.append(Path(options.classes))
     return [path for path in paths if path is not None]
@@ -107,11 +105,11 @@ def project_of_file(options: Namespace, settings: Settings) -> tuple[Project, Da
     change_settings(project, settings)
     notes = apply_classes(project, options)
     file.sizes = sizes
-    for layer in ("start", "seeds", "truth"):
-        if path := getattr(options, layer):
+    for layer, path in (("start", options.start), ("seeds", options.seeds), ("truth", options.truth)):
+        if path:
             notes += _import(project, data, path, layer, options)
-    if path := getattr(options, "instances", None):
-        notes += _import_instances(project, data, path, options)
+    if options.instances:
+        notes += _import_instances(project, data, options.instances, options)
     return project, data, notes
 
 

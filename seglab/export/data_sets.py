@@ -2,21 +2,18 @@
 
 import dataclasses
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import BinaryIO
 
-from seglab.io.annotations.yolo import splits_of
+from seglab.export.writing import Write
+from seglab.io.annotations.yolo import SPLITS, splits_of
 from seglab.io.raster.pictures_out import is_as_seen, write_picture
 from seglab.io.request import Export
 from seglab.io.writers import Format
 from seglab.scenes.image import Image
 
-if TYPE_CHECKING:
-    from seglab.export.plan import ExportItem
-
-_SPLITS = ("train", "val", "test")
 # Those that every trainer reads.
 _USUAL_SUFFIXES = (".jpg", ".jpeg", ".png", ".bmp", ".webp")
 
@@ -54,23 +51,22 @@ def parts_for(
 
     return [
         dataclasses.replace(
-            in_split(split, stem), others=tuple(in_split(other, stem) for other in _SPLITS if other != split)
+            in_split(split, stem), others=tuple(in_split(other, stem) for other in SPLITS if other != split)
         )
         for split, stem in zip(splits_of(sources, stems), stems)
     ]
 
 
-def picture_for(item: "ExportItem", chosen: Format, export: Export) -> dict[Path, Callable[[BinaryIO], None]]:
+def picture_for(part: Part, source: Path, chosen: Format, export: Export) -> dict[Path, Write]:
     """YOLO needs a copy of each. A page of a stack, or one that a trainer would turn or misread, becomes a PNG."""
-    source = item.inputs.source.path
-    if item.part is None or item.part.picture is None:
+    if part.picture is None:
         return {}
     is_as_shown = isinstance(export.scene, Image) and is_as_seen(export.scene)
     if chosen.name == "coco-dataset" and is_as_shown:
         return {}
     if is_as_shown and source.suffix.lower() in _USUAL_SUFFIXES:
-        return {_with_ending(item.part.picture, source.suffix): partial(_copy, source)}
-    return {_with_ending(item.part.picture, ".png"): partial(write_picture, export=export)}
+        return {_with_ending(part.picture, source.suffix): partial(_copy, source)}
+    return {_with_ending(part.picture, ".png"): partial(write_picture, export=export)}
 
 
 def _copy(source: Path, stream: BinaryIO) -> None:

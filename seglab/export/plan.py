@@ -26,9 +26,8 @@ from seglab.io.writers import FORMATS, Format, choose_format, completed, default
 from seglab.pipeline.kinds import kind_of
 from seglab.project.file import ProjectFile
 from seglab.project.inputs import Inputs, ProjectInputs, Renewal
-from seglab.project.objects import has_imported_objects, objects_of
 from seglab.project.project import Project
-from seglab.project.solving import Labelling, confidence_of, labelling_of
+from seglab.project.solving import Labelling, confidence_of, has_imported_objects, labelling_of, objects_of
 from seglab.project.source import Data
 from seglab.project.teaching import LessonCache
 from seglab.scenes.display import Display
@@ -186,9 +185,9 @@ class ExportPlan:
         earlier = self.class_files.perhaps_of(path) if chosen.per_class else []
         pictures = {}
         if item.part and chosen.whole and self.folder:
-            pictures = picture_for(item, chosen, export)
-            earlier = [one for one in self.paths_of(item, data.scene.kind) if one.exists()]
             source = item.inputs.source.path
+            pictures = picture_for(item.part, source, chosen, export)
+            earlier = [one for one in self.paths_of(item, data.scene.kind) if one.exists()]
             export = dataclasses.replace(
                 export,
                 image_path=relative_path(next(iter(pictures), source), self.folder),

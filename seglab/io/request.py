@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,13 +11,17 @@ from seglab.core.arrays import MAX_CLASS_ID, Array, count_labels
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.run_lengths import RunLengths
-from seglab.objects.objects import Objects
-from seglab.pipeline import kinds
 from seglab.scenes.cloud import Cloud
 from seglab.scenes.display import Display
+from seglab.scenes.image import Image
 from seglab.scenes.scene import Scene
+from seglab.scenes.table import Network, Table
 
-KINDS = tuple(kinds.KINDS)
+# Reading a file does not wait for the solvers to be imported.
+if TYPE_CHECKING:
+    from seglab.objects.objects import Objects
+
+KINDS = (Image.kind, Cloud.kind, Table.kind, Network.kind)
 
 
 class AmbiguousKind(InputError):
@@ -86,7 +90,7 @@ class Export:
     rows: Array | None = None
     # The class to write, in a format that has a file for each.
     class_id: int = 0
-    objects: Objects | None = None
+    objects: "Objects | None" = None
     # For COCO: outlines in place of run lengths.
     polygons: bool = False
     # When it is part of a data set: the classes of the whole set, and the source file's name within it.

@@ -7,9 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.run_lengths import RunLengths
+from seglab.objects.finding import Rule, usual_rule
 from seglab.objects.objects import Extras
+from seglab.pipeline.settings import Settings
 from seglab.project.labels import StoredLabels
 from seglab.project.layer import Layer
 from seglab.project.source import Data, Outline, Source
@@ -126,3 +129,33 @@ class ProjectFile:
     def release(self) -> None:
         for layer in self.layers.values():
             layer.release()
+
+
+@dataclass(eq=False)
+class ProjectContents:
+    """A project's files, classes and settings. `Project` adds the edits to them, with undo."""
+
+    files: list[ProjectFile]
+    classes: tuple[LabelClass, ...] = ()
+    # Without class sizes, which belong to a file.
+    settings: Settings = field(default_factory=Settings)
+    locked: frozenset[int] = frozenset()
+    hidden: frozenset[int] = frozenset()
+    codes_confirmed: bool = False
+    # The class that each code in its frames' label files stands for, or 0 if that class was deleted.
+    label_file_ids: Mapping[int, int] = field(default_factory=dict)
+    # The class that each value or colour of other tools' masks was imported as.
+    mask_ids: Mapping[int | str, int] = field(default_factory=dict)
+    # Of the classes whose objects are not simply their connected parts.
+    object_rules: Mapping[int, Rule] = field(default_factory=dict)
+
+    @property
+    def background_id(self) -> int:
+        """The id of the class that is marked as background, or 0 if there is none."""
+        return next((entry.id for entry in self.classes if entry.background), 0)
+
+    def class_of(self, class_id: int) -> LabelClass | None:
+        return next((entry for entry in self.classes if entry.id == class_id), None)
+
+    def rule_of(self, class_id: int) -> Rule:
+        return self.object_rules.get(class_id) or usual_rule(self.class_of(class_id))

@@ -4,7 +4,6 @@ import dataclasses
 import enum
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from seglab.core.point_labels import PointLabels
 from seglab.core.run_lengths import RunLengths
@@ -12,14 +11,10 @@ from seglab.learned.weights import hashes
 from seglab.objects.finding import usual_rule
 from seglab.objects.objects import Extras
 from seglab.pipeline.settings import Settings
-from seglab.project.file import MARK_LAYERS, ProjectFile
-from seglab.project.label_file import CodeTable, LabelFile
+from seglab.project.file import MARK_LAYERS, ProjectContents, ProjectFile
 from seglab.project.labels import Fingerprint, StoredLabels, digest_of
-from seglab.project.source import Data, Source
+from seglab.project.source import CodeTable, Data, LabelFile, Source
 from seglab.project.teaching import TrainingSet
-
-if TYPE_CHECKING:
-    from seglab.project.project import Project
 
 
 class Status(enum.Enum):
@@ -45,11 +40,11 @@ class Renewal(enum.Enum):
 class ProjectInputs:
     """What the inputs of all a project's files share, as the project stands now."""
 
-    def __init__(self, project: "Project") -> None:
+    def __init__(self, project: ProjectContents) -> None:
         self.settings = project.settings
         self.training = TrainingSet(project.files, project.settings)
         self.locked = project.locked
-        self.background = next((entry.id for entry in project.classes if entry.background), 0)
+        self.background = project.background_id
         self.codes = CodeTable(project.label_file_ids, project.classes)
         self.object_rules = {**{entry.id: usual_rule(entry) for entry in project.classes}, **project.object_rules}
         self.without_objects = frozenset(entry.id for entry in project.classes if entry.is_background)

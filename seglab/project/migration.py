@@ -6,11 +6,11 @@ from typing import Any
 
 from seglab.io.files import content_hash
 from seglab.pipeline.settings import checked_sizes
+from seglab.project.class_edits import matching_classes
 from seglab.project.file import ProjectFile
 from seglab.project.history import History
 from seglab.project.inputs import ProjectInputs
 from seglab.project.project import Project
-from seglab.project.roles import matching_classes
 from seglab.project.setting_edits import cast_roles
 
 

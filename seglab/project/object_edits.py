@@ -38,7 +38,7 @@ def free_to_take(file: ProjectFile, objects: Objects | None, clicked: Array, ele
 def make_object(project: Project, file: ProjectFile, objects: Objects | None, elements: Array, class_id: int) -> int:
     """Returns its id."""
     (object_id,) = _new_ids(file, objects, 1)
-    background = _background(project)
+    background = project.background_id
     with project.stroke("Make object", file, touch_up=True):
         if objects is not None and background:
             rest = np.setdiff1d(objects.elements_of(np.unique(objects.ids.ravel()[elements]).tolist()), elements)
@@ -72,7 +72,7 @@ def join_objects(project: Project, file: ProjectFile, objects: Objects, object_i
 
 def delete_objects(project: Project, file: ProjectFile, objects: Objects, object_ids: Collection[int]) -> None:
     """They become background. With no such class they keep theirs, and are only no longer objects."""
-    elements, background = objects.elements_of(object_ids), _background(project)
+    elements, background = objects.elements_of(object_ids), project.background_id
     with project.stroke("Delete objects", file, touch_up=True):
         if background:
             _fix(project, file, elements, objects.ids.ravel()[elements], background)
@@ -137,7 +137,3 @@ def _new_ids(file: ProjectFile, objects: Objects | None, count: int) -> list[int
 def _forget_extras(project: Project, file: ProjectFile, object_ids: Collection[int]) -> None:
     extras = {object_id: own for object_id, own in file.object_extras.items() if object_id not in object_ids}
     project.assign("", file, object_extras=extras)
-
-
-def _background(project: Project) -> int:
-    return next((entry.id for entry in project.classes if entry.background), 0)

@@ -14,10 +14,9 @@ from seglab.core.errors import InputError
 from seglab.core.point_labels import PointLabels
 from seglab.core.run_lengths import RunLengths
 from seglab.io.files import located
-from seglab.objects.finding import Rule, usual_rule
 from seglab.pipeline.kinds import kind_of
-from seglab.pipeline.settings import MAX_CLASSES, Settings, checked_sizes
-from seglab.project.file import ProjectFile
+from seglab.pipeline.settings import MAX_CLASSES, checked_sizes
+from seglab.project.file import ProjectContents, ProjectFile
 from seglab.project.history import History, Undo
 from seglab.project.inputs import Inputs, ProjectInputs, Renewal
 from seglab.project.labels import Erased, Fingerprint, StoredLabels
@@ -32,22 +31,9 @@ def first_classes(scene: Scene) -> tuple[LabelClass, ...]:
 
 
 @dataclass(eq=False)
-class Project:
+class Project(ProjectContents):
     """Each method that changes something is one undo step, or part of the step that is open."""
 
-    files: list[ProjectFile]
-    classes: tuple[LabelClass, ...] = ()
-    # Without class sizes, which belong to a file.
-    settings: Settings = field(default_factory=Settings)
-    locked: frozenset[int] = frozenset()
-    hidden: frozenset[int] = frozenset()
-    codes_confirmed: bool = False
-    # The class that each code in its frames' label files stands for, or 0 if that class was deleted.
-    label_file_ids: Mapping[int, int] = field(default_factory=dict)
-    # The class that each value or colour of other tools' masks was imported as.
-    mask_ids: Mapping[int | str, int] = field(default_factory=dict)
-    # Of the classes whose objects are not simply their connected parts.
-    object_rules: Mapping[int, Rule] = field(default_factory=dict)
     path: Path | None = None
     # Of the file at `path`, when this was read from it or last written to it.
     saved_sha256: str | None = None
@@ -62,12 +48,6 @@ class Project:
     def blank(cls) -> "Project":
         """With a stand-in for a file, for where there are only classes and settings."""
         return cls([ProjectFile(Path())])
-
-    def class_of(self, class_id: int) -> LabelClass | None:
-        return next((entry for entry in self.classes if entry.id == class_id), None)
-
-    def rule_of(self, class_id: int) -> Rule:
-        return self.object_rules.get(class_id) or usual_rule(self.class_of(class_id))
 
     def inputs(self, file: ProjectFile, renewal: Renewal = Renewal.PREDICTIONS) -> Inputs:
         """For many files, one `ProjectInputs` is quicker."""

@@ -8,10 +8,10 @@ from typing import Any
 from seglab.core.classes import LabelClass
 from seglab.core.resources import SAMPLES
 from seglab.core.run_lengths import RunLengths
-from seglab.export.saving import load_labels
 from seglab.objects.finding import Rule
 from seglab.pipeline.settings import Settings
 from seglab.project.file import ProjectFile
+from seglab.project.loading import load_labels
 from seglab.project.project import Project
 
 

@@ -7,10 +7,9 @@ from seglab.base.preset import Role
 from seglab.core.classes import distinctly_coloured, is_standard
 from seglab.pipeline.kinds import KINDS, PRESETS
 from seglab.pipeline.settings import PRESET_OPTIONS, USUAL_REGIONS, Settings
-from seglab.project.class_edits import free_ids, with_own_code
+from seglab.project.class_edits import free_ids, matching_classes, with_own_code
 from seglab.project.file import ProjectFile
 from seglab.project.project import Project
-from seglab.project.roles import matching_classes
 
 
 def change_settings(project: Project, settings: Settings, title: str = "Change settings") -> None:

@@ -10,17 +10,19 @@ import numpy as np
 from seglab.base.lesson import Lesson, combined, mismatch, narrowed
 from seglab.base.marks import Marks
 from seglab.base.task import ViewportPreview
-from seglab.core.arrays import MAX_CLASS_ID, Array, as_float32
+from seglab.core.arrays import MAX_CLASS_ID, Array, as_float32, count_labels
 from seglab.core.errors import InputError
+from seglab.core.point_labels import PointLabels
 from seglab.core.progress import Progress, silent
 from seglab.core.run_lengths import RunLengths
-from seglab.pipeline.kinds import PRESETS
+from seglab.objects.finding import NO_OBJECT, Rule, find_ids, slivers
+from seglab.objects.objects import Objects
+from seglab.pipeline.kinds import PRESETS, kind_of
 from seglab.pipeline.result import Result
 from seglab.pipeline.run import no_seeds, run
 from seglab.pipeline.settings import Settings
 from seglab.project.inputs import Inputs
 from seglab.project.labels import SolveReport, StoredLabels
-from seglab.project.objects import without_fringes
 from seglab.project.source import Data
 from seglab.project.teaching import LessonCache
 from seglab.scenes.scene import Scene
@@ -37,7 +39,7 @@ class NoLabels(InputError):
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class RunArguments:
     """What the pipeline is given."""
 
     marks: Marks
@@ -94,31 +96,31 @@ def solve(
     if inputs.label_file:
         runs = RunLengths.of(inputs.label_file.read(scene.size).classes)
         return Labelling(StoredLabels(runs, data.sha256, inputs.fingerprint(scene.kind)), renewed=True)
-    task = task_for(inputs, scene, cache, progress)
+    arguments = run_arguments(inputs, scene, cache, progress)
     fingerprint = inputs.fingerprint(scene.kind)
-    if not task.fully_taught:
+    if not arguments.fully_taught:
         fingerprint = dataclasses.replace(fingerprint, teaching="")
-    if not task.has_free_classes:
+    if not arguments.has_free_classes:
         if approved := _approved_proposal(inputs, data):
             return Labelling(dataclasses.replace(approved, fingerprint=fingerprint), notes=approved.notes)
         if not inputs.marks:
-            raise NoLabels(scene, task.notes)
+            raise NoLabels(scene, arguments.notes)
         drawn = StoredLabels(_drawn_by_hand(inputs, scene), data.sha256, fingerprint, confidence=1.0, reproducible=True)
         return Labelling(drawn, renewed=True)
 
-    for result in run(scene, task.marks, task.settings, task.lesson, progress, watcher):
+    for result in run(scene, arguments.marks, arguments.settings, arguments.lesson, progress, watcher):
         progress("Solving", -1)
         if preview and not result.done:
             preview(result)
-    runs = RunLengths.of(without_fringes(result.labels, inputs, scene))
+    runs = RunLengths.of(_without_fringes(result.labels, inputs, scene))
     stored = StoredLabels(
-        runs=runs.renumbered({task.spare_id: 0}) if task.spare_id else runs,
+        runs=runs.renumbered({arguments.spare_id: 0}) if arguments.spare_id else runs,
         sha256=data.sha256,
         fingerprint=fingerprint,
-        taught=task.lesson is not None,
+        taught=arguments.lesson is not None,
         confidence=result.mean_confidence,
-        report=SolveReport.of(result, task.settings.solver),
-        notes=(*task.notes, *result.notes),
+        report=SolveReport.of(result, arguments.settings.solver),
+        notes=(*arguments.notes, *result.notes),
         reproducible=True,
     )
     if inputs.stored and inputs.stored.erased and inputs.is_painted:
@@ -140,7 +142,7 @@ def confidence_of(
     return as_float32(confidence * (labelling.labels > 0))
 
 
-def task_for(inputs: Inputs, scene: Scene, cache: LessonCache, progress: Progress = silent) -> Task:
+def run_arguments(inputs: Inputs, scene: Scene, cache: LessonCache, progress: Progress = silent) -> RunArguments:
     settings, spare_id = settings_for(inputs, scene.kind)
     settings.check_for(scene)
     layers = {name: runs.expanded() for name, runs in inputs.marks.items()}
@@ -152,14 +154,14 @@ def task_for(inputs: Inputs, scene: Scene, cache: LessonCache, progress: Progres
     if not inputs.is_taught(scene.kind):
         is_cut_off = inputs.follows and not (settings.switches.region_term or settings.preset or settings.regions)
         notes = [_NO_LESSONS] if is_cut_off and inputs.shared.training.files(scene.kind, but=inputs.source) else []
-        return Task(marks, settings, None, notes, True, spare_id, marked)
+        return RunArguments(marks, settings, None, notes, True, spare_id, marked)
     training = inputs.shared.training
     learned = cache.lessons(training.files(scene.kind, but=inputs.source), progress)
     lesson, problem = _lesson_for(inputs, scene, learned.lessons)
     if not (inputs.is_painted or training.files(scene.kind)):
         problem = _meant_for_other_kinds(inputs, scene)
     notes = [*learned.notes, *filter(None, [problem])]
-    return Task(marks, settings, lesson, notes, learned.complete, spare_id, marked)
+    return RunArguments(marks, settings, lesson, notes, learned.complete, spare_id, marked)
 
 
 def settings_for(inputs: Inputs, kind: str) -> tuple[Settings, int | None]:
@@ -236,3 +238,66 @@ def _cautions(inputs: Inputs, data: Data, labelling: Labelling) -> list[str]:
     if inputs.done:
         return [f"{title} is marked as done, so its labels were kept"] if inputs.is_asked else []
     return [] if inputs.is_current else [out_of_date_note(inputs)]
+
+
+def objects_of(
+    labelling: Labelling, inputs: Inputs, scene: Scene, progress: Progress = silent, *, only_made: bool = False
+) -> Objects:
+    """Those that were made, imported or marked as done stand. The rest are found by each class's rule."""
+    labels, options = labelling.labels, inputs.settings(scene.kind).graph
+    is_settled = inputs.done and inputs.settled_objects is not None
+    source = inputs.point_labels(len(labels))
+    made = (
+        inputs.settled_objects.expanded()
+        if inputs.settled_objects and is_settled
+        else _made_ids(labels, inputs, source)
+    )
+    shared = inputs.shared
+    rules = {
+        class_id: Rule(is_counted=False) if only_made or is_settled else shared.object_rules.get(class_id, Rule())
+        for class_id in labelling.stored.runs.ids - shared.without_objects
+    }
+    ids = find_ids(
+        kind_of(scene).geometry_of(scene, options),
+        labels,
+        rules,
+        made,
+        progress,
+        reserved=source.instances if source else None,
+    )
+    objects = Objects(scene, ids, labels, options, extras=inputs.object_extras)
+    if source and (classless := source.instances_for(labels) * (labels == 0)).any():
+        objects.classless_ids = classless
+    return objects
+
+
+def has_imported_objects(inputs: Inputs) -> bool:
+    return bool(inputs.label_file or inputs.instances or (inputs.made_objects and 0 in inputs.object_extras))
+
+
+def _without_fringes(labels: Array, inputs: Inputs, scene: Scene) -> Array:
+    """A solve may give a class to a sliver round an object that the user has fixed. That goes to the background."""
+    background = inputs.shared.background
+    if not (background and inputs.made_objects and "touch_ups" in inputs.marks):
+        return labels
+    touched_up = inputs.marks["touch_ups"].expanded() > 0
+    fixed = inputs.made_objects.expanded() * touched_up
+    fixed[fixed == NO_OBJECT] = 0
+    is_free = ~touched_up
+    for name in inputs.marks.keys() - {"touch_ups"}:
+        marks = inputs.marks[name].expanded()
+        is_free &= (marks == 0) if name != "start" else (marks != labels.ravel())
+    geometry, labels = kind_of(scene).geometry_of(scene, inputs.settings(scene.kind).graph), labels.flatten()
+    for class_id in set(np.flatnonzero(count_labels(labels)).tolist()) - {0, background}:
+        fringe, _ = slivers(geometry, (labels == class_id) | (fixed > 0), fixed)
+        labels[fringe[is_free[fringe]]] = background
+    return labels
+
+
+def _made_ids(labels: Array, inputs: Inputs, source: PointLabels | None) -> Array | None:
+    """With those of a data set's label file under them."""
+    made = inputs.made_objects.expanded() if inputs.made_objects else None
+    if source is None:
+        return made
+    imported = source.object_ids(labels)
+    return imported if made is None else np.where(made > 0, made, imported)

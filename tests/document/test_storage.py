@@ -11,10 +11,17 @@ import pytest
 
 import seglab
 from seglab.project.class_edits import set_background, set_locked
-from seglab.project.finding import projects_of, relink
 from seglab.project.inputs import Status
 from seglab.project.project import Project
-from seglab.project.storage import SavedElsewhere, read_project, save_project, was_saved_elsewhere, write_project
+from seglab.project.storage import (
+    SavedElsewhere,
+    projects_of,
+    read_project,
+    relink,
+    save_project,
+    was_saved_elsewhere,
+    write_project,
+)
 from tests.projects import opened, paint, patch, pictures, solved, state, stored
 from tests.scenes import ROOT, accuracy, save_picture
 

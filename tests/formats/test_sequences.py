@@ -6,10 +6,9 @@ from seglab.cli import main
 from seglab.export.plan import Choices, plan_for_files
 from seglab.pipeline.settings import Settings
 from seglab.project.class_edits import load_classes, merge_class
-from seglab.project.finding import relink
-from seglab.project.frames import new_project
+from seglab.project.importing import new_project
 from seglab.project.setting_edits import change_settings
-from seglab.project.storage import read_project, save_project
+from seglab.project.storage import read_project, relink, save_project
 from seglab.project.teaching import LessonCache
 from tests.frames import BUILDING, TERRAIN, VEGETATION, save_frame, save_kitti, save_nuscenes, written
 from tests.scenes import accuracy, village

@@ -13,7 +13,7 @@ from seglab.base.marks import Marks
 from seglab.core.progress import silent
 from seglab.pipeline.run import build_model
 from seglab.pipeline.settings import Settings
-from seglab.project.solving import task_for
+from seglab.project.solving import run_arguments
 from seglab.project.teaching import LessonCache
 from seglab.solvers.registry import SOLVERS
 from seglab.study.comparison import compare, labels_to_show
@@ -149,7 +149,7 @@ def test_potts_with_no_strokes_finds_four_regions_whose_numbers_are_no_disagreem
 def outcome(name):
     project = EXPERIMENTS[name].project()
     scene, truth = project.current.source.read().scene, project.current.runs("truth")
-    marks = task_for(project.inputs(project.current), scene, LessonCache()).marks
+    marks = run_arguments(project.inputs(project.current), scene, LessonCache()).marks
     runs = EXPERIMENTS[name].runs(project.settings)
     deque(compare(scene, marks, project.settings, runs, truth=truth and truth.expanded()), maxlen=0)
     return runs

@@ -20,10 +20,10 @@ from seglab.io.folders import files_at
 from seglab.io.readers import READERS
 from seglab.io.request import KINDS, AmbiguousKind
 from seglab.project.file import ProjectFile
-from seglab.project.finding import find_beside, relink
-from seglab.project.frames import label_files_of, tie_label_files
+from seglab.project.importing import label_files_of, tie_label_files
 from seglab.project.project import Project
 from seglab.project.source import Reshaped
+from seglab.project.storage import find_beside, relink
 
 # After so many files that exist and cannot be read, the rest are not tried.
 _MOST_TRIES = 20

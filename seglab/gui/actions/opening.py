@@ -19,12 +19,11 @@ from seglab.gui.widgets.messages import ask, counted, listed, sentence, tell
 from seglab.io.annotations.object_files import DATA_SET_SUFFIXES
 from seglab.io.folders import files_at
 from seglab.io.readers import READERS
-from seglab.project.finding import projects_of
-from seglab.project.frames import new_project
+from seglab.project.importing import new_project
 from seglab.project.importing_objects import project_of_data_set
 from seglab.project.project import Project, first_classes
 from seglab.project.samples import Sample
-from seglab.project.storage import SUFFIX, is_project, read_project, was_saved_elsewhere
+from seglab.project.storage import SUFFIX, is_project, projects_of, read_project, was_saved_elsewhere
 from seglab.study.experiments import Experiment
 
 _MOST_OFFERED = 3

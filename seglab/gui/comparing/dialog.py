@@ -27,7 +27,7 @@ from seglab.pipeline.result import Result
 from seglab.pipeline.settings import USUAL_REGIONS, Settings
 from seglab.project.inputs import Status
 from seglab.project.setting_edits import adopt_settings
-from seglab.project.solving import settings_for, task_for
+from seglab.project.solving import run_arguments, settings_for
 from seglab.render.overlay import Overlay
 from seglab.study.comparison import compare, disagreement, labels_to_show, rival_labels
 from seglab.study.experiments import Experiment
@@ -187,7 +187,7 @@ class CompareDialog(QDialog):
                 session.warmup.wait_for(need, job.progress)
             # The times would be longer beside the main window's own solve.
             session.solver.join()
-            task = task_for(inputs, scene, session.lessons, job.progress)
+            task = run_arguments(inputs, scene, session.lessons, job.progress)
             for one in compare(scene, task.marks, base, runs, task.lesson, truth, job.progress):
                 job.progress(f"Running {one.title}", -1)
                 job.deliver(self._refresh)

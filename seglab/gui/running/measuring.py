@@ -9,7 +9,7 @@ from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
 from seglab.objects.objects import Objects
 from seglab.pipeline.kinds import kind_of
-from seglab.project.objects import objects_of
+from seglab.project.solving import objects_of
 
 # The objects of an image up to this size are counted without being asked for.
 _COUNTED_UNASKED = 4_000_000
