@@ -1,4 +1,4 @@
-"""Parts a mask into objects. Those that touch are parted along valleys, of their shape and of their colour."""
+"""Divides a mask into objects. Those that touch are split by a watershed of their depth and colour."""
 
 from functools import partial
 
@@ -18,27 +18,26 @@ _ROWS_AT_ONCE = 256
 # How much the depth within the mask, and the likeness to the objects' colour, are blurred.
 _DEPTH_BLUR = 0.2
 _LIKENESS_BLUR = 0.25
-# What that likeness counts for: it is 0 for the colour round the objects, and 1 for their own.
-_LIKENESS = 2.0
+# The weight of that likeness beside the depth, and its largest value.
+_LIKENESS_WEIGHT = 1.2
 _MOST_LIKENESS = 5.0
-# It counts for half as much in objects whose own colours vary by this.
-_MOTTLING = 0.25
 # A peak is an object if it rises above its valleys by this share of its height,
 _PROMINENCE = 0.035
 # and reaches this share of the height of a typical one.
 _LOWEST_PEAK = 0.6
-# Nothing is split that is shallower than so many pixels.
+# Nothing is split that is shallower than this many pixels.
 _LEAST_DEPTH = 2.0
-# The colour round the objects is taken so many pixels from them.
+# The colour round the objects is taken this many pixels from them.
 _SURROUND = 3
 
 
 def connected_parts(mask: Array) -> Array:
-    """Pixels that meet at a corner are joined, as in ImageJ and scikit-image."""
+    """Return the labelled components. Pixels that meet at a corner are joined, as in ImageJ and scikit-image."""
     return np.asarray(scipy.ndimage.label(mask, _ALL_EIGHT)[0])
 
 
 def split_parts(mask: Array, bands: Bands) -> Array:
+    """Return the labelled objects: basins of the watershed, merged unless a deep enough valley lies between."""
     parts, depths = together([partial(connected_parts, mask), partial(_depths, mask)])
     if mask.all() or not mask.any():
         return parts
@@ -47,21 +46,20 @@ def split_parts(mask: Array, bands: Bands) -> Array:
     heights, likeness = together(
         [partial(_blurred, depths, _DEPTH_BLUR * radius), partial(_likeness, mask, inside, bands, radius)]
     )
-    weight = _LIKENESS / (1 + (_mottling(likeness, parts, depths, inside, radius) / _MOTTLING) ** 2)
-    heights = heights / np.float32(radius) + np.float32(weight) * likeness
+    heights = heights / np.float32(radius) + np.float32(_LIKENESS_WEIGHT) * likeness
     heights[~mask] = -1
     basins = np.zeros(mask.shape, np.int32)
     summits = np.empty(len(inside), np.int32)
     count = _find_basins(heights, inside, basins.reshape(-1), summits)
     peaks = heights.ravel()[summits[:count]]
-    is_slight = (peaks < _LOWEST_PEAK * (1 + weight)) | (depths.ravel()[summits[:count]] < _LEAST_DEPTH)
+    is_slight = (peaks < _LOWEST_PEAK * (1 + _LIKENESS_WEIGHT)) | (depths.ravel()[summits[:count]] < _LEAST_DEPTH)
     prominences = np.where(is_slight, np.inf, _PROMINENCE * peaks)
     groups, _ = lasting_peaks(merged_edges(count, *_passes(basins, heights), add=False), peaks, prominences)
     return np.asarray(np.append(np.int32(0), groups + 1).take(basins))
 
 
 def _depths(mask: Array) -> Array:
-    """Each pixel's distance from the outside, to within 3%."""
+    """Return each pixel's distance from the outside, to within 3%, by a chamfer transform."""
     depths = np.pad(mask * np.float32(max(mask.shape)), 2, constant_values=max(mask.shape))
     _spread_depths(depths, 1)
     _spread_depths(depths, -1)
@@ -69,13 +67,14 @@ def _depths(mask: Array) -> Array:
 
 
 def _typical_radius(parts: Array, depths: Array) -> float:
-    """A median in which a part counts by its width, so that neither specks nor clumps decide."""
+    """Return the median radius of the parts, weighted by width so that neither specks nor clumps decide."""
     radii = np.zeros(parts.max() + 1, np.float32)
     np.maximum.at(radii, parts, depths)
     return float(np.quantile(radii, 0.5, weights=np.sqrt(np.bincount(parts)), method="inverted_cdf"))
 
 
 def _likeness(mask: Array, inside: Array, bands: Bands, radius: float) -> Array:
+    """Return the blurred colour of each pixel, on a scale from 0 for the surroundings to 1 for the objects."""
     around = np.flatnonzero(scipy.ndimage.maximum_filter(mask, 2 * _SURROUND + 1) & ~mask)
     own, other = (
         np.nan_to_num(bands(np.divmod(thinned(pixels, 50_000), mask.shape[1])), posinf=0, neginf=0).mean(0, dtype=float)
@@ -91,15 +90,6 @@ def _likeness(mask: Array, inside: Array, bands: Bands, radius: float) -> Array:
     return np.asarray(np.maximum(_blurred(likeness, _LIKENESS_BLUR * radius), 0))
 
 
-def _mottling(likeness: Array, parts: Array, depths: Array, inside: Array, radius: float) -> float:
-    """How much the likeness varies within the core of a typical part."""
-    core = inside[depths.ravel()[inside] > radius / 2]
-    owners, values = parts.ravel()[core], likeness.ravel()[core].astype(float)
-    counts = np.maximum(np.bincount(owners), 1)
-    variances = np.bincount(owners, values**2) / counts - (np.bincount(owners, values) / counts) ** 2
-    return float(np.sqrt(max(np.median(variances[np.unique(owners)]), 0)))
-
-
 def _blurred(values: Array, sigma: float) -> Array:
     if sigma < 4:
         return as_float32(scipy.ndimage.gaussian_filter(values, sigma, truncate=3))
@@ -110,7 +100,7 @@ def _blurred(values: Array, sigma: float) -> Array:
 
 
 def _passes(basins: Array, heights: Array) -> tuple[Array, Array, Array]:
-    """Every two basins that meet, numbered from 0, and the height at which they do."""
+    """Return every two basins that meet, numbered from 0, and the height at which they do."""
     all_, first, last = slice(None), slice(None, -1), slice(1, None)
     found = []
     for here, there in (
@@ -129,7 +119,7 @@ def _passes(basins: Array, heights: Array) -> tuple[Array, Array, Array]:
 
 @kernel
 def _spread_depths(depths: Array, way: int) -> None:
-    """One sweep of a chamfer transform, down the rows or up. There is a margin of two."""
+    """Run one sweep of the chamfer transform, down the rows or up. `depths` has a margin of two."""
     height, width = depths.shape
     for row in range(2, height - 2):
         y = row if way > 0 else height - 1 - row
@@ -146,7 +136,7 @@ def _spread_depths(depths: Array, way: int) -> None:
 
 @kernel
 def _find_basins(heights: Array, inside: Array, basins: Array, summits: Array) -> int:
-    """Each pixel takes the basin of the summit that it climbs to. On the way, `basins` holds minus the next step."""
+    """Label each pixel with the summit that it climbs to. Meanwhile `basins` holds minus the next step."""
     height, width = heights.shape
     count = 0
     for start in inside:
