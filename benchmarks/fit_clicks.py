@@ -1,55 +1,52 @@
 """Fits the weights of the clicks' cues by logistic regression, on simulated clicks.
 
-python -m benchmarks.fit_clicks --data FOLDER image      writes seglab/scenes/image/click_weights.py
+python -m benchmarks.fit_clicks --data FOLDER image      writes the sections [click-*] of seglab/raster/profile.toml
 python -m benchmarks.fit_clicks --data FOLDER cloud --check     scores each kind with weights fitted on the others
 """
 
 import argparse
-import importlib
-import json
 import math
 from collections import defaultdict
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+import tomlkit
 from scipy import optimize, special
 
 import seglab
 from benchmarks import data
 from benchmarks.clicks import cloud_targets, image_targets
-from seglab.cloud.objects.selection import selector_of as cloud_selector_of
+from seglab import cloud, raster
+from seglab.cloud.objects import selection as cloud_selection
 from seglab.core.progress import silent
 from seglab.graphs.weights import GraphOptions
+from seglab.raster.objects.click_cues import ClickedWindow
 from seglab.raster.objects.selection import selector_of
 
 # There are many of some kinds, and they are easier.
 _KIND_WEIGHTS = {"grabcut": 2.0, "coco": 2.0, "graz": 0.7, "medical": 0.7, "nuclei": 0.7, "streets": 0.6}
-_HEADER = (
-    '"""The log-odds that each cue gives. `benchmarks/fit_clicks.py` writes this file."""\n\n'
-    "TABLES: dict[str, dict[str, float]] = "
-)
 
 
 class Examples:
-    """For each table: the kind, cues, truth and weights of some cells."""
+    """For each model, the kind of data, the cues, the truth and the weights of some nodes."""
 
     def __init__(self):
-        self.tables = defaultdict(list)
+        self.models = defaultdict(list)
 
-    def add(self, table, kind, cues, truth, weights, kept):
+    def add(self, model, kind, cues, truth, weights, kept):
         rows = {name: values[kept] for name, values in cues.items()}
-        self.tables[table].append((kind, rows, truth[kept], _KIND_WEIGHTS.get(kind, 1) * weights[kept]))
+        self.models[model].append((kind, rows, truth[kept], _KIND_WEIGHTS.get(kind, 1) * weights[kept]))
 
-    def fitted(self, table, but=None):
-        examples = [one[1:] for one in self.tables[table] if one[0] != but]
-        return (_ranking if table == "objectness" else _logistic)(*zip(*examples))
+    def fitted(self, model, but=None):
+        examples = [one[1:] for one in self.models[model] if one[0] != but]
+        return (_ranking if model == "click-objectness" else _logistic)(*zip(*examples))
 
 
 def _logistic(cues, truths, weights, ridge=1e-4):
     names, truth, weights = list(cues[0]), np.concatenate(truths), np.concatenate(weights)
     rows = np.column_stack([np.ones(len(truth)), *(np.concatenate([one[name] for one in cues]) for name in names)])
-    # As if each object's own cells had the same weight in all, however many others there are.
+    # As if each object's own nodes had the same weight in all, however many others there are.
     weights = weights / max(weights @ truth, 1e-9) / 8
     found = np.zeros(rows.shape[1])
     for _ in range(12):
@@ -60,7 +57,7 @@ def _logistic(cues, truths, weights, ridge=1e-4):
 
 
 def _ranking(cues, ious, weights, ridge=3e-3, sharpening=1.5):
-    """So that the softmax of the scores of some guesses is like that of ten times their IoU."""
+    """Return weights under which the softmax of some guesses' scores is like that of ten times their IoU."""
     names = list(cues[0])
     rows = np.vstack([np.column_stack(list(one.values())) for one in cues])
     groups = np.repeat(np.arange(len(ious)), list(map(len, ious)))
@@ -79,7 +76,7 @@ def _ranking(cues, ious, weights, ridge=3e-3, sharpening=1.5):
 
 
 def _truth_in(window, wanted):
-    """The share of each cell that is wanted, and its pixels."""
+    """Return the share of each superpixel that is wanted, and its count of pixels."""
     grid = window.grid
     places = np.minimum(
         grid.positions(np.arange(len(grid.features))) * grid.block + grid.block // 2, np.subtract(window.box.shape, 1)
@@ -92,67 +89,82 @@ def _truth_in(window, wanted):
 
 
 def _watch_image(target, examples, random, draw):
+    """Add the examples that some simulated clicks on one object give."""
     area, selector = target.wanted.sum(), selector_of(target.scene)
 
-    def observe(table, cues, clicked):
+    def log_odds(clicked, model, guess=None, compute=ClickedWindow.log_odds):
         truth, pixels = _truth_in(clicked.window, target.wanted)
         fits = truth @ pixels > 0.85 * area and math.sqrt(area) > 0.13 * clicked.side
-        if fits or table in ("final", "boxed"):
-            examples.add(
-                table, target.kind, cues, truth, pixels / (area + pixels.sum() / 10), random.random(len(truth)) < 0.35
-            )
+        if fits or model.startswith("click-cut"):
+            cues = clicked.cues if guess is None else clicked.cues | clicked.cues_after(guess)
+            weights = pixels / (area + pixels.sum() / 10)
+            examples.add(model, target.kind, cues, truth, weights, random.random(len(truth)) < 0.35)
+        return compute(clicked, model, guess)
 
     def guesses(inside, outside, make=selector.guesses):
         made, ious = make(inside, outside), []
         for guess in made:
             truth, pixels = _truth_in(guess.clicked.window, target.wanted)
-            taken = pixels * (guess.chances > 0.45)
+            taken = pixels * (guess.probabilities > 0.45)
             ious.append(truth @ taken / (area + (1 - truth) @ taken))
         judged = [guess.objectness_cues(made) for guess in made]
         cues = {name: np.array([one[name] for one in judged]) for name in judged[0]}
-        examples.add("objectness", target.kind, cues, np.array(ious), np.ones(len(made)), slice(None))
+        examples.add("click-objectness", target.kind, cues, np.array(ious), np.ones(len(made)), slice(None))
         return made
 
-    with patch.object(selector, "observer", observe), patch.object(selector, "guesses", guesses):
+    with patch.object(ClickedWindow, "log_odds", log_odds), patch.object(selector, "guesses", guesses):
         target.clicked(3, random if draw % 3 else None)
         target.clicked(1 + draw % 2, random, target.loose_box(random))
 
 
 def _watch_cloud(target, examples, random, draw):
-    """Its clicks do not depend on the errors, or the weights would learn to undo their own."""
+    """Add the examples of two clicks. They do not depend on the errors, or the fit would undo its own."""
     scene = target.scene
-    selector = cloud_selector_of(scene, GraphOptions(), silent)
-    cells = selector.superpoints
+    selector = cloud_selection.selector_of(scene, GraphOptions(), silent)
+    superpoints = selector.superpoints
     usable = np.ones(scene.size, bool) if scene.valid is None else scene.valid
-    shares = cells.counts(np.flatnonzero(target.wanted & usable)) / np.maximum(cells.counts(np.flatnonzero(usable)), 1)
+    wanted, sizes = (superpoints.counts(np.flatnonzero(mask)) for mask in (target.wanted & usable, usable))
+    shares = wanted / np.maximum(sizes, 1)
 
-    def observe(table, cues, vicinity):
+    def cut(clicked, kept, compute=cloud_selection._cut):
+        vicinity = clicked.vicinity
         truth = shares[vicinity.members]
-        if table == "links":
-            own, other = truth[vicinity.links.heads] > 0.5, truth[vicinity.links.tails] > 0.5
-            weights = np.full(len(own), 1 / max(np.sum(own | other), 1))
-            examples.add(table, target.kind, cues, own != other, weights, own | other)
-            return
-        ranks = 1 + np.argsort(np.argsort(vicinity.remoteness))
+        own, other = truth[vicinity.links.heads] > 0.5, truth[vicinity.links.tails] > 0.5
+        weights = np.full(len(own), 1 / max(np.sum(own | other), 1))
+        examples.add("click-links", target.kind, vicinity.link_cues, own != other, weights, own | other)
+        ranks = 1 + np.argsort(np.argsort(vicinity.distances))
         chances = np.where(truth > 0, 1, np.clip(3 * np.sum(truth > 0.5) / ranks, 0.05, 1))
         weights = vicinity.node_sizes / chances / target.wanted.sum()
-        examples.add(table, target.kind, cues, truth, weights, random.random(len(truth)) < chances)
+        examples.add("click-nodes", target.kind, clicked.cues, truth, weights, random.random(len(truth)) < chances)
+        return compute(clicked, kept)
 
     points, depths = target.depths(target.wanted & usable)
     first = points[depths.argmax()] if draw % 2 else random.choice(points[depths >= 0.3 * depths.max()])
     distances = np.linalg.norm(scene.xyz[points] - scene.xyz[first], axis=1)
     selector._grown.clear()
-    with patch.object(selector, "observer", observe):
+    with patch.object(cloud_selection, "_cut", cut):
         seglab.select_object(scene, [first, random.choice(points[distances > 0.6 * distances.max()])])
 
 
 def _score(targets):
-    """The mean over kinds of the IoU after each of three clicks."""
+    """Return each kind's mean IoU after one, two and three clicks."""
     by_kind = defaultdict(list)
     for target in targets:
-        target.scene._selector = None
+        if target.scene.kind == "cloud":
+            cloud_selection.selector_of(target.scene, GraphOptions(), silent)._grown.clear()
         by_kind[target.kind].append(target.clicked(3))
     return {kind: np.mean(scores, axis=0).round(3).tolist() for kind, scores in by_kind.items()}
+
+
+def _write(package, models):
+    """Put the fitted weights in a package's profile, and keep its comments."""
+    path = Path(package.__file__).with_name("profile.toml")
+    profile = tomlkit.parse(path.read_text("utf-8"))
+    for model in models:
+        for name in set(profile[model]) - set(package.PROFILE[model]):
+            del profile[model][name]
+        profile[model].update(package.PROFILE[model])
+    path.write_text(tomlkit.dumps(profile), "utf-8")
 
 
 def main():
@@ -163,7 +175,7 @@ def main():
     parser.add_argument("--check", action="store_true", help="also leave each kind out in turn")
     options = parser.parse_args()
     data.FOLDER = options.data.resolve()
-    module = importlib.import_module(f"seglab.scenes.{options.kind}.click_weights")
+    package = raster if options.kind == "image" else cloud
     targets, watch = (image_targets(), _watch_image) if options.kind == "image" else (cloud_targets(), _watch_cloud)
     for draw in range(options.rounds):
         # The first round's examples come from the old weights, and are not kept.
@@ -171,15 +183,12 @@ def main():
             examples = Examples()
         for number, target in enumerate(targets):
             watch(target, examples, np.random.default_rng([draw, number]), draw)
-            target.scene._selector = target.scene._selector if options.kind == "cloud" else None
-        module.TABLES.update({table: examples.fitted(table) for table in module.TABLES})
-    Path(module.__file__).write_text(
-        _HEADER + json.dumps(module.TABLES, indent=4).replace("\n    }", ",\n    }") + "\n"
-    )
+        package.PROFILE.update({model: examples.fitted(model) for model in examples.models})
+    _write(package, examples.models)
     suite = [target for target in targets if target.in_suite]
     print("fitted on all:", _score(suite))
     for kind in dict.fromkeys(target.kind for target in suite if options.check):
-        module.TABLES.update({table: examples.fitted(table, but=kind) for table in module.TABLES})
+        package.PROFILE.update({model: examples.fitted(model, but=kind) for model in examples.models})
         print("left out:", _score([target for target in suite if target.kind == kind]))
 
 

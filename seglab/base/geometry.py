@@ -1,4 +1,4 @@
-"""What a kind of scene knows of objects: how they part, how they are measured, and how a click finds one."""
+"""What a kind of scene must provide so that its objects can be found, measured and selected."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -9,31 +9,31 @@ from seglab.core.progress import Progress
 
 
 class Geometry(ABC):
-    """Arrays over the elements are flat. Parts and objects are numbered from 1, and 0 is none."""
+    """The object operations of one scene. Arrays are flat. Objects are numbered from 1, and 0 is none."""
 
     @abstractmethod
     def parts(self, marked: Array, *, split: bool) -> Array:
-        """The connected parts of what is marked. With `split`, those that only touch are parted too."""
+        """Return each element's connected component of `marked`. `split` also separates objects that touch."""
 
     @abstractmethod
     def places(self, elements: Array) -> Array:
-        """A row of coordinates for each, with one unit along every axis."""
+        """Return a row of coordinates for each element, in the same unit on every axis."""
 
     @abstractmethod
     def measure(self, numbers: Array, count: int) -> dict[str, Array]:
-        """Columns with a row for each of the objects from 1 to `count`, all of which occur."""
+        """Return measurement columns, with a row for each object from 1 to `count`. All of them must occur."""
 
     @abstractmethod
     def select(self, clicks: Clicks, progress: Progress) -> Array:
-        """The elements of one object, in order."""
+        """Return the sorted elements of the clicked object."""
 
     @abstractmethod
     def elements_between(self, low: Array, high: Array) -> Array:
-        """Those in a box, in order. Its corners are in the scene's own coordinates."""
+        """Return the sorted elements in a box whose corners are in the scene's own coordinates."""
 
     @abstractmethod
     def severed(self, elements: Array, cut: Array, sides: Callable[[], Array]) -> Array | None:
-        """The piece that each of an object's elements is in, if a stroke parts it.
+        """Return the piece that each element of an object falls in, or None if a stroke does not divide it.
 
-        `cut` marks those under the stroke. `sides` gives the side of it that each is on, as 1 or -1.
+        `cut` marks the elements under the stroke. `sides` returns the side that each is on, as 1 or -1.
         """

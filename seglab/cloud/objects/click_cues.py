@@ -1,7 +1,7 @@
 """The cues by which clicks select an object among a cloud's superpoints.
 
-Superpoints are put in order of how well they are tied to the clicks. An object ends where that order has a narrow
-cut, which needs no sense of size.
+As in local graph clustering, superpoints are ranked by how closely they are tied to the clicks, and the object ends at
+a narrow sweep cut of that ranking. That needs no assumption about its size.
 """
 
 from dataclasses import dataclass
@@ -10,40 +10,41 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from seglab.base.clicks import Cues, log_odds, logit, paths_through
-from seglab.cloud.objects.click_weights import TABLES
+from seglab.base.clicks import Cues, log_odds, logit
+from seglab.cloud import PROFILE
 from seglab.cloud.objects.vicinity import Vicinity
 from seglab.core.arrays import Array, as_float32
-from seglab.graphs.diffusion import diffuse, smoothed
+from seglab.graphs.diffusion import diffuse
 from seglab.graphs.geodesic import distances_from
 from seglab.graphs.graph import Graph
 
-# A link's weight is its chance of lying within an object, to this power; and across a gap, this share of that.
+# A link's weight is its probability of lying within an object, to this power. A gap scales it by the second.
 _FIRMNESS = 4.0
 _ACROSS_GAP = 0.3
 # The share of a superpoint's degree by which heat leaks from it.
 _LEAK = 0.003
-# How sharply a narrow cut is preferred, as a power.
+# The exponent by which a narrow cut is preferred.
 _NARROWNESS = 4.0
-# A cut counts as wider by this, and by this share of the root of the volume within it.
+# Added to each cut's weight: a constant, and a share of the square root of its volume.
 _LEAST_CUT = 0.3
 _LEAST_RELATIVE_CUT = 0.03
-# No cut is sought round more than this share of the superpoints.
+# No cut encloses more than this share of the superpoints.
 _MOST_CUT_OFF = 0.6
-# The length at which a path is given up.
+# Paths are followed up to this length.
 _FARTHEST = 100
 
 
 @dataclass(frozen=True, eq=False)
 class ClickedVicinity:
+    """A vicinity and the nodes that were clicked inside the object, in the order of the clicks."""
+
     vicinity: Vicinity
-    # Nodes, in the order in which they were clicked.
     inside: Array
 
     @cached_property
     def crossing(self) -> Array:
-        """The chance that each link goes from one object to another."""
-        return as_float32(scipy.special.expit(log_odds(self.vicinity.link_cues, TABLES["links"])))
+        """The probability that each link joins two different objects."""
+        return as_float32(scipy.special.expit(log_odds(self.vicinity.link_cues, PROFILE["click-links"])))
 
     @cached_property
     def graph(self) -> Graph:
@@ -53,6 +54,7 @@ class ClickedVicinity:
 
     @cached_property
     def cues(self) -> Cues:
+        """The cues to whether each node is part of the object."""
         vicinity, inside = self.vicinity, self.inside
         link_cues = vicinity.link_cues
         crossings = np.square(np.log1p(-0.999 * self.crossing)) + 0.002
@@ -62,61 +64,42 @@ class ClickedVicinity:
         )
         raised = vicinity.above("off ground")
         is_raised = float(raised[inside].max())
-        heat = self.heat(inside, self.graph)
+        heat = heat_from(inside, self.graph)
         return {
             "crossings": np.log(by_crossings + 0.05),
             "within cut by crossings": self._within_narrow_cut(by_crossings),
             "bends": np.log(by_bends + 0.05),
-            "between clicks": self._between_clicks(),
             "heat": np.log(heat / heat[inside].min() + 1e-3),
             "within cut by heat": self._within_narrow_cut(-heat),
             "raised": np.log(raised + 0.05) * is_raised,
             "raised above the clicks": raised * (1 - is_raised),
-            "colour": np.linalg.norm(vicinity.colours[:, None] - vicinity.colours[inside], axis=2).min(axis=1),
         }
 
-    def cues_after(self, guess: Array) -> Cues:
-        """Given a first guess at each superpoint's probability."""
-        return {
-            "guess": logit(guess),
-            "smoothed guess": logit(smoothed(self.graph, guess[:, None], 10, 0.05)[:, 0]),
-            "path through guess": paths_through(self.vicinity.links, guess, self.inside),
-        }
-
-    @staticmethod
-    def heat(nodes: Array, graph: Graph) -> Array:
-        sources = np.zeros((graph.size, 1), np.float32)
-        sources[nodes, 0] = np.sqrt(graph.degrees[nodes]) + 1e-3
-        leak = as_float32(_LEAK * graph.degrees + 1e-4)
-        return np.asarray(np.maximum(diffuse(graph, sources, leak, tolerance=0.003, steps=100)[:, 0], 0) + 1e-12)
-
-    def _between_clicks(self) -> Array:
-        """1 on the shortest paths from the first click to the others, and less the longer a detour is."""
-        positions, links = self.vicinity.positions, self.vicinity.links
-        if len(self.inside) < 2:
-            return np.zeros(links.size, np.float32)
-        spans = np.linalg.norm(positions[links.heads] - positions[links.tails], axis=1)
-        lengths = links.reweighted(spans * (1 + 3 * self.crossing))
-        first, others = (distances_from(lengths, nodes, 1e6) for nodes in (self.inside[:1], self.inside[1:]))
-        return np.asarray(np.exp(-3 * np.maximum((first + others) / (first[self.inside].max() + 1) - 1, 0)))
-
-    def _within_narrow_cut(self, remoteness: Array) -> Array:
-        """The log-odds that the object, if it is the nearest superpoints up to some cut, holds each."""
+    def _within_narrow_cut(self, distances: Array) -> Array:
+        """Return each node's log-odds of lying within a narrow sweep cut of the nodes in order of distance."""
         size, clicks = self.graph.size, len(self.inside)
-        order = np.lexsort([remoteness, ~np.isin(np.arange(size), self.inside)])
-        cuts, volumes = cuts_along(self.graph, order)
+        order = np.lexsort([distances, ~np.isin(np.arange(size), self.inside)])
+        cuts, volumes = sweep_cuts(self.graph, order)
         roots = np.sqrt(volumes + 1)
         narrowness = roots / (cuts + _LEAST_CUT + _LEAST_RELATIVE_CUT * roots)
         likelihoods = narrowness**_NARROWNESS / np.arange(1, size + 1)
         likelihoods[: clicks - 1] = 0
         likelihoods[max(int(_MOST_CUT_OFF * size), clicks) :] = 0
-        chances = np.empty(size)
-        chances[order] = np.cumsum(likelihoods[::-1])[::-1] / likelihoods.sum()
-        return logit(chances.clip(0, 1))
+        probabilities = np.empty(size)
+        probabilities[order] = np.cumsum(likelihoods[::-1])[::-1] / likelihoods.sum()
+        return logit(probabilities.clip(0, 1))
 
 
-def cuts_along(graph: Graph, order: Array) -> tuple[Array, Array]:
-    """The cut round the first of some nodes, the first two and so on; and the sum of their degrees."""
+def heat_from(nodes: Array, graph: Graph) -> Array:
+    """Return the steady heat at each node, if it enters at `nodes` and leaks away everywhere."""
+    sources = np.zeros((graph.size, 1), np.float32)
+    sources[nodes, 0] = np.sqrt(graph.degrees[nodes]) + 1e-3
+    leak = as_float32(_LEAK * graph.degrees + 1e-4)
+    return np.asarray(np.maximum(diffuse(graph, sources, leak, tolerance=0.003, steps=100)[:, 0], 0) + 1e-12)
+
+
+def sweep_cuts(graph: Graph, order: Array) -> tuple[Array, Array]:
+    """Return the weight of the cut round each prefix of `order`, and the prefix's volume: its sum of degrees."""
     ranks = np.full(graph.size, len(order), np.int32)
     ranks[order] = np.arange(len(order))
     first, last = (end(ranks[graph.heads], ranks[graph.tails]) for end in (np.minimum, np.maximum))

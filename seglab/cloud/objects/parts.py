@@ -1,4 +1,4 @@
-"""Parts some points into objects. Every length comes from the points, so it works at any range and in any unit."""
+"""Divides points into objects. Every length is estimated from the points, so it works at any range and in any unit."""
 
 from dataclasses import dataclass
 
@@ -16,17 +16,17 @@ from seglab.graphs.peaks import lasting_peaks
 
 @dataclass(frozen=True)
 class _View:
-    """What depends on whether objects were scanned from above. Lengths are shares of a typical object's height."""
+    """The limits for scans from above, or from the side, as shares of a typical object's height."""
 
-    # Gaps as wide as this do not part an object.
+    # Gaps as wide as this do not divide an object.
     gap: float
-    # A fragment joins a whole object that comes so near.
+    # A fragment joins a whole object within this distance.
     fragment_reach: float
-    # A top is an object's if it rises so far above the valleys round it.
+    # A peak is an object if it rises this far above the valleys round it.
     prominence: float
 
 
-# Each point may be linked to so many of its nearest, if no farther than so many times their usual distance.
+# A point is linked to its nearest neighbours, up to _STRETCH times the distance to the _USUAL_NEIGHBOUR-th.
 _NEIGHBOURS = 10
 _USUAL_NEIGHBOUR = 4
 _STRETCH = 3.0
@@ -34,10 +34,10 @@ _STRETCH = 3.0
 _VOXEL = 0.05
 # A piece is a fragment if it is less tall, or less wide, than this share of that height.
 _FRAGMENT = 0.6
-# On a slope a piece is taller than its objects, which are measured in tiles of so many typical links.
+# On a slope a piece is taller than its objects, which are measured in tiles this many typical links wide.
 _TILE = 12
 # A scan is from above if this share of its columns have others all round; unless their counts vary by
-# this share of their mean, and their tops by so many times their width.
+# this share of their mean, and their tops by this multiple of their width.
 _COVERED = 0.55
 _UNEVEN = 0.8
 _RAGGED = 2.2
@@ -48,7 +48,7 @@ _COLUMN = 0.025
 
 
 def cloud_parts(xyz: Array, *, split: bool) -> Array:
-    """Each point's part, from 1. `xyz` is upright."""
+    """Return each point's object number, from 1. The third column of `xyz` points up."""
     if len(xyz) < 3:
         return np.ones(len(xyz), np.int32)
     xyz = xyz - np.median(thinned(xyz, 10_000), axis=0)
@@ -61,12 +61,12 @@ def cloud_parts(xyz: Array, *, split: bool) -> Array:
     pieces, _ = components(count, links.heads, links.tails)
     pieces = _without_fragments(centres, pieces, height_scale, view)
     if split:
-        pieces = _under_their_tops(centres, pieces, side, view.prominence * max(height_scale, 10 * spacing))
+        pieces = _split_at_valleys(centres, pieces, side, view.prominence * max(height_scale, 10 * spacing))
     return as_int32(pieces.take(voxel_of) + 1)
 
 
 def _height_and_spacing(xyz: Array) -> tuple[float, float]:
-    """The height of a typical object, and the length of a typical link."""
+    """Return the height of a typical object, and the length of a typical link."""
     links = _links(xyz, 0)
     lengths = thinned(links.weights, 100_000)
     spacing = float(max(np.median(lengths[lengths > 0]) if lengths.any() else 1.0, np.abs(xyz).max() / 4e5))
@@ -80,7 +80,7 @@ def _height_and_spacing(xyz: Array) -> tuple[float, float]:
 
 
 def _links(xyz: Array, gap: float) -> Graph:
-    """Weighted by their lengths."""
+    """Return links between near neighbours, weighted by length. None that is shorter than `gap` is dropped."""
     table, squares = nearest(xyz, _NEIGHBOURS)
     if not table.size:
         return Graph.from_edges(len(xyz), [], [], [])
@@ -91,19 +91,20 @@ def _links(xyz: Array, gap: float) -> Graph:
 
 
 def _columns(xyz: Array, side: float, pieces: Array | None = None) -> tuple[Array, Array]:
-    """Each point's column, and one point of each. Two pieces share none."""
+    """Return each point's vertical column, and one point of each column. No column spans two `pieces`."""
     column_of, count = voxels(xyz * as_float32([1, 1, 0]), side)
     if pieces is not None:
         keys, column_of = np.unique(pieces * np.int64(count) + column_of, return_inverse=True)
         count = len(keys)
-    examples = np.empty(count, np.int64)
-    examples[column_of] = np.arange(len(xyz))
-    return column_of, examples
+    members = np.empty(count, np.int64)
+    members[column_of] = np.arange(len(xyz))
+    return column_of, members
 
 
 def _is_from_above(xyz: Array, side: float) -> bool:
-    column_of, examples = _columns(xyz, side)
-    places = np.floor(xyz[examples, :2] / np.float32(side))
+    """True if the points cover the plan evenly, as those of an airborne scan do."""
+    column_of, members = _columns(xyz, side)
+    places = np.floor(xyz[members, :2] / np.float32(side))
     if len(places) < 9:
         return False
     sample = thinned(np.arange(len(places)), 5000)
@@ -125,7 +126,7 @@ def _spans(values: Array, groups: Array) -> Array:
 
 
 def _without_fragments(xyz: Array, pieces: Array, height_scale: float, view: _View) -> Array:
-    """A roof that is seen beyond a window, or a branch beyond a gap, goes with the nearest whole object."""
+    """Return the pieces, with each fragment (a car's roof, a branch) joined to the nearest whole object."""
     across, along, up = (_spans(axis, pieces) for axis in xyz.T)
     widths = np.hypot(across, along)
     # From above, all that is seen of a building may be flat.
@@ -144,13 +145,13 @@ def _without_fragments(xyz: Array, pieces: Array, height_scale: float, view: _Vi
     return np.asarray(components(len(up), pieces[loose[joined]], pieces[whole[found[joined]]])[0][pieces])
 
 
-def _under_their_tops(xyz: Array, pieces: Array, side: float, prominence: float) -> Array:
-    """Parts each piece along the valleys of its upper surface, as between the crowns of trees."""
-    column_of, examples = _columns(xyz, side, pieces)
-    count, owners = len(examples), pieces[examples]
+def _split_at_valleys(xyz: Array, pieces: Array, side: float, prominence: float) -> Array:
+    """Return the pieces split along the valleys of their upper surfaces, as between the crowns of trees."""
+    column_of, members = _columns(xyz, side, pieces)
+    count, owners = len(members), pieces[members]
     if count < 9:
         return pieces
-    table, _ = nearest(np.floor(xyz[examples, :2] / np.float32(side)), 8)
+    table, _ = nearest(np.floor(xyz[members, :2] / np.float32(side)), 8)
     table = np.where(owners[table] == owners[:, None], table, np.arange(count)[:, None])
     tops = _highest(xyz[:, 2], column_of)
     # Closed, so that a column with no echo from the top is no valley; and then smoothed.

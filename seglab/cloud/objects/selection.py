@@ -5,9 +5,9 @@ A click inside only adds, and one outside only takes away. Near the edge of the 
 
 import numpy as np
 
-from seglab.base.clicks import Clicks, Observer, cut, joined_to, log_odds, probabilities
-from seglab.cloud.objects.click_cues import ClickedVicinity, cuts_along
-from seglab.cloud.objects.click_weights import TABLES
+from seglab.base.clicks import Clicks, cut, joined_to, log_odds
+from seglab.cloud import PROFILE
+from seglab.cloud.objects.click_cues import ClickedVicinity, heat_from, sweep_cuts
 from seglab.cloud.objects.vicinity import SuperpointShapes, Vicinity
 from seglab.cloud.superpoints import Superpoints, superpoints_of
 from seglab.core.arrays import Array
@@ -16,17 +16,14 @@ from seglab.core.progress import Progress
 from seglab.graphs.weights import GraphOptions
 from seglab.scenes.cloud import Cloud
 
-# How many superpoints are looked at. If the object takes this share of them, so many times more are.
+# The size of the vicinity. If the object takes the second as a share of it, it grows by the third as a factor.
 _SUPERPOINTS = 2000
 _CROWDED = 0.3
 _GROWTH = 4
-# Added to the log-odds of each superpoint.
-_BIAS = 1.0
-# A further click adds what lies within so many times its distance from the selection, less so many of its
-# superpoint's radii.
+# A further click adds what is within _REACH x (its distance from the selection - _SLACK x its superpoint's radius).
 _REACH = 2.5
 _SLACK = 1.7
-# A first click that finds fewer points than this was on a speck, and is tried again with so many superpoints near it.
+# A first click that finds fewer points than this hit a speck, and is retried with the nearest superpoints added.
 _SPECK = 60
 _SPECK_SUPERPOINTS = 2
 # A click outside removes the part whose cut, plus a floor, is least for its volume to this power;
@@ -34,21 +31,22 @@ _REMOVAL = 0.4
 _REMOVAL_FLOOR = 0.3
 # or just its own superpoint, if that cut is more than this share of the root of that volume.
 _NECK = 0.5
-# That part's radius is at most so many times the click's depth within the selection.
+# That part's radius is at most this multiple of the click's depth within the selection.
 _REMOVAL_REACH = 2.5
 # How many selections are kept, for the clicks that follow them.
 _KEPT = 32
 
 
 class CloudSelector:
+    """Selects objects in one cloud, and keeps recent selections for the clicks that follow them."""
+
     def __init__(self, superpoints: Superpoints) -> None:
         self.superpoints = superpoints
-        self.observer: Observer[Vicinity] = lambda *_: None
         self._shapes = SuperpointShapes(superpoints)
         self._grown: dict[tuple[int, ...], tuple[ClickedVicinity, Array]] = {}
 
     def select(self, clicks: Clicks) -> Array:
-        """The flat indices of its points, in order."""
+        """Return the sorted indices of the object's points."""
         superpoints, sites = self.superpoints, self.superpoints.sites
         outside = sites.locate(clicks.outside)
         inside = sites.locate(clicks.inside) if len(clicks.inside) else self._core_of(clicks)
@@ -61,7 +59,7 @@ class CloudSelector:
         marked = np.zeros(superpoints.count, bool)
         marked[vicinity.members[joined_to(vicinity.links, chosen, clicked.inside)]] = True
         taken = marked[superpoints.node_of]
-        # A superpoint with clicks of both sorts is parted between them.
+        # A superpoint with clicks both inside and outside is divided between them.
         for shared in np.intersect1d(superpoints.node_of[inside], superpoints.node_of[outside]):
             members = np.flatnonzero(superpoints.node_of == shared)
             gaps = [np.linalg.norm(sites.xyz[members, None] - sites.xyz[some], axis=2) for some in (inside, outside)]
@@ -69,7 +67,7 @@ class CloudSelector:
         return np.flatnonzero(sites.to_elements(taken))
 
     def _core_of(self, clicks: Clicks) -> Array:
-        """With only a box: a site in the middle of what stands there."""
+        """Return a site in the middle of what stands in a box, to stand in for a click."""
         assert clicks.within is not None
         sites = self.superpoints.sites
         within = sites.locate(clicks.within)
@@ -79,7 +77,7 @@ class CloudSelector:
         return np.asarray(likely[[np.square(offsets).sum(axis=1).argmin()]])
 
     def _after(self, inside: tuple[int, ...]) -> tuple[ClickedVicinity, Array]:
-        """Marks what clicks on these superpoints select. That for all but the last has just been asked for."""
+        """Return what clicks on these superpoints select. Call it for each shorter prefix of them first."""
         self._grown[inside] = self._grown.pop(inside) if inside in self._grown else self._grow(inside)
         if len(self._grown) > max(_KEPT, len(inside)):
             del self._grown[next(iter(self._grown))]
@@ -95,44 +93,42 @@ class CloudSelector:
             vicinity = Vicinity(self._shapes, np.array(inside), count, including=earlier)
             clicked = ClickedVicinity(vicinity, vicinity.nodes_of(np.array(inside)))
             kept = np.union1d(clicked.inside, vicinity.nodes_of(earlier))
-            chosen = self._chosen(clicked, kept)
+            chosen = _cut(clicked, kept)
             if len(earlier):
                 chosen &= _within_reach(vicinity, clicked.inside[-1], vicinity.nodes_of(earlier))
                 chosen[kept] = True
             elif vicinity.node_sizes[chosen].sum() < _SPECK < vicinity.node_sizes.sum() / 10:
-                nearest = np.argsort(np.where(chosen, np.inf, vicinity.remoteness))[:_SPECK_SUPERPOINTS]
+                nearest = np.argsort(np.where(chosen, np.inf, vicinity.distances))[:_SPECK_SUPERPOINTS]
                 clicked = ClickedVicinity(vicinity, np.append(clicked.inside, nearest))
-                chosen = self._chosen(clicked, clicked.inside)
+                chosen = _cut(clicked, clicked.inside)
             if vicinity.is_whole or chosen.mean() < _CROWDED:
                 return clicked, chosen
             count *= _GROWTH
 
-    def _chosen(self, clicked: ClickedVicinity, kept: Array) -> Array:
-        vicinity, none = clicked.vicinity, kept[:0]
-        if vicinity.size < 2:
-            return np.ones(vicinity.size, bool)
-        self.observer("links", vicinity.link_cues, vicinity)
-        self.observer("first", clicked.cues, vicinity)
-        guess = probabilities(log_odds(clicked.cues, TABLES["first"]), clicked.inside, none)
-        cues = clicked.cues | clicked.cues_after(guess)
-        self.observer("second", cues, vicinity)
-        return cut(clicked.graph, log_odds(cues, TABLES["second"]) + _BIAS, kept, none)
+
+def _cut(clicked: ClickedVicinity, kept: Array) -> Array:
+    """Return a mask of the nodes on the object's side of the minimum cut, which include those `kept`."""
+    if clicked.vicinity.size < 2:
+        return np.ones(clicked.vicinity.size, bool)
+    gains = log_odds(clicked.cues, PROFILE["click-nodes"]) + PROFILE["clicks"]["bias"]
+    return cut(clicked.graph, gains, kept, kept[:0])
 
 
 def _within_reach(vicinity: Vicinity, node: int, selected: Array) -> Array:
+    """Return a mask of the nodes that a further click on `node` may add."""
     distances = np.linalg.norm(vicinity.positions - vicinity.positions[node], axis=1)
     return np.asarray(distances <= _REACH * (distances[selected].min() - _SLACK * vicinity.radii[node]))
 
 
 def _without_part_at(clicked: ClickedVicinity, chosen: Array, node: int) -> Array:
-    """Takes away the part round a node that comes off most easily."""
+    """Return `chosen` without the part round a node that is cheapest to cut off."""
     graph = clicked.graph.without(~chosen)
-    own, others = (clicked.heat(nodes, graph) for nodes in (np.array([node]), clicked.inside))
+    own, others = (heat_from(nodes, graph) for nodes in (np.array([node]), clicked.inside))
     shares = np.where(chosen, own / (own + others), -1)
     shares[clicked.inside] = -1
     shares[node] = 2
     order = np.lexsort([-own, -shares])[: np.count_nonzero(shares >= 0)]
-    cuts, volumes = cuts_along(graph, order)
+    cuts, volumes = sweep_cuts(graph, order)
     smaller = np.clip(graph.degrees.sum() - volumes, 0, volumes)
     distances = np.linalg.norm(clicked.vicinity.positions - clicked.vicinity.positions[node], axis=1)
     radii = np.sqrt(np.cumsum(np.square(distances[order])) / np.arange(1, len(order) + 1))
@@ -145,4 +141,5 @@ def _without_part_at(clicked: ClickedVicinity, chosen: Array, node: int) -> Arra
 
 @cached()
 def selector_of(cloud: Cloud, options: GraphOptions, progress: Progress) -> CloudSelector:
+    """Return a cloud's selector, which is cached."""
     return CloudSelector(superpoints_of(cloud, options, progress))

@@ -1,4 +1,4 @@
-"""The superpoints of a cloud round some clicks, and how firmly each holds to the next."""
+"""The superpoints round some clicks, and the cues to where one object ends and the next begins."""
 
 from functools import cached_property
 
@@ -11,15 +11,15 @@ from seglab.graphs.contraction import group_means
 from seglab.graphs.graph import Graph, merged_edges
 from seglab.graphs.neighbours import nearest_indices
 
-# Each superpoint is also linked to so many of the nearest, across any gap.
+# How many of its nearest superpoints each is also linked to, across any gap.
 _BRIDGES = 5
-# The least share of the superpoints that real ground has.
+# The ground is fully trusted if this share of the superpoints is level ground.
 _USUAL_GROUND = 0.08
 _PAIRS = np.triu_indices(3)
 
 
 class SuperpointShapes:
-    """Lengths are in point spacings."""
+    """The radius of each superpoint, in point spacings, and the second moments of its normals."""
 
     def __init__(self, superpoints: Superpoints) -> None:
         self.superpoints = superpoints
@@ -27,29 +27,30 @@ class SuperpointShapes:
         moments = np.zeros((superpoints.count, 7), np.float32)
         for start in range(0, len(sites.xyz), 1 << 17):
             rows = slice(start, start + (1 << 17))
-            homes, normals = superpoints.node_of[rows], sites.normals[rows]
-            first, last = int(homes.min()), int(homes.max())
-            offsets = sites.xyz[rows] / np.float32(sites.scale.spacing) - superpoints.positions.take(homes, axis=0)
+            owners, normals = superpoints.node_of[rows], sites.normals[rows]
+            first, last = int(owners.min()), int(owners.max())
+            offsets = sites.xyz[rows] / np.float32(sites.scale.spacing) - superpoints.positions.take(owners, axis=0)
             products = np.column_stack([normals[:, _PAIRS[0]] * normals[:, _PAIRS[1]], np.square(offsets).sum(axis=1)])
-            means, counts = group_means(products, homes - first, last + 1 - first)
+            means, counts = group_means(products, owners - first, last + 1 - first)
             moments[first : last + 1] += means * counts[:, None]
         self.normal_moments = moments[:, :6] / superpoints.node_sizes[:, None]
         self.radii = np.sqrt(moments[:, 6] / superpoints.node_sizes)
 
 
 class Vicinity:
+    """The `count` superpoints nearest to those `clicked` or to the lines between them, `including` some others."""
+
     def __init__(self, shapes: SuperpointShapes, clicked: Array, count: int, including: Array) -> None:
-        """The `count` superpoints nearest to those `clicked`, or to the lines between them; and some others."""
         superpoints = shapes.superpoints
         squares = np.full(superpoints.count, np.inf, np.float32)
-        for spoke in superpoints.positions[clicked] - superpoints.positions[clicked[0]]:
+        for segment in superpoints.positions[clicked] - superpoints.positions[clicked[0]]:
             offsets = superpoints.positions - superpoints.positions[clicked[0]]
-            offsets -= np.clip(offsets @ spoke / max(spoke @ spoke, 1e-9), 0, 1)[:, None] * spoke
+            offsets -= np.clip(offsets @ segment / max(segment @ segment, 1e-9), 0, 1)[:, None] * segment
             np.minimum(squares, np.einsum("ij,ij->i", offsets, offsets), out=squares)
         self.is_whole = count >= superpoints.count
         nearest = np.arange(superpoints.count) if self.is_whole else np.argpartition(squares, count)[:count]
         self.members = distinct(np.concatenate([nearest, clicked, including]))
-        self.remoteness = np.sqrt(squares[self.members])
+        self.distances = np.sqrt(squares[self.members])
         self.superpoints = superpoints
         self.size = len(self.members)
         self.positions = superpoints.positions[self.members]
@@ -61,73 +62,61 @@ class Vicinity:
         self.links = self._links()
 
     def nodes_of(self, superpoints: Array) -> Array:
-        """Of those that are in it."""
+        """Return the node numbers of those of some superpoints that are in the vicinity."""
         nodes = np.minimum(np.searchsorted(self.members, superpoints), self.size - 1)
         return np.asarray(nodes[self.members[nodes] == superpoints])
 
     def feature(self, name: str) -> Array:
-        """On its own scale of 0..1, or 0 if the cloud lacks it."""
+        """Return a feature of each node, unweighted, so from 0 to 1."""
         sites = self.superpoints.sites
-        if name not in sites.names:
-            return np.zeros(self.size, np.float32)
         return as_float32(self.superpoints.features[self.members, sites.names.index(name)] / sites.weight(name))
 
     def above(self, name: str) -> Array:
-        """A feature of height. Round a lone plant there is no level ground, and all counts as above it."""
+        """Return a height feature. With no level ground, as round a lone plant, everything counts as raised."""
         is_level_ground = (self.feature("off ground") < 0.5) & (self.normals[:, 2] > 0.9)
         trust = np.clip(is_level_ground.mean() / _USUAL_GROUND * 2 - 1, 0, 1)
         return as_float32(1 - trust * (1 - self.feature(name)))
 
     @cached_property
-    def colours(self) -> Array:
-        return np.column_stack([self.feature(name) for name in ("red", "green", "blue")])
-
-    @cached_property
     def link_cues(self) -> Cues:
-        """Of whether a link crosses from one object to another."""
+        """The cues to whether each link crosses from one object to another."""
         heads, tails, contact = self.links.heads, self.links.tails, self.links.weights
         offsets = self.positions[tails] - self.positions[heads]
         lengths = np.linalg.norm(offsets, axis=1) + 1e-3
         rises = [np.einsum("ij,ij->i", self.normals[ends], offsets) / lengths for ends in (heads, tails)]
         is_head_flatter = self.normals[heads, 2] > self.normals[tails, 2]
         # Which way a normal points is known only where it points up.
-        valley = np.where(is_head_flatter, rises[0], -rises[1]) * np.maximum(
-            self.normals[heads, 2], self.normals[tails, 2]
-        )
+        upwardness = np.maximum(self.normals[heads, 2], self.normals[tails, 2])
+        valley = upwardness * np.where(is_head_flatter, rises[0], -rises[1])
         bend = 1 - np.abs(np.einsum("ij,ij->i", self.normals[heads], self.normals[tails]))
         raised = self.above("off ground")
-        tops = self.feature("top")
         soil = self.above("off soil")
         roughness = self.feature("medium roughness")
         return {
             "gap": np.log(lengths / (self.radii[heads] + self.radii[tails])),
             "apart": as_float32(contact == 0),
-            "far apart": (contact == 0) * np.log(lengths),
-            "contact": np.log1p(contact / np.sqrt(np.minimum(self.node_sizes[heads], self.node_sizes[tails]))),
             "bend": np.sqrt(np.maximum(bend, 0)),
             "step": np.minimum(*np.abs(rises)),
             "valley": np.maximum(valley, 0),
-            "ridge": np.maximum(-valley, 0),
             "change of roughness": np.abs(roughness[heads] - roughness[tails]),
             "roughness": roughness[heads] + roughness[tails],
             "leaves the soil": np.abs(soil[heads] - soil[tails]),
             "leaves the ground": np.abs(raised[heads] - raised[tails]),
-            "top": np.abs(tops[heads] - tops[tails]),
         }
 
     def _links(self) -> Graph:
-        """Weighted by the length of their edge, which is 0 across a gap."""
+        """Return the links, weighted by the length of their shared boundary, which is 0 across a gap."""
         rag = self.superpoints.rag
-        place_of = np.full(rag.size, -1, np.int32)
-        place_of[self.members] = np.arange(self.size)
+        node_of = np.full(rag.size, -1, np.int32)
+        node_of[self.members] = np.arange(self.size)
         nearest = nearest_indices(self.positions, _BRIDGES)
-        heads = np.append(place_of.take(rag.heads), np.repeat(np.arange(self.size), nearest.shape[1]))
-        tails = np.append(place_of.take(rag.tails), nearest)
+        heads = np.append(node_of.take(rag.heads), np.repeat(np.arange(self.size), nearest.shape[1]))
+        tails = np.append(node_of.take(rag.tails), nearest)
         return merged_edges(self.size, as_int32(heads), as_int32(tails), np.append(rag.weights, np.zeros(nearest.size)))
 
 
 def _principal_directions(moments: Array) -> Array:
-    """By repeated squaring, and pointing up."""
+    """Return each matrix's leading eigenvector, pointing up. Squaring is far quicker than `eigh`."""
     for _ in range(3):
         moments = moments @ moments
     longest = moments[np.arange(len(moments)), np.einsum("ijj->ij", moments).argmax(axis=1)]

@@ -1,20 +1,23 @@
 """The cues by which clicks select an object within one window."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 
-from seglab.base.clicks import Cues, logit, paths_through
+from seglab.base.clicks import Cues, log_odds, logit
 from seglab.core.arrays import Array, as_float32, distinct
 from seglab.graphs.diffusion import diffuse, smoothed
 from seglab.graphs.geodesic import distances_from
+from seglab.raster import PROFILE
 from seglab.raster.objects.windows import Window
 
 
 @dataclass(frozen=True, eq=False)
 class ClickedWindow:
-    """Clicks are (row, column). Distances are in units of `side`, that of the window if the image has room for it."""
+    """A window and the (row, column) of each click. Distances are relative to `side`, its unclipped width."""
 
     window: Window
     side: float
@@ -35,21 +38,34 @@ class ClickedWindow:
 
     @cached_property
     def cues(self) -> Cues:
-        return {**self._of_place(), **self._of_paths(), **self._of_walks(), **self._of_colour()}
+        return {**self._of_place(), **self._of_paths(), **self._of_heat(), **self._of_colour()}
+
+    def log_odds(self, model: str, guess: Array | None = None) -> Array:
+        """Return each superpixel's log-odds of being in the object, by a model of the profile."""
+        return log_odds(self.cues if guess is None else self.cues | self.cues_after(guess), PROFILE[model])
+
+    def probabilities(self, odds: Array) -> Array:
+        """Return the probabilities for some log-odds. They are 1 at the clicks inside and 0 at those outside."""
+        probabilities = as_float32(scipy.special.expit(odds))
+        probabilities[self.outside_nodes] = 0
+        probabilities[self.inside_nodes] = 1
+        return probabilities
 
     def cues_after(self, guess: Array) -> Cues:
-        """Given a first guess at each superpixel's probability."""
+        """Return the cues that come from a guess at each superpixel's probability."""
         window = self.window
         weights = guess * window.shares
         offsets = (window.places - weights @ window.places / weights.sum()) / self.side
         spread = offsets.T @ (offsets * weights[:, None]) / weights.sum() + 1e-4 * np.eye(2)
         squares = np.einsum("ij,ij->i", offsets @ np.linalg.inv(spread), offsets)
+        costs, rag = 0.02 - np.log(np.minimum(guess + 0.01, 1)), window.rag
+        paths = distances_from(rag.reweighted(costs[rag.heads] + costs[rag.tails]), self.inside_nodes, 300)
         return {
             "guess": logit(guess),
             "smoothed guess": logit(smoothed(window.graph, guess[:, None], 8, 0.05)[:, 0]),
             "colour of guess": self.colour_odds(weights * guess, (1 - guess) ** 2 * window.shares),
             "beyond ellipse": np.log1p(squares / 2),
-            "path through guess": paths_through(window.rag, guess, self.inside_nodes),
+            "path through guess": np.log1p(paths),
         }
 
     def _distances(self, clicks: Array) -> Array:
@@ -58,9 +74,9 @@ class ClickedWindow:
     def _of_place(self) -> Cues:
         window = self.window
         first, others = self.inside[0], self.inside[1:]
-        offsets, spokes = window.places - first, others - first
-        along = np.clip(offsets @ spokes.T / np.maximum(np.square(spokes).sum(axis=1), 1), 0, 1)
-        gaps = np.linalg.norm(offsets[:, None] - along[..., None] * spokes, axis=2) / self.side
+        offsets, segments = window.places - first, others - first
+        along = np.clip(offsets @ segments.T / np.maximum(np.square(segments).sum(axis=1), 1), 0, 1)
+        gaps = np.linalg.norm(offsets[:, None] - along[..., None] * segments, axis=2) / self.side
         from_outside = self._distances(self.outside).min(axis=1, initial=9)
         from_edge = np.minimum(window.places, np.subtract(window.image_shape, window.places)).min(axis=1)
         return {
@@ -87,8 +103,8 @@ class ClickedWindow:
             }
         return cues
 
-    def _of_walks(self) -> Cues:
-        """Heat flows from the clicks, and leaks away at the rim and at those outside."""
+    def _of_heat(self) -> Cues:
+        """Return the cues of heat that flows from the clicks inside, from the rim and from the clicks outside."""
         window, graph = self.window, self.window.graph
         sources = np.zeros((graph.size, 3), np.float32)
         sources[self.inside_nodes, 0] = 1
@@ -118,7 +134,48 @@ class ClickedWindow:
         }
 
     def colour_odds(self, weights: Array, others: Array) -> Array:
-        """How much more each superpixel is like those of the first weights than like those of the second."""
+        """Return the log-odds of each superpixel's colour under two densities, given by weights on superpixels."""
         both = as_float32(np.column_stack([weights, others]))
-        densities = self.window.likeness @ (both / (both.sum(axis=0) + 1e-20)) + 1e-6
+        densities = self.window.similarities @ (both / (both.sum(axis=0) + 1e-20)) + 1e-6
         return logit(densities[:, 0] / densities.sum(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """The probability that each superpixel of one window is in the object."""
+
+    clicked: ClickedWindow
+    probabilities: Array
+
+    @property
+    def area(self) -> float:
+        window = self.clicked.window
+        return float(self.probabilities @ window.shares) * math.prod(window.box.shape)
+
+    def iou(self, other: "Guess") -> float:
+        small, large = sorted((self, other), key=lambda one: one.clicked.side)
+        places = small.clicked.window.places
+        shared = np.minimum(small.probabilities, large.clicked.window.values_at(large.probabilities, places))
+        both = Guess(small.clicked, shared).area
+        return both / max(self.area + other.area - both, both, 1e-9)
+
+    def objectness_cues(self, guesses: list["Guess"]) -> dict[str, float]:
+        """Return the cues to whether this one of the `guesses` outlines a whole object."""
+        clicked, window, probabilities = self.clicked, self.clicked.window, self.probabilities
+        rag = window.rag
+        outline = np.square(probabilities[rag.heads] - probabilities[rag.tails]) * rag.weights + 1e-9
+        width, first = math.sqrt(self.area), clicked.inside[0]
+        reach = np.hypot(*(clicked.inside - first).T).max() / clicked.side
+        to_outside = np.hypot(*(clicked.outside - first).T) / width
+        return {
+            "certainty": float(np.average(probabilities, weights=probabilities * window.shares)),
+            "outline's jumps": float(np.average(window.jumps, weights=outline)),
+            "at rim": float(probabilities[window.rims[1]].mean()),
+            "share of window": math.log(width / clicked.side),
+            "width": math.log(width),
+            # Bounded, as the objects of a large image may be any number of times smaller than it.
+            "odd share of image": min((math.log(width / max(window.image_shape)) + 1.5) ** 2, 4),
+            "squared reach of clicks": math.log(4 * reach + 0.1) ** 2 * (reach > 0),
+            "reach of outside clicks": math.log(to_outside.min() + 0.05) if len(to_outside) else 0,
+            "agreement": max((self.iou(other) for other in guesses if other is not self), default=0.0),
+        }

@@ -1,4 +1,4 @@
-"""The objects of an image."""
+"""The object operations of an image."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,8 +15,8 @@ from seglab.raster.objects.parts import connected_parts, split_parts
 from seglab.raster.objects.selection import selector_of
 from seglab.scenes.image import Image
 
-# A piece that is less than this share of a severed object is a crumb of the cut.
-_CRUMB = 0.02
+# A piece that is less than this share of a severed object joins the nearest other piece.
+_SMALLEST_PIECE = 0.02
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class ImageGeometry(Geometry):
         whole_parts = connected_parts(rest).max()
         rest[rows[cut], columns[cut]] = False
         pieces, _ = scipy.ndimage.label(rest)
-        is_piece = np.bincount(pieces.ravel()) > _CRUMB * len(elements)
+        is_piece = np.bincount(pieces.ravel()) > _SMALLEST_PIECE * len(elements)
         is_piece[0] = False
         if is_piece.sum() <= whole_parts:
             return None

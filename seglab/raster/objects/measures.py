@@ -1,6 +1,6 @@
-"""The size, place, shape and mean values of an image's objects, as scikit-image's `regionprops` defines them.
+"""The size, position, shape and mean values of an image's objects, as scikit-image's `regionprops` defines them.
 
-That makes a Python object for each region, which takes minutes for a hundred thousand.
+`regionprops_table` makes a Python object for each region, and so takes minutes for a hundred thousand.
 """
 
 import math
@@ -11,12 +11,12 @@ from seglab.core.arrays import Array
 from seglab.core.jit import inline, kernel
 from seglab.scenes.image import PixelSize
 
-# Of `_sum_up`'s sums, which are measured from the first pixel of each object.
+# The columns of `_sum_up`'s sums. Moments are taken about the first pixel of each object.
 _SIZE, _X, _Y, _XX, _YY, _XY, _ACROSS, _DOWN, _FALLING, _RISING = range(10)
 
 
 def measure_shapes(numbers: Array, count: int, pixel_size: PixelSize | None) -> dict[str, Array]:
-    """`numbers` is (H, W). The centre of the first pixel is (0, 0)."""
+    """Return the shape columns for the (H, W) object `numbers`. The centre of the first pixel is (0, 0)."""
     sums = np.zeros((count + 1, 10))
     # The first column and row, then left, right and bottom.
     marks = np.full((count + 1, 5), -1, np.int64)
@@ -51,7 +51,7 @@ def measure_shapes(numbers: Array, count: int, pixel_size: PixelSize | None) -> 
 
 
 def measure_bands(numbers: Array, count: int, pixels: Array) -> dict[str, Array]:
-    """`pixels` is (H, W, bands)."""
+    """Return each object's mean of each band of the (H, W, bands) `pixels`."""
     sums = np.zeros((pixels.shape[2], count + 1))
     rows_at_once = 1 + (1 << 22) // numbers.shape[1]
     sizes = np.zeros(count + 1)
@@ -67,7 +67,7 @@ def measure_bands(numbers: Array, count: int, pixels: Array) -> dict[str, Array]
 
 
 def _shapes(sums: Array, width: float, height: float) -> tuple[Array, Array, Array, Array]:
-    """Crofton's perimeter; and the axes and angle, in degrees anticlockwise, of the ellipse of the same moments."""
+    """Return Crofton's perimeter, and the axes and anticlockwise degrees of the ellipse of equal moments."""
     diagonal, angle = math.hypot(width, height), math.atan2(height, width)
     crossings = angle * height * sums[_ACROSS] + (math.pi / 2 - angle) * width * sums[_DOWN]
     perimeter = crossings + math.pi / 4 * width * height / diagonal * (sums[_FALLING] + sums[_RISING])
@@ -80,7 +80,7 @@ def _shapes(sums: Array, width: float, height: float) -> tuple[Array, Array, Arr
 
 @inline
 def _begins(numbers: Array, own: int, y: int, x: int) -> bool:
-    """Whether the pixel before one of an object, on a line through it, is outside that object."""
+    """True if (y, x), the pixel before one of an object on some line, lies outside that object."""
     return bool(y < 0 or x < 0 or x >= numbers.shape[1] or numbers[y, x] != own)
 
 

@@ -1,4 +1,4 @@
-"""A window of an image, with as many superpixels as any other, so that its cost does not depend on its size."""
+"""A window of an image. All have about as many superpixels, so a window's cost does not depend on its size."""
 
 from functools import cached_property
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from seglab.base.partition import Partition
-from seglab.core.arrays import Array, as_float32, distinct
+from seglab.core.arrays import Array, as_float32, distinct, relative
 from seglab.core.jit import kernel
 from seglab.core.progress import Progress, silent
 from seglab.graphs.clusters import squared_distances
@@ -19,14 +19,14 @@ from seglab.raster.features import PixelGrid
 from seglab.scenes.image import Bands
 
 _PATCH = 5
-# In grouping: what a superpixel's width counts for, as a share of the spread of the colours.
+# What a superpixel's width counts for in grouping, as a share of the spread of the colours.
 _COMPACTNESS = 0.2
 # Added to each variance of the colour differences before whitening, as a share of their sum.
 _WHITENING_FLOOR = 0.04
-# How much texture counts beside colour, in likeness and across an edge.
+# How much texture counts beside colour, in similarities and across an edge.
 _TEXTURE = 0.5
 _EDGE_TEXTURE = 0.3
-# The squared width of the kernel by which superpixels are alike.
+# The squared bandwidth of the similarity kernel.
 _BANDWIDTH = 0.12
 # How fast an edge's weight falls with its contrast, and the weight that it always keeps.
 _CONTRAST = 5.0
@@ -34,7 +34,7 @@ _WEAKEST = 0.003
 
 
 class _SampledGrid(PixelGrid):
-    """Reads four pixels of each block."""
+    """A grid that reads only four pixels of each block."""
 
     def _block_colours(self, progress: Progress) -> tuple[Array, Array]:
         offsets = sorted({self.block // 4, 3 * self.block // 4})
@@ -49,7 +49,7 @@ class _SampledGrid(PixelGrid):
 
 
 class Window:
-    """Places are (row, column) in the whole image."""
+    """The superpixels of one box of an image. Places are (row, column) in the whole image."""
 
     def __init__(
         self, bands: Bands, shape: tuple[int, ...], space: ColourSpace, box: Box, *, sites: int, superpixels: int
@@ -75,7 +75,7 @@ class Window:
         self.shares = as_float32(node_sizes / node_sizes.sum())
 
     def nodes_at(self, places: Array) -> Array:
-        """Of those that lie in it."""
+        """Return the superpixel at each of the places that lie in the window."""
         return np.asarray(self.partition.node_of[self.sites_at(places)])
 
     def sites_at(self, places: Array) -> Array:
@@ -86,27 +86,27 @@ class Window:
         return np.asarray(rows * self.grid.shape[1] + columns)
 
     def values_at(self, values: Array, places: Array) -> Array:
-        """From a value for each superpixel; 0 outside the window."""
+        """Return the value of the superpixel at each place, or 0 outside the window."""
         found = np.zeros(len(places), values.dtype)
         held = self.box.holds(places)
         found[held] = values[self.partition.node_of[self._sites_of(places[held])]]
         return found
 
     def site_within(self, superpixel: int) -> Array:
-        """The place of the site of a superpixel that is nearest its centre."""
+        """Return the place of a superpixel's most central site."""
         positions = self.grid.positions(np.flatnonzero(self.partition.node_of == superpixel))
         nearest = positions[np.square(positions - self.partition.positions[superpixel]).sum(axis=1).argmin()]
         return np.asarray(nearest * self.grid.block + self.box.corner + 0.5)
 
     def blurred(self, values: Array, width: float) -> Array:
-        weights = np.exp(
-            -squared_distances(self.partition.positions, self.partition.positions) * (self.grid.block / width) ** 2
-        )
+        """Return a value for each superpixel, blurred by a Gaussian of some width in pixels."""
+        positions = self.partition.positions
+        weights = np.exp(-squared_distances(positions, positions) * (self.grid.block / width) ** 2)
         return np.asarray(weights @ (values * self.shares) / (weights @ self.shares))
 
     @cached_property
     def rims(self) -> tuple[Array, Array]:
-        """The superpixels along the sides that cut through the image, and those along all four."""
+        """The superpixels along the sides that are inside the image, and those along all four sides."""
         node_of = self.partition.node_of.reshape(self.grid.shape)
         sides = node_of[0], node_of[:, 0], node_of[-1], node_of[:, -1]
         cuts = [side for side, at, end in zip(sides, self.box, (0, 0, *self.image_shape)) if at != end]
@@ -114,7 +114,7 @@ class Window:
 
     @cached_property
     def _whitening(self) -> Array:
-        """Of the colour differences between touching superpixels, which plays down shading."""
+        """The matrix that whitens colour differences between neighbours, and so plays down shading."""
         colour = self.partition.features[:, self.grid.columns.colour]
         steps = (colour[self.rag.heads] - colour[self.rag.tails]).astype(np.float64)
         variances, axes = np.linalg.eigh(steps.T @ steps)
@@ -130,48 +130,47 @@ class Window:
         )
 
     @cached_property
-    def likeness(self) -> Array:
-        """Between every two superpixels, with a heavy tail."""
-        likeness = np.zeros((self.partition.count,) * 2, np.float32)
-        _compare(as_float32(self.descriptors.T / _BANDWIDTH**0.5), likeness)
-        return likeness
+    def similarities(self) -> Array:
+        """The similarity of every two superpixels, by a heavy-tailed kernel."""
+        similarities = np.zeros((self.partition.count,) * 2, np.float32)
+        _compare(as_float32(self.descriptors.T / _BANDWIDTH**0.5), similarities)
+        return similarities
 
     @cached_property
     def contrasts(self) -> Array:
         """The squared difference between touching superpixels; 1 on average."""
         described = self.descriptors.copy()
         described[:, self.grid.sharp :] *= _EDGE_TEXTURE
-        return _relative(edge_squares(self.rag, described))
+        return relative(edge_squares(self.rag, described))
 
     @cached_property
     def steps(self) -> Array:
-        """The mean difference between the sites that meet at each edge, which shading hardly makes."""
+        """The mean colour step between the sites along each edge. Smooth shading adds little to it."""
         colour = self.grid.features[:, self.grid.columns.colour] @ self._whitening
         steps = self._links.reweighted(np.sqrt(edge_squares(self._links, colour)))
-        return _relative(self._on_edges(contracted(steps, self.partition.node_of, self.partition.count)))
+        return relative(self._on_edges(contracted(steps, self.partition.node_of, self.partition.count)))
 
     @cached_property
     def jumps(self) -> Array:
         """The log of the difference between touching superpixels, on a scale that all windows share."""
-        return np.asarray(
-            np.log1p(np.sqrt(edge_squares(self.rag, self.partition.features[:, self.grid.columns.colour])))
-        )
+        colour = self.partition.features[:, self.grid.columns.colour]
+        return np.asarray(np.log1p(np.sqrt(edge_squares(self.rag, colour))))
 
     @cached_property
     def graph(self) -> Graph:
         weights = np.exp(-_CONTRAST * (np.sqrt(self.contrasts) * self.steps) ** 0.75)
-        return self.rag.reweighted((weights + _WEAKEST) * _relative(self.rag.weights))
+        return self.rag.reweighted((weights + _WEAKEST) * relative(self.rag.weights))
 
     @cached_property
     def lengths(self) -> dict[str, Graph]:
-        """The edges, with each kind of length that paths are measured in."""
+        """The region adjacency graph, with each kind of edge length that paths are measured in."""
         return {
             "contrast": self.rag.reweighted(self.contrasts**1.2 + 0.003),
             "barrier": self.rag.reweighted(np.sqrt(self.contrasts) * self.steps + 0.02),
         }
 
     def _on_edges(self, sums: Graph) -> Array:
-        """The mean along each edge, from a graph of the same edges in another order."""
+        """Return the mean along each edge, from sums on a graph of the same edges in another order."""
         own, other = (np.argsort(one.heads * np.int64(one.size) + one.tails) for one in (self.rag, sums))
         means = np.empty(len(own), np.float32)
         means[own] = sums.weights[other] / self.rag.weights[own]
@@ -182,14 +181,10 @@ def _spread(values: Array) -> float:
     return float(np.sqrt(values.var(axis=0).sum())) + 1e-3
 
 
-def _relative(values: Array) -> Array:
-    return as_float32(values / (values.sum() / max(len(values), 1) + 1e-12))
-
-
 @kernel
-def _compare(columns: Array, likeness: Array) -> None:
-    for superpixel in range(len(likeness)):
-        row = likeness[superpixel]
+def _compare(columns: Array, similarities: Array) -> None:
+    for superpixel in range(len(similarities)):
+        row = similarities[superpixel]
         for column in range(len(columns)):
             values = columns[column]
             own = values[superpixel]
