@@ -11,7 +11,6 @@ from skimage import color, data, measure
 import seglab
 from seglab.core.progress import silent
 from seglab.raster.box import Box
-from seglab.raster.classifier import dividing
 from seglab.raster.classifier.filters import MARGIN, Columns, features_in
 from seglab.raster.classifier.perceptron import Perceptron
 from seglab.raster.classifier.pieces import joined, pieces_of
@@ -172,7 +171,7 @@ def test_tiles_leave_no_seams(monkeypatch):
     seeds = np.zeros(pixels.shape[:2], int)
     seeds[400:404, 320:400], seeds[60:64, 40:140] = 1, 2
     whole = found(pixels, seeds, everywhere=True)
-    monkeypatch.setattr(dividing, "_TILE", 128)
+    monkeypatch.setattr("seglab.raster.classifier.tiles._TILE", 128)
     assert 0.2 < whole.mean() < 0.8 and accuracy(found(pixels, seeds, everywhere=True), whole) > 0.999
 
 

@@ -1,4 +1,4 @@
-"""The features of each level of a pyramid: its channels, and measures of edges, lines and texture."""
+"""The filter bank: each pyramid level's channels, and its responses to edges, lines and texture."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,9 +10,9 @@ from seglab.core.jit import kernel
 from seglab.raster.box import Box
 from seglab.raster.classifier.pyramid import ENERGIES, Pyramid
 
-# Features are given with this margin, of which the inner two pixels are right.
+# Features are given with this margin, of which only the inner two pixels are valid.
 MARGIN = 6
-# Each with the power of the image's contrast by which it grows. The Hessian's eigenvalues find lines.
+# Each filter, and the power of the image's contrast that its response is proportional to.
 _FILTERS = {"edges": 0.5, "valleys": 1.0, "ridges": 1.0, "roughness": 0.5, "grain": 0.5}
 # Scattered pixels are measured in groups, by squares of this side.
 _GROUP = 64
@@ -20,11 +20,11 @@ _GROUP = 64
 
 @dataclass(frozen=True)
 class Columns:
-    """What each column of some levels' features is."""
+    """A description of each column of the features of some levels."""
 
     names: tuple[str, ...]
     levels: Array
-    # The channel that it holds, or -1.
+    # The channel that a column holds, or -1 for a filter.
     channels: Array
     powers: Array
 
@@ -41,7 +41,7 @@ class Columns:
 
 
 def features_in(pyramid: Pyramid, level: int, box: Box) -> Array:
-    """(features, H, W) of a box and its margin."""
+    """Return the (features, H, W) planes of a box and its margin."""
     planes = pyramid.window(level, box.padded(MARGIN))
     channels, width = pyramid.channels, planes.shape[2]
     features = np.zeros((len(planes) + len(_FILTERS), *planes.shape[1:]), np.float32)
@@ -60,7 +60,7 @@ def features_in(pyramid: Pyramid, level: int, box: Box) -> Array:
 
 
 def features_at(pyramid: Pyramid, levels: Iterable[int], rows: Array, columns: Array) -> Array:
-    """(pixels, features), as `Columns` names them."""
+    """Return the (pixels, features) rows of some pixels, in the order of `Columns`."""
     return np.hstack([_features_at(pyramid, level, rows, columns) for level in levels])
 
 
@@ -79,7 +79,7 @@ def _features_at(pyramid: Pyramid, level: int, rows: Array, columns: Array) -> A
 
 @kernel
 def blur(plane: Array, width: int, blurred: Array) -> None:
-    """By 1 2 1 each way. The planes are flat, so their outermost pixels come out wrong."""
+    """Blur by 1 2 1 along both axes. The planes are flattened, so their outermost pixels come out wrong."""
     target = blurred[width + 1 : -width - 1]
     upper, middle, lower = plane, plane[width:], plane[2 * width :]
     for at in range(len(target)):
@@ -93,17 +93,12 @@ def _differentiate(
     lightness: Array, blurred: Array, width: int, edges: Array, valleys: Array, ridges: Array, roughness: Array,
     grain: Array, across: Array,
 ) -> None:  # fmt: skip
-    """`grain` and `across` get the two parts of the structure tensor that do not cancel along a line."""
+    """Fill in the filters. `grain` and `across` get the anisotropic parts of the structure tensor."""
     half, start = np.float32(0.5), width + 1
     count = len(blurred) - 2 * start
     upper, middle, lower = blurred, blurred[width:], blurred[2 * width :]
-    edges, valleys, ridges, grain, across = (
-        edges[start:],
-        valleys[start:],
-        ridges[start:],
-        grain[start:],
-        across[start:],
-    )
+    edges, valleys, ridges = edges[start:], valleys[start:], ridges[start:]
+    grain, across = grain[start:], across[start:]
     for at in range(count):
         x, y = half * (middle[at + 2] - middle[at]), half * (lower[at + 1] - upper[at + 1])
         edges[at] = np.sqrt(np.sqrt(x * x + y * y))

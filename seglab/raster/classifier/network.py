@@ -1,4 +1,4 @@
-"""EfficientNet's features of an image, and a ridge classifier on them that adds to the perceptron's evidence."""
+"""EfficientNet's features of an image, and a ridge classifier on them that adds to the perceptron's log-odds."""
 
 import threading
 from collections.abc import Iterator
@@ -15,12 +15,12 @@ from seglab.raster.box import Box
 from seglab.raster.classifier.pyramid import Pyramid
 
 NAMES = tuple(f"network {number}" for number in range(40 + 112 + 192))
-# Of the pyramid, at which an example's were measured.
+# The column of a lesson that holds the pyramid level at which these were measured.
 LEVEL = "network level"
 _COARSEST_STRIDE = 32
-# The network sees a level enlarged so many times.
+# The network sees a level enlarged this many times.
 _ZOOM = 2.0
-# In tiles of this side and margin, of which so many are kept.
+# In tiles of this side and margin, of which this many are kept.
 _TILE = 384
 _MARGIN = 32
 _KEPT = 64
@@ -32,7 +32,7 @@ _OVERSHOOT = 0.2
 
 
 class NetworkFeatures:
-    """Places are in the pixels of level 0."""
+    """The network's feature maps of an image, cached by tile. Positions are in the pixels of level 0."""
 
     def __init__(self, pyramid: Pyramid) -> None:
         self._pyramid = pyramid
@@ -40,7 +40,7 @@ class NetworkFeatures:
         self._lock = threading.Lock()
 
     def at(self, level: int, rows: Array, columns: Array) -> Array:
-        """(pixels, features)."""
+        """Return the (pixels, features) rows of some pixels."""
         found = np.zeros((len(rows), len(NAMES)), np.float32)
         ys, xs = (rows + 0.5) / 2**level, (columns + 0.5) / 2**level
         for box in Box.tiles(self._pyramid.shape(level), _TILE):
@@ -50,7 +50,7 @@ class NetworkFeatures:
         return found
 
     def products(self, level: int, rows: Array, columns: Array, matrix: Array) -> Array:
-        """(outputs, rows, columns): the features on a grid, times a matrix. That is done before they are enlarged."""
+        """Return the features on a grid times a matrix, as (outputs, rows, columns). It multiplies, then upsamples."""
         found = np.zeros((matrix.shape[1], len(rows), len(columns)), np.float32)
         height, width = self._pyramid.shape(level)
         ys, xs = np.minimum(rows / 2**level, height - 0.5), np.minimum(columns / 2**level, width - 0.5)
@@ -79,7 +79,7 @@ class NetworkFeatures:
         height, width = (_COARSEST_STRIDE * max(round(side * _ZOOM / _COARSEST_STRIDE), 1) for side in box.shape)
         channels = self._pyramid.window(level, box)[: self._pyramid.channels]
         planes = [
-            Pillow.fromarray(plane).resize((width, height), Pillow.Resampling.BILINEAR) for plane in _three(channels)
+            Pillow.fromarray(plane).resize((width, height), Pillow.Resampling.BILINEAR) for plane in _as_rgb(channels)
         ]
         maps = run(EFFICIENT_NET, "features", picture=np.array(planes)[None])
         return [one[0].astype(np.float16) for one in maps]
@@ -87,6 +87,8 @@ class NetworkFeatures:
 
 @dataclass(frozen=True, eq=False)
 class Ridge:
+    """A ridge regression from the network's features to each class."""
+
     features: NetworkFeatures
     level: int
     matrix: Array
@@ -97,7 +99,7 @@ class Ridge:
     def fitted(
         cls, features: NetworkFeatures, level: int, examples: list[Array], weights: list[Array], trust: float
     ) -> "Ridge":
-        """Every class counts alike. `weights` are those of its examples within it."""
+        """Return the fit in which all classes count equally. `weights` are those of the examples within each."""
         rows = np.vstack(examples).astype(np.float64)
         shares = np.concatenate([own / own.sum() for own in weights if len(own)])
         shares /= shares.sum()
@@ -108,31 +110,26 @@ class Ridge:
         weighted = rows.T * shares
         matrix = np.linalg.solve(weighted @ rows + _PENALTY * np.eye(len(centre)), weighted @ wanted)
         matrix /= spreads[:, None]
-        return cls(
-            features,
-            level,
-            as_float32(matrix),
-            as_float32(shares @ wanted - centre @ matrix),
-            trust * PROFILE["learned"]["classifier"],
-        )
+        bias = as_float32(shares @ wanted - centre @ matrix)
+        return cls(features, level, as_float32(matrix), bias, trust * PROFILE["learned"]["classifier"])
 
     def log_odds_in(self, box: Box, level: int) -> Array:
-        """(classes, H, W), in a box of some level."""
+        """Return the (classes, H, W) log-odds in a box of some level."""
         rows, columns = ((np.arange(span.start, span.stop) + 0.5) * 2**level for span in box.slices)
         scores = self.features.products(self.level, rows, columns, self.matrix) + self.bias[:, None, None]
         # Far from all examples they would run away.
         return np.asarray(self.gain * np.clip(scores, -_OVERSHOOT, 1 + _OVERSHOOT))
 
 
-def _three(channels: Array) -> Iterator[Array]:
-    """Of four the last is taken for infrared, and more are averaged in thirds."""
+def _as_rgb(channels: Array) -> Iterator[Array]:
+    """Return three channels for the network. A fourth is taken for infrared, and more are averaged in thirds."""
     if len(channels) <= 4:
         return (channels[min(number, len(channels) - 1)] for number in range(3))
     return (third.mean(axis=0) for third in np.array_split(channels, 3))
 
 
 def _interpolation(places: Array, start: int, stop: int, count: int) -> Array:
-    """The matrix that takes values at `count` even steps from `start` to `stop` to some places."""
+    """Return the matrix that interpolates `count` evenly spaced values, from `start` to `stop`, at some places."""
     at = np.clip((places - start) * count / (stop - start) - 0.5, 0, count - 1)
     return as_float32(np.maximum(1 - np.abs(at[:, None] - np.arange(count)), 0))
 

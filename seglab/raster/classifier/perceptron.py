@@ -14,7 +14,7 @@ from seglab.core.jit import kernel
 from seglab.raster import PROFILE
 from seglab.raster.classifier.filters import MARGIN, Columns
 
-# Hidden units: at least so many, and so many for each class up to a limit.
+# Hidden units: at least this many, and this many for each class up to a limit.
 _UNITS = 24
 _UNITS_PER_CLASS = 3
 _MOST_UNITS = 128
@@ -25,7 +25,7 @@ _RATE = 0.03
 _DECAY = 3e-3
 # Added to each variance of the colours before whitening, as a share of their sum.
 _WHITENING_FLOOR = 0.002
-# Each example is varied by so much: in contrast, in brightness, and in each standardised feature.
+# Each example is perturbed by this much: in contrast, in brightness, and in each standardised feature.
 _CONTRAST = 0.15
 _BRIGHTNESS = 0.15
 _NOISE = 0.5
@@ -35,18 +35,20 @@ _MIXED = 0.6
 _MIXING_STEP = 0.3
 _MOST_MIXING = 0.8
 # And this share is given the energy of this share of the image that is most on edges. In a lesson only from
-# so many levels up, since fine texture carries over better than brightness does.
+# this many levels up, since fine texture carries over better than brightness does.
 _BESIDE_EDGES = 0.25
 _EDGES = 0.3
 _FINEST_TAUGHT = 2
 # Strokes say little of how common a class is. Its share of the image counts too, above this floor.
 _PRIOR_FLOOR = 0.003
-# It takes no more than this share of the lead that a class has on its own examples, or that class could vanish.
-_MOST_OF_LEAD = 0.8
+# That prior takes at most this share of the margin that a class has on its own examples, or that class could vanish.
+_MOST_OF_MARGIN = 0.8
 
 
 @dataclass(frozen=True, eq=False)
 class Perceptron:
+    """A network with one hidden layer of rectified units, and a prior for each class."""
+
     # (features, units) and (units, classes).
     hidden: Array
     hidden_bias: Array
@@ -57,11 +59,11 @@ class Perceptron:
     priors: Array
 
     def log_odds(self, features: Array) -> Array:
-        """Of a row for each pixel."""
+        """Return the (pixels, classes) log-odds of (pixels, features) rows."""
         return as_float32(np.maximum(features @ self.hidden + self.hidden_bias, 0) @ self.output + self.output_bias)
 
     def log_odds_in(self, levels: list[Array]) -> Array:
-        """(classes, H, W), from the planes of each level, finest first. They have a margin, and this has none."""
+        """Return (classes, H, W) log-odds from each level's planes, finest first. Their margin is removed."""
         coarser: Array = np.empty((len(self.hidden_bias), levels[-1].shape[1], levels[-1].shape[2]), np.float32)
         coarser[:] = self.hidden_bias[:, None, None]
         weights = [as_float32(self.hidden[self.columns.levels == one].T) for one in np.unique(self.columns.levels)]
@@ -79,41 +81,34 @@ class Perceptron:
 def trained(
     examples: list[Array], weights: list[Array], sample: Array, columns: Columns, *, is_lesson: bool
 ) -> Perceptron:
-    """From some rows for each class, and how much each counts within it. `sample` stands for the whole image."""
+    """Return a perceptron fitted to each class's weighted examples. `sample` represents the whole image."""
     random = np.random.default_rng(0)
     labels = np.repeat(np.arange(len(examples)), list(map(len, examples)))
     shares = np.concatenate([own / own.sum() for own in weights if len(own)])
     rows = np.vstack(examples)
     centre, basis = _standardising(np.vstack([sample, rows[:: 1 + 4 * len(rows) // len(sample)]]), columns)
     drawn = random.choice(len(rows), _STEPS * _BATCH // 6, p=shares / shares.sum())
-    varied = _varied(rows[drawn], columns, random)
-    _put_beside_edges(varied, sample, columns, random, _FINEST_TAUGHT if is_lesson else 0)
-    inputs = (varied - centre) @ basis
+    augmented = _augmented(rows[drawn], columns, random)
+    _put_beside_edges(augmented, sample, columns, random, _FINEST_TAUGHT if is_lesson else 0)
+    inputs = (augmented - centre) @ basis
     hidden, output = _fitted(inputs, one_hot(labels[drawn], len(examples)), random)
     into_units = as_float32(basis @ hidden[:-1])
-    into_classes = as_float32(output[:-1])
-    classifier = Perceptron(
-        into_units,
-        as_float32(hidden[-1] - centre @ into_units),
-        into_classes,
-        output[-1].copy(),
-        columns,
-        0 * output[-1],
-    )
-    leads = np.array([_usual_lead(classifier.log_odds(own), number) for number, own in enumerate(examples)])
-    priors = np.maximum(_log_priors(classifier.log_odds(sample)), -_MOST_OF_LEAD * leads)
+    bias = as_float32(hidden[-1] - centre @ into_units)
+    classifier = Perceptron(into_units, bias, as_float32(output[:-1]), output[-1].copy(), columns, 0 * output[-1])
+    margins = np.array([_median_margin(classifier.log_odds(own), number) for number, own in enumerate(examples)])
+    priors = np.maximum(_log_priors(classifier.log_odds(sample)), -_MOST_OF_MARGIN * margins)
     return dataclasses.replace(classifier, priors=as_float32(priors))
 
 
 def colour_axes(colours: Array) -> tuple[Array, Array]:
-    """The variances of some colours along their principal axes, largest first, and those axes as columns."""
+    """Return the variances of some colours along their principal axes, largest first, and those axes as columns."""
     centred = (colours - colours.mean(axis=0)).astype(np.float64)
     variances, axes = np.linalg.eigh(centred.T @ centred / len(colours))
     return np.maximum(variances[::-1], 0), axes[:, ::-1]
 
 
 def _standardising(rows: Array, columns: Columns) -> tuple[Array, Array]:
-    """The centre and the matrix that give each feature unit spread, and each level's colours no correlation."""
+    """Return the centre and the matrix that standardise each feature, and whiten each level's colours."""
     basis = np.diag(1 / (rows.std(axis=0) + 1e-3))
     for level in np.unique(columns.levels):
         own = np.flatnonzero((columns.levels == level) & (columns.channels >= 0))
@@ -122,7 +117,8 @@ def _standardising(rows: Array, columns: Columns) -> tuple[Array, Array]:
     return rows.mean(axis=0), as_float32(basis)
 
 
-def _varied(rows: Array, columns: Columns, random: np.random.Generator) -> Array:
+def _augmented(rows: Array, columns: Columns, random: np.random.Generator) -> Array:
+    """Return the rows augmented: in contrast, in brightness, and by mixing in the coarse levels of other rows."""
     contrast, brightness = random.standard_normal((2, len(rows), 1), np.float32)
     rows = rows * (1 + contrast * as_float32(_CONTRAST * columns.powers))
     rows += brightness * as_float32(_BRIGHTNESS * (columns.channels >= 0))
@@ -133,7 +129,7 @@ def _varied(rows: Array, columns: Columns, random: np.random.Generator) -> Array
 
 
 def _put_beside_edges(rows: Array, sample: Array, columns: Columns, random: np.random.Generator, finest: int) -> None:
-    """In place. Otherwise a rough class would take a halo round every edge."""
+    """Give some rows the texture of edges, in place. Otherwise a rough class takes a halo round every edge."""
     by_edge = np.argsort(-sample[:, columns.names.index(f"edges at level {columns.levels[0] + 1}")], kind="stable")
     moved = np.flatnonzero(random.random(len(rows)) < _BESIDE_EDGES)
     edges = sample[random.choice(by_edge[: 1 + int(len(sample) * _EDGES)], len(moved))]
@@ -142,7 +138,7 @@ def _put_beside_edges(rows: Array, sample: Array, columns: Columns, random: np.r
 
 
 def _fitted(inputs: Array, wanted: Array, random: np.random.Generator) -> tuple[Array, Array]:
-    """The weights of both layers, with their biases in the last rows."""
+    """Return the weights of both layers, fitted by Adam, with their biases in the last rows."""
     (count, features), classes, batch = inputs.shape, wanted.shape[1], _BATCH
     units = min(max(_UNITS, _UNITS_PER_CLASS * classes), _MOST_UNITS)
     inputs = np.hstack([inputs, np.ones((count, 1), np.float32)])
@@ -163,11 +159,11 @@ def _fitted(inputs: Array, wanted: Array, random: np.random.Generator) -> tuple[
         np.matmul(active.T, errors, out=of_output[:-1])
         np.matmul(given.T, (errors @ output[:-1].T) * (active > 0), out=of_hidden)
         rate = _RATE * min(1, 2 * (1 - step / _STEPS))
-        _take_step(weights, gradient, mean, square, step + 1, rate, _DECAY)
+        _adam_step(weights, gradient, mean, square, step + 1, rate, _DECAY)
     return hidden, output
 
 
-def _usual_lead(log_odds: Array, number: int) -> float:
+def _median_margin(log_odds: Array, number: int) -> float:
     others = np.delete(log_odds, number, axis=1)
     return max(float(np.median(log_odds[:, number] - others.max(axis=1))), 0) if others.size else 0.0
 
@@ -181,7 +177,7 @@ def _log_priors(log_odds: Array) -> Array:
 
 @kernel
 def _to_errors(outputs: Array, bias: Array, wanted: Array, sums: Array) -> None:
-    """In place, the gradient of the mean cross-entropy."""
+    """Turn the outputs into the gradient of the mean cross-entropy, in place."""
     sums[:] = 0
     for row in range(len(outputs)):
         own = outputs[row]
@@ -197,7 +193,7 @@ def _to_errors(outputs: Array, bias: Array, wanted: Array, sums: Array) -> None:
 
 
 @kernel
-def _take_step(
+def _adam_step(
     weights: Array, gradient: Array, mean: Array, square: Array, step: int, rate: float, decay: float
 ) -> None:
     rate *= np.sqrt(1 - 0.99**step) / (1 - 0.9**step)
@@ -210,7 +206,7 @@ def _take_step(
 
 @kernel
 def _sum_row(planes: Array, weights: Array, coarser: Array, y: int, between: Array, row: Array) -> None:
-    """One unit's input along a row: from the level's own planes, and from the coarser levels, enlarged."""
+    """Fill `row` with one unit's input: from the level's own planes, and from the coarser levels, upsampled."""
     near, far = np.float32(0.75), np.float32(0.25)
     own = (y + MARGIN) // 2
     nearer, farther = coarser[own, MARGIN // 2 - 1 :], coarser[own + 2 * (y % 2) - 1, MARGIN // 2 - 1 :]

@@ -1,26 +1,68 @@
-"""An image at ever coarser levels. Each has the channels, and the energy of the detail that finer levels had."""
+"""An image pyramid of normalised channels. Each level also keeps the energy of the detail in finer levels."""
 
 import threading
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import scipy
 
-from seglab.core.arrays import Array
+from seglab.core.arrays import Array, as_float32
 from seglab.core.jit import kernel
 from seglab.core.progress import Progress
 from seglab.core.threads import together
 from seglab.raster.box import Box
-from seglab.raster.classifier.exposure import Exposure
 from seglab.scenes.image import Bands
 
-# A level keeps the energy of so many finer ones.
+# A level keeps the energy of this many finer ones.
 ENERGIES = 3
 _TILE = 512
+# More bands than this are averaged in groups of neighbours.
+_MOST_CHANNELS = 16
+# The percentage at each end of a band's values that is left out of its spread.
+_TAIL = 0.1
+# Three bands share one spread, which keeps their balance, if theirs are within this factor.
+_BALANCED = 3.0
+# Values are clipped at this many spreads.
+_FARTHEST = 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """The mean and spread of each channel, which take out an image's brightness, contrast and bit depth."""
+
+    means: Array
+    spreads: Array
+
+    @classmethod
+    def of(cls, sample: Array) -> "Exposure":
+        """Return the exposure of a (pixels, bands) sample."""
+        values = _grouped(sample.astype(np.float64).T)
+        low, high = np.percentile(values, [_TAIL, 100 - _TAIL], axis=1, keepdims=True)
+        values = np.where(high > low, np.clip(values, low, high), values)
+        spreads = values.std(axis=1)
+        if len(spreads) == 3 and spreads.max() < _BALANCED * spreads.min():
+            spreads = np.full(3, spreads.mean())
+        return cls(values.mean(axis=1), np.where(spreads > 0, spreads, spreads.max() or 1))
+
+    def planes(self, pixels: Array) -> Array:
+        """Return the normalised float32 (channels, H, W) planes of (H, W, bands) pixels."""
+        exact = np.result_type(pixels.dtype, np.float32)
+        with np.errstate(invalid="ignore", over="ignore"):
+            planes = _grouped(np.moveaxis(pixels, 2, 0).astype(exact, order="C"))
+            planes -= self.means.astype(exact)[:, None, None]
+            planes *= (1 / self.spreads).astype(exact)[:, None, None]
+        return as_float32(np.clip(planes, -_FARTHEST, _FARTHEST, out=planes))
+
+
+def _grouped(bands: Array) -> Array:
+    if len(bands) <= _MOST_CHANNELS:
+        return bands
+    return np.stack([group.mean(axis=0) for group in np.array_split(bands, _MOST_CHANNELS)])
 
 
 class Pyramid:
-    """Level 0 is read from the image whenever it is needed, so that no copy of it is kept."""
+    """An image at ever coarser levels. Level 0 is read whenever it is needed, so that no copy of it is kept."""
 
     def __init__(
         self, bands: Bands, shape: tuple[int, ...], valid: Array | None, exposure: Exposure, progress: Progress
@@ -42,7 +84,7 @@ class Pyramid:
         return self.channels + min(level, ENERGIES)
 
     def window(self, level: int, box: Box) -> Array:
-        """(planes, H, W). What lies beyond the image is mirrored."""
+        """Return the (planes, H, W) of a box at some level, mirrored beyond the image's edges."""
         inner = box.within(self.shape(level))
         planes = self._read(inner) if level == 0 else self._level(level)[(slice(None), *inner.slices)]
         if inner == box:
@@ -91,7 +133,7 @@ class Pyramid:
 
 @kernel
 def _add_detail(plane: Array, width: int, share: float, detail: Array) -> None:
-    """How far each value is from the mean of its four neighbours. The planes are flat."""
+    """Add how far each value is from the mean of its four neighbours. The planes are flattened."""
     middle, sums = plane[width:-width], detail[width:-width]
     above, below, left, right = plane[: -2 * width], plane[2 * width :], plane[width - 1 :], plane[width + 1 :]
     for at in range(len(middle)):
@@ -101,7 +143,7 @@ def _add_detail(plane: Array, width: int, share: float, detail: Array) -> None:
 
 @kernel
 def _halve(plane: Array, row: Array, halved: Array) -> None:
-    """By the binomial filter 1 3 3 1. The plane has a margin of two."""
+    """Downsample by the binomial filter 1 3 3 1. The plane has a margin of two."""
     three = np.float32(3)
     for y in range(halved.shape[0]):
         first, second, third, fourth = plane[2 * y + 1], plane[2 * y + 2], plane[2 * y + 3], plane[2 * y + 4]

@@ -1,4 +1,4 @@
-"""How far a stroke has a say of its own: over the even colour that it lies on, and less with each edge."""
+"""A stroke's own influence, which falls with geodesic distance: slowly over even colour, and fast across edges."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from seglab.core.jit import kernel
 from seglab.raster.box import Box
 from seglab.raster.classifier.pyramid import Pyramid
 
-# Paths are followed at half the resolution, for at most so many steps.
+# Paths are followed at half the resolution, for at most this many steps.
 _STEPS = 64
 # What a step across the image's usual squared difference adds, as a share of the longest path.
 _CONTRAST = 0.015
@@ -17,14 +17,14 @@ _CONTRAST = 0.015
 
 @dataclass(frozen=True, eq=False)
 class Strokes:
-    """The painted sites of one level, in order, and their class numbers."""
+    """The painted sites of one level, sorted by row, and their class numbers."""
 
     rows: Array
     columns: Array
     numbers: Array
 
     def within(self, box: Box) -> "Strokes":
-        """Measured from its corner."""
+        """Return the sites in a box, relative to its corner."""
         span = slice(*np.searchsorted(self.rows, [box.top, box.bottom]))
         kept = (self.columns[span] >= box.left) & (self.columns[span] < box.right)
         return Strokes(self.rows[span][kept] - box.top, self.columns[span][kept] - box.left, self.numbers[span][kept])
@@ -33,7 +33,7 @@ class Strokes:
 def add_reach(
     log_odds: Array, pyramid: Pyramid, level: int, box: Box, strokes: Strokes, usual_step: float, strength: float
 ) -> None:
-    """For the class of the nearest stroke. `usual_step` is the mean squared difference at the next level."""
+    """Add log-odds for the nearest stroke's class. `usual_step` is the next level's mean squared colour step."""
     around = box.padded(2 * _STEPS)
     halved = Box(*(end // 2 for end in around)).within(pyramid.shape(level + 1))
     near = strokes.within(Box(*(2 * end for end in halved)))

@@ -1,4 +1,4 @@
-"""Smooths a tile's log-odds, but not across its edges. Arrays are (planes, H, W)."""
+"""Edge-preserving smoothing of a tile's log-odds, and the labels that they give. Arrays are (planes, H, W)."""
 
 from typing import Any
 
@@ -9,13 +9,13 @@ from seglab.core.jit import inline, kernel
 
 # No class is further behind the best than this, so that one sure pixel cannot outweigh many.
 _LOWEST = -5.0
-# Log-odds spread so many pixels where the colour is even, and across so much of a change in it.
+# Log-odds spread this many pixels where the colour is even, and across this much change in it.
 _REACH = 12.0
 _CONTRAST = 0.25
 
 
 def links_of(guide: Array) -> Array:
-    """(2, H, W): how well each pixel is joined to the next in its row, and in its column. From 0 to 1."""
+    """Return the (2, H, W) affinity, from 0 to 1, of each pixel with the next in its row and in its column."""
     links = np.zeros((2, *guide.shape[1:]), np.float32)
     for strengths, stride in zip(links, (1, guide.shape[2])):
         _link(guide.reshape(len(guide), -1), stride, 1 / _REACH, 1 / _CONTRAST, strengths.reshape(-1))
@@ -23,7 +23,7 @@ def links_of(guide: Array) -> Array:
 
 
 def smooth(log_odds: Array, links: Array) -> None:
-    """In place, by the domain transform's recursive filter (Gastal and Oliveira), which stops at edges."""
+    """Smooth in place by the domain transform's recursive filter (Gastal and Oliveira), which stops at edges."""
     _limit(log_odds.reshape(len(log_odds), -1), _LOWEST, np.empty(links[0].size, np.float32))
     for plane in log_odds:
         _along_rows(plane, links[0])
@@ -31,12 +31,14 @@ def smooth(log_odds: Array, links: Array) -> None:
 
 
 def best_of(log_odds: Array) -> Array:
+    """Return each pixel's likeliest class."""
     labels = np.zeros(log_odds.shape[1:], np.int32)
     _choose(log_odds.reshape(len(log_odds), -1), log_odds[0].flatten(), labels.reshape(-1))
     return labels
 
 
 def certainty_of(log_odds: Array) -> Array:
+    """Return the probability of each pixel's likeliest class, from 0 to 255."""
     flat = log_odds.reshape(len(log_odds), -1)
     certainty = np.empty(log_odds.shape[1:], np.uint8)
     _weigh(flat, flat.max(axis=0), np.zeros(flat.shape[1], np.float32), certainty.reshape(-1))
@@ -45,7 +47,7 @@ def certainty_of(log_odds: Array) -> Array:
 
 @inline
 def _decayed(value: float) -> float:
-    """Close to the exponential of minus a positive value, which would not be vectorised."""
+    """Return about exp(-value), for a positive value. Numba would not vectorise the exponential itself."""
     root = np.float32(1) + np.float32(0.25) * value
     root *= root
     return np.float32(1) / (root * root)  # type: ignore[return-value]
@@ -103,7 +105,7 @@ def _pull(row: Array, link: float, x: Any, carried: float) -> float:
 
 @kernel
 def _along_rows(plane: Array, links: Array) -> None:
-    """Four rows at once, so that no step waits for the one before. The height is a multiple of four."""
+    """Filter four rows at once, so that no step waits for the one before. The height is a multiple of four."""
     width = plane.shape[1]
     for y in range(0, len(plane), 4):
         a, b, c, d = plane[y], plane[y + 1], plane[y + 2], plane[y + 3]

@@ -17,7 +17,7 @@ _SQUARE = 4
 _ROUNDS = 2
 # A pixel gains by its likeness to a class's pixels near by, and by their share of all, above this floor.
 _SHARE_FLOOR = 0.001
-# A class that has none there counts as this unlike.
+# The colour distance that is assumed for a class with no pixels near by.
 _ABSENT = 3.0
 # A class with more than this share has no boundary there.
 _ALONE = 0.995
@@ -26,7 +26,7 @@ _LEAST_VARIANCE = 0.003
 
 
 def snapped(log_odds: Array, guide: Array) -> tuple[Array, Array]:
-    """The labels, and the log-odds that they come from."""
+    """Return the labels with their boundaries moved, and the log-odds that give them."""
     classes, height, width = log_odds.shape
     squares = height // _SQUARE + 2, width // _SQUARE + 2
     rows = np.empty((len(guide) + 4, width), np.float32)
@@ -50,26 +50,22 @@ def _pooled(sums: Array) -> Array:
 
 
 def _terms(sums: Array, energy: Array) -> tuple[Array, Array, Array, Array]:
-    """For each square: the precision of its colours; and each class's mean, gain, and weight on unlikeness."""
+    """Return each square's colour precision, and each class's mean, gain and weight on colour distance there."""
     counts = sums[:, 0]
     means = sums[:, 1:] / (counts[:, None] + np.float32(1e-9))
     total, most = counts.sum(axis=0) + np.float32(1e-9), counts.max(axis=0) + np.float32(1e-9)
     scatter = energy - np.einsum("kcyx,kcyx->yx", means, sums[:, 1:])
     precision = 1 / (np.maximum(scatter / total, 0) + np.float32(_LEAST_VARIANCE))
     is_present, is_mixed = counts > 0, most < _ALONE * total
-    gains = np.float32(PROFILE["classifier"]["local share"]) * np.log(counts / most + np.float32(_SHARE_FLOOR))
-    gains -= np.float32(PROFILE["classifier"]["local colour"] * _ABSENT) * ~is_present
-    return (
-        precision,
-        means,
-        gains * is_mixed,
-        np.float32(PROFILE["classifier"]["local colour"]) * (is_present & is_mixed),
-    )
+    of_share, of_colour = (np.float32(PROFILE["classifier"][name]) for name in ("local share", "local colour"))
+    gains = of_share * np.log(counts / most + np.float32(_SHARE_FLOOR))
+    gains -= of_colour * np.float32(_ABSENT) * ~is_present
+    return precision, means, gains * is_mixed, of_colour * (is_present & is_mixed)
 
 
 @kernel
 def _sum_squares(labels: Array, guide: Array, rows: Array, sums: Array) -> None:
-    """Each class's count, and its sum of each channel. The squares have a margin of one."""
+    """Sum each class's count and channels over each square. The squares have a margin of one."""
     for square_row in range(len(labels) // _SQUARE):
         for number in range(len(sums)):
             rows[: 1 + len(guide)] = 0

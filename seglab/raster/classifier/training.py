@@ -1,4 +1,4 @@
-"""Learns the appearance of an image's classes, and divides it into pieces by that."""
+"""The pixel classifier: it learns the appearance of an image's classes from strokes and lessons."""
 
 import dataclasses
 import math
@@ -18,32 +18,29 @@ from seglab.core.labels import class_numbers, ids_by_appearance
 from seglab.core.progress import Progress
 from seglab.raster import PROFILE
 from seglab.raster.box import Box
-from seglab.raster.classifier import lessons
-from seglab.raster.classifier import network as deep
-from seglab.raster.classifier.dividing import divide
-from seglab.raster.classifier.exposure import Exposure
+from seglab.raster.classifier import lessons, network
 from seglab.raster.classifier.filters import Columns, features_at
 from seglab.raster.classifier.partition import Pieces, WorkingGrid, penalise_specks
 from seglab.raster.classifier.perceptron import colour_axes, trained
-from seglab.raster.classifier.pyramid import Pyramid
+from seglab.raster.classifier.pyramid import Exposure, Pyramid
 from seglab.raster.classifier.reach import Strokes, squared_steps
-from seglab.raster.classifier.tiles import LEVELS, Tiler
+from seglab.raster.classifier.tiles import LEVELS, Tiler, divide
 from seglab.raster.strokes import stroke_widths
 from seglab.scenes.image import Image
 
-# The work is done at the level where the narrowest class's strokes are at least so many pixels wide,
+# The work is done at the level where the narrowest class's strokes are at least this many pixels wide,
 _STROKE_WIDTH = 10.0
-# if that has so many pixels.
+# if that has this many pixels.
 _FEWEST_SITES = 250_000
 # The most examples of a class that an image gives.
 _EXAMPLES = 500
 # Beside a lesson, an image's own examples of a class have up to this share of its weight.
 _OWN_SHARE = 0.5
-# The pixels that stand for an image. In a large one they come in so many clumps of this side.
+# The size of the sample that represents an image. In a large one it comes in this many clumps of this side.
 _SAMPLED = 1536
 _CLUMPS = 96
 _CLUMP_SIDE = 48
-# Those of them that a lesson keeps.
+# How much of that sample a lesson keeps.
 _CONTEXT = 300
 
 
@@ -69,7 +66,7 @@ class PixelClassifier:
         self._coarsest = max(int(math.log(math.prod(shape) / _FEWEST_SITES, 4)), 0)
         if survey:
             self._coarsest = survey._coarsest
-        self._deep = deep.NetworkFeatures(self.pyramid)
+        self._network = network.NetworkFeatures(self.pyramid)
         self._sample_places = self._clumped()
         self._sampled = cache(partial(_sampled_at, self.pyramid, self._sample_places))
         self._grid = cache(partial(WorkingGrid, self.pyramid, bands, shape, valid))
@@ -91,8 +88,8 @@ class PixelClassifier:
         context = lessons.with_exposure(thinned(self._sample(levels), _CONTEXT), exposure, 0)
         if learned:
             level = self._working_level(elements, numbers, classes, [])
-            names = (*names, *deep.NAMES, deep.LEVEL)
-            for number, own in enumerate(self._deep_examples(elements, numbers, classes, level)):
+            names = (*names, *network.NAMES, network.LEVEL)
+            for number, own in enumerate(self._network_examples(elements, numbers, classes, level)):
                 rows[number] = np.hstack([rows[number], own, np.full((len(own), 1), level, np.float32)])
             context = np.pad(context, [(0, 0), (0, len(names) - context.shape[1])])
         return Lesson(self._description, names, dict(zip(ids.tolist(), rows)), _context=context)
@@ -117,10 +114,10 @@ class PixelClassifier:
         columns, sample = self._columns(levels), self._sample(levels)
         examples = self._examples(*strokes, levels)
         weights = [np.ones(len(own)) for own in examples]
-        familiarity = deep_trust = 1.0
+        familiarity = network_trust = 1.0
         if lesson:
             adapted = lessons.adapted(taught, context_of(lesson), columns, self.pyramid.exposure, sample)
-            deep_trust = adapted.familiarity * (not adapted.is_stretched_far)
+            network_trust = adapted.familiarity * (not adapted.is_overstretched)
             weights = list(map(_beside_lesson, adapted.examples, examples))
             examples = list(map(np.vstack, zip(adapted.examples, examples)))
             # Once every class is painted here too, it no longer rests on the lesson.
@@ -131,15 +128,15 @@ class PixelClassifier:
         tiler = Tiler(
             self.pyramid,
             level,
+            grid,
             trained(examples, weights, sample, columns, is_lesson=lesson is not None),
             as_float32(axes[:, :3] / np.sqrt(self.pyramid.channels)),
             Strokes(*np.divmod(sites, grid.shape[1]), site_classes),
             (self._survey or self)._usual_step(level + 1),
             PROFILE["classifier"]["correction reach" if only_corrects else "stroke reach"],
-            grid.has_data,
-            self._ridge(*strokes, taught, level, deep_trust) if task.options.learned else None,
+            self._ridge(*strokes, taught, level, network_trust) if task.options.learned else None,
         )
-        pieces = dataclasses.replace(divide(tiler, grid, progress, viewport), familiarity=familiarity)
+        pieces = dataclasses.replace(divide(tiler, progress, viewport), familiarity=familiarity)
         seeds = np.full(pieces.count, -1, np.int32)
         seeds[pieces.node_of[sites]] = site_classes
         penalise_specks(pieces)
@@ -147,17 +144,17 @@ class PixelClassifier:
 
     def _ridge(
         self, elements: Array, numbers: Array, classes: int, lesson: list[Features], level: int, trust: float
-    ) -> deep.Ridge:
+    ) -> network.Ridge:
         if not lesson:
-            examples = self._deep_examples(elements, numbers, classes, level)
-            return deep.Ridge.fitted(self._deep, level, examples, [np.ones(len(own)) for own in examples], trust)
-        if deep.LEVEL not in lesson[0].names:
+            examples = self._network_examples(elements, numbers, classes, level)
+            return network.Ridge.fitted(self._network, level, examples, [np.ones(len(own)) for own in examples], trust)
+        if network.LEVEL not in lesson[0].names:
             raise InputError("this lesson was made without the learned model; give learn the setting learned=True too")
-        level = int(np.median(np.concatenate([one.columns([deep.LEVEL]) for one in lesson])))
-        taught = [one.columns(list(deep.NAMES)) for one in lesson]
-        own = self._deep_examples(elements, numbers, classes, level)
+        level = int(np.median(np.concatenate([one.columns([network.LEVEL]) for one in lesson])))
+        taught = [one.columns(list(network.NAMES)) for one in lesson]
+        own = self._network_examples(elements, numbers, classes, level)
         examples = list(map(np.vstack, zip(taught, own)))
-        return deep.Ridge.fitted(self._deep, level, examples, list(map(_beside_lesson, taught, own)), trust)
+        return network.Ridge.fitted(self._network, level, examples, list(map(_beside_lesson, taught, own)), trust)
 
     def _columns(self, levels: range) -> Columns:
         return Columns.of(self.pyramid.channels, levels)
@@ -168,8 +165,8 @@ class PixelClassifier:
     def _examples(self, elements: Array, numbers: Array, classes: int, levels: range) -> list[Array]:
         return self._by_class(elements, numbers, classes, partial(features_at, self.pyramid, levels))
 
-    def _deep_examples(self, elements: Array, numbers: Array, classes: int, level: int) -> list[Array]:
-        return self._by_class(elements, numbers, classes, partial(self._deep.at, level))
+    def _network_examples(self, elements: Array, numbers: Array, classes: int, level: int) -> list[Array]:
+        return self._by_class(elements, numbers, classes, partial(self._network.at, level))
 
     def _by_class(
         self, elements: Array, numbers: Array, classes: int, measure: Callable[[Array, Array], Array]
@@ -179,6 +176,7 @@ class PixelClassifier:
         return list(np.split(rows, np.cumsum(list(map(len, chosen)))[:-1]))
 
     def _working_level(self, elements: Array, numbers: Array, classes: int, lesson: list[Features]) -> int:
+        """Return the coarsest level of the pyramid at which the strokes are still wide enough."""
         widths = stroke_widths(elements, numbers, classes, self._shape) if self._coarsest else [0.0]
         coarsest = self._coarsest
         if lesson:
@@ -188,7 +186,7 @@ class PixelClassifier:
         return min(int(math.log2(max(min(widths) / _STROKE_WIDTH, 1))), coarsest)
 
     def _scattered(self, count: int) -> tuple[Array, Array]:
-        """The rows and columns of some pixels that have data."""
+        """Return the rows and columns of some random pixels that have data."""
         random, size = np.random.default_rng(0), math.prod(self._shape)
         pixels = random.integers(size, size=count if self._valid is None else 20 * count)
         if self._valid is not None:
@@ -217,5 +215,6 @@ def _usual_step(pyramid: Pyramid, level: int) -> float:
 
 
 def _beside_lesson(taught: Array, own: Array) -> Array:
+    """Return the weights of one class's examples: those of a lesson, then the image's own."""
     share = _OWN_SHARE * min(len(own) / _EXAMPLES, 1)
     return np.repeat([(1 - share) / max(len(taught), 1), share / max(len(own), 1)], [len(taught), len(own)])
