@@ -77,7 +77,7 @@ FEATURE_WEIGHTS = _SHARP | _BLURRED | _OF_VOXELS
 
 
 class PointSites(ListedSites, SpatialSites):
-    """`xyz` is upright, and measured from `origin`. The `signals` are in the same order, and span 0..1."""
+    """A cloud's points with their features. `xyz` is upright and relative to `origin`; `signals` span 0..1."""
 
     def __init__(
         self,
@@ -96,7 +96,7 @@ class PointSites(ListedSites, SpatialSites):
         self.table = nearest_indices(xyz, neighbours or NEIGHBOURS, lambda stage, share: progress(stage, 0.3 * share))
         reach = _reaches(xyz, self.table)
         spacing = scale.spacing if scale else spacing_of(reach[distinct(self.locate(sample))], self.table.shape[1], xyz)
-        # Harmonic, so that two or three strays together do not vouch for each other.
+        # A harmonic mean, so that two or three strays together do not vouch for each other.
         usual_reach = 1 / neighbour_means(as_float32(1 / np.maximum(reach, 1e-3 * spacing)), self.table)
         levels = neighbourhoods(xyz, self.table, spacing, progress)
         shapes = levels[0].shapes
@@ -140,7 +140,7 @@ class PointSites(ListedSites, SpatialSites):
     ) -> None:
         is_stray &= ~is_stray.all()
         unfit = is_stray
-        # A pulse that went on had not reached the ground. If nearly all did, the field is not to be trusted.
+        # Only a last return can be ground. If nearly none is the last, the field is not to be trusted.
         if "passed through" in signals and signals["passed through"].mean() < _MOST_PASSED_THROUGH:
             unfit = is_stray | (signals["passed through"] > 0)
         width = scale.column_width if scale else column_width(reliefs(self.xyz, spacing), spacing)
@@ -156,7 +156,7 @@ class PointSites(ListedSites, SpatialSites):
         return np.hstack([self.features[sites], self._of_voxels.take(self._voxel_of[sites], axis=0)])
 
     def feature(self, name: str) -> Array:
-        """One feature of every site, with its weight."""
+        """Return one weighted feature of every site."""
         column = self.names.index(name) - self.features.shape[1]
         return self.features[:, column] if column < 0 else self._of_voxels[:, column].take(self._voxel_of)
 
@@ -181,7 +181,7 @@ class PointSites(ListedSites, SpatialSites):
 
 
 def _reaches(xyz: Array, table: Array) -> Array:
-    """From each point to its farthest neighbour."""
+    """Return the distance from each point to its farthest neighbour."""
     if not table.size:
         return np.zeros(len(xyz), np.float32)
 
@@ -193,7 +193,7 @@ def _reaches(xyz: Array, table: Array) -> Array:
 
 
 def _surroundings(levels: list[Neighbourhoods], misfit: Array, signals: dict[str, Array]) -> Array:
-    """For each of the smallest voxels, the weighted features at every coarser scale."""
+    """Return the weighted features of every coarser scale, with a row for each of the smallest voxels."""
     averaged = {"misfit": misfit} | {name: signals[name] for name in ("passed through", "intensity") if name in signals}
     features: dict[str, Array] = {}
     numbers = np.arange(len(levels[1].centres))
@@ -212,7 +212,7 @@ def _surroundings(levels: list[Neighbourhoods], misfit: Array, signals: dict[str
 
 
 def feature_names(signals: Iterable[str]) -> list[str]:
-    """Those of a cloud whose sensor gave these signals."""
+    """Return the names of the features of a cloud whose sensor gives these signals."""
     missing = {"passed through", "intensity", "red", "green", "blue"} - set(signals)
     return [name for name in FEATURE_WEIGHTS if not name.endswith(tuple(missing))]
 
@@ -227,7 +227,7 @@ def _shape_features(shapes: Shapes) -> dict[str, Array]:
 
 
 def spacing_of(reaches: Array, neighbours: int, xyz: Array) -> float:
-    """The side of the square of surface that a typical point has to itself.
+    """Return the point spacing: the side of the square of surface that a typical point has to itself.
 
     `reaches` are some points' distances to the farthest of their neighbours.
     """

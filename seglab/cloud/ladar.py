@@ -6,9 +6,9 @@ import numpy as np
 
 from seglab.base.preset import Preset, Role
 from seglab.cloud import PROFILE
-from seglab.cloud.components import things_of
+from seglab.cloud.components import components_of
 from seglab.cloud.ground_strokes import on_ground_through
-from seglab.cloud.plausibility import doubts
+from seglab.cloud.plausibility import implausibility_notes
 from seglab.cloud.published import published_log_odds
 from seglab.cloud.superpoints import Superpoints
 from seglab.cloud.vehicles import vehicle_log_odds
@@ -34,7 +34,7 @@ VEHICLE = Role(
 _GROUND_LIMIT = 0.55
 # Buildings begin at this value of the feature "top".
 _BUILDING_LIMIT = 0.4
-# A thing shorter than this share of its height is slender, and so unlike a building.
+# A component shorter than this share of its height is slender, and so unlike a building.
 _LEAST_LENGTH = 0.6
 # Added to each probability, so that a superpoint's neighbours can always outvote it.
 _PROBABILITY_FLOOR = 0.01
@@ -46,12 +46,12 @@ _FLAT = 0.9
 # Each unit of tilt beyond this limit, at both coarser scales, takes away so much roughness.
 _UPRIGHT_LIMIT = 0.6
 _UPRIGHT = 0.6
-# The share of a superpoint's roughness that is that of the whole thing which it is part of.
+# The share of a superpoint's roughness that comes from its whole component.
 _WHOLE = 0.15
 # The roughness of smooth surfaces and of vegetation that sensors usually give.
 _USUAL_SMOOTH = 0.27
 _USUAL_ROUGH = 0.58
-# Each counts as this share of the raised points when the scan's own are estimated, in so many rounds.
+# Each counts as this share of the raised points when the scan's own are estimated, in this many rounds.
 _PRIOR = 0.15
 _ROUNDS = 8
 # The least difference between the two.
@@ -62,10 +62,9 @@ _SMOKE = 0.6
 
 
 def ladar_log_odds(superpoints: Superpoints, painted: Mapping[Role, Array]) -> tuple[Array, list[str]]:
-    """Log-odds of each role: the unary terms (69) to (71), negated. A note says if they are implausible.
+    """Return each role's log-odds, which are the unary terms (69) to (71) negated, and notes on implausibility.
 
-    Each class has an expected roughness, the paper's lambda, estimated from the scan. Ground is
-    also low and faces up.
+    Each class has an expected roughness, the paper's lambda, estimated from the scan. Ground is also low and faces up.
     """
     roles = list(painted)
     superpoints = on_ground_through(superpoints, painted[GROUND], painted[BUILDING])
@@ -78,7 +77,7 @@ def ladar_log_odds(superpoints: Superpoints, painted: Mapping[Role, Array]) -> t
         log_odds[:, vehicle] = np.delete(log_odds, vehicle, axis=1).max(axis=1) + vehicle_log_odds(superpoints)
     log_odds[:, ground] = log_odds.max(axis=1) + _ground_log_odds(superpoints)
     best = log_odds.argmax(axis=1)
-    return _floored(log_odds), doubts(superpoints, best == ground, best == building)
+    return _floored(log_odds), implausibility_notes(superpoints, best == ground, best == building)
 
 
 def _by_roughness(superpoints: Superpoints, roles: list[Role]) -> Array:
@@ -92,22 +91,19 @@ def _by_roughness(superpoints: Superpoints, roles: list[Role]) -> Array:
 
 
 def _against_building(superpoints: Superpoints) -> Array:
-    """Nothing as low as a hedge or a car is a building, unless it is the foot of a wall. Nor is a trunk or a pole."""
+    """Return the log-odds against a building where there is something low, as a hedge, or slender, as a pole."""
     too_low = np.maximum(_BUILDING_LIMIT - superpoints.feature("top"), 0)
-    things = things_of(superpoints)
-    slenderness = np.log((_LEAST_LENGTH * (things.top - things.bottom) + 1e-3) / (things.length + 1e-3))
-    return as_float32(
-        PROFILE["ladar"]["building height"] * too_low + PROFILE["ladar"]["slenderness"] * np.clip(slenderness, 0, 1)
-    )
+    components = components_of(superpoints)
+    slenderness = np.log((_LEAST_LENGTH * (components.top - components.bottom) + 1e-3) / (components.length + 1e-3))
+    weights = PROFILE["ladar"]
+    return as_float32(weights["building height"] * too_low + weights["slenderness"] * np.clip(slenderness, 0, 1))
 
 
 def _ground_log_odds(superpoints: Superpoints) -> Array:
-    lowness = _GROUND_LIMIT - superpoints.feature("off ground")
-    log_odds = PROFILE["ladar"]["ground height"] * lowness - PROFILE["ladar"]["ground tilt"] * superpoints.feature(
-        "tilt"
-    )
+    weights, lowness = PROFILE["ladar"], _GROUND_LIMIT - superpoints.feature("off ground")
+    log_odds = weights["ground height"] * lowness - weights["ground tilt"] * superpoints.feature("tilt")
     if "passed through" in superpoints.sites.names:
-        log_odds -= PROFILE["ladar"]["ground echo"] * superpoints.feature("passed through")
+        log_odds -= weights["ground echo"] * superpoints.feature("passed through")
     return as_float32(log_odds)
 
 
@@ -116,10 +112,10 @@ def _floored(log_odds: Array) -> Array:
 
 
 def convexity_weighted(superpoints: Superpoints) -> Graph:
-    """The weights (68): cheaper to cut where the ground turns up into a wall, dearer at an eave.
+    """Return the graph with weights (68): cheaper to cut where the ground meets a wall, dearer at an eave.
 
-    The paper looks along one axis. Here the direction of view is that in which the edge rises,
-    so that airborne scans are served too.
+    The paper looks along one axis. Here the direction of view is that in which the edge rises, so that airborne scans
+    are served too.
     """
     graph = superpoints.graph
     normal_z = 1 - superpoints.feature("tilt")
@@ -132,26 +128,28 @@ def convexity_weighted(superpoints: Superpoints) -> Graph:
 
 
 def roughness_of(superpoints: Superpoints) -> Array:
+    """Return each superpoint's roughness, which tells vegetation from buildings."""
     roughness = (superpoints.feature("misfit") + superpoints.feature("medium misfit")) / 2
     # What is flat over a wider area is a wall with a rough face, or a roof under flight lines that differ in height.
     roughness = np.minimum(roughness, _FLAT_ALLOWANCE + _FLAT * superpoints.feature("coarse roughness"))
     tilt = np.minimum(superpoints.feature("medium tilt"), superpoints.feature("coarse tilt"))
     roughness -= _UPRIGHT * np.maximum(tilt - _UPRIGHT_LIMIT, 0)
-    roughness += _WHOLE * (things_of(superpoints).mean(roughness) - roughness)
+    roughness += _WHOLE * (components_of(superpoints).mean(roughness) - roughness)
     if "passed through" in superpoints.sites.names:
         roughness += PROFILE["ladar"]["echo"] * superpoints.feature("medium passed through")
     return as_float32(roughness)
 
 
 def raised_sizes(superpoints: Superpoints) -> Array:
+    """Return the size of each superpoint that is off the ground, and 0 for the others."""
     return superpoints.node_sizes * (superpoints.feature("off ground") > _GROUND_LIMIT)
 
 
 def expected_roughness(values: Array, weights: Array) -> tuple[float, float]:
-    """Of smooth surfaces and of vegetation, as in Chan-Vese.
+    """Return the roughness of smooth surfaces and that of vegetation, estimated as in Chan-Vese.
 
-    Both are drawn towards what sensors usually give, so that a scan with no building, or no
-    tree, does not have its one class cut in two.
+    Both are drawn towards what sensors usually give, so that a scan with no building, or no tree, does not have its
+    one class cut in two.
     """
     usual = np.array([_USUAL_SMOOTH, _USUAL_ROUGH])
     prior = _PRIOR * weights.sum() + 1

@@ -24,26 +24,26 @@ NEIGHBOURS = 10
 _VOXEL_SIDES = (2.5, 7.0, 20.0)
 # A neighbourhood narrower than this is a line.
 _LINE_BREADTH = 0.3
-# This share of its links is turned across it: to where the cosine of the angle with it is below this.
+# This share of its links is redirected across it, to points at an angle whose cosine is below _ACROSS.
 _TURNED_LINKS = 0.4
 _ACROSS = 0.7
 
 
 @dataclass(frozen=True, eq=False)
 class Neighbourhoods:
-    """Of the points, or of the voxels of one size."""
+    """The nearest neighbours and local shapes at one scale: of the points, or of the voxels of one size."""
 
     centres: Array
     table: Array
     shapes: Shapes
-    # The breadth of the nearest neighbours alone, which is what tells a wire.
+    # The breadth of the nearest neighbours alone, which identifies wires.
     nearest_breadth: Array
-    # Each one's voxel of the next size; empty for the largest.
+    # The voxel of the next scale that holds each centre. Empty at the coarsest.
     parents: Array
 
 
 def neighbourhoods(xyz: Array, table: Array, spacing: float, progress: Progress) -> list[Neighbourhoods]:
-    """From the points to the largest voxels. `table` has the points' nearest neighbours, and is changed."""
+    """Return every scale, finest first. `table` lists each point's nearest neighbours, and is modified."""
     levels: list[Neighbourhoods] = []
     centres = xyz
     for side in (*_VOXEL_SIDES, None):
@@ -67,14 +67,14 @@ def _link_across_lines(fine: Neighbourhoods, coarse: Neighbourhoods) -> None:
     children = as_int32(np.argsort(fine.parents, kind="stable"))
     starts = as_int32(np.concatenate([[0], np.cumsum(np.bincount(fine.parents))]))
     family = fine.parents, coarse.table, starts, children
-    in_chunks(_turn_links, len(lines), lines, fine.centres, *family, turned, _ACROSS, fine.table, grain=5000)
+    in_chunks(_turn_links, len(lines), lines, fine.centres, *family, turned, fine.table, grain=5000)
     for whole, part in zip(fine.shapes, local_shapes(fine.centres, fine.table, lines)):
         whole[lines] = part
 
 
 @inline
 def _product(centres: Array, origin: int, first: int, second: int) -> float:
-    """The dot product of the offsets from one centre to two others."""
+    """Return the dot product of the offsets from one centre to two others."""
     total = 0.0
     for axis in range(3):
         total += (centres[first, axis] - centres[origin, axis]) * (centres[second, axis] - centres[origin, axis])
@@ -84,7 +84,7 @@ def _product(centres: Array, origin: int, first: int, second: int) -> float:
 @kernel
 def _turn_links(
     start: int, stop: int, lines: Array, centres: Array, parents: Array, voxel_table: Array, starts: Array,
-    children: Array, turned: int, across: float, table: Array,
+    children: Array, turned: int, table: Array,
 ) -> None:  # fmt: skip
     last = table.shape[1] - 1
     for row in range(start, stop):
@@ -99,7 +99,7 @@ def _turn_links(
                 square = _product(centres, point, children[place], children[place])
                 if square < least:
                     nearest, least = children[place], square
-            if _product(centres, point, along, nearest) ** 2 < across * across * along_square * least:
+            if _product(centres, point, along, nearest) ** 2 < _ACROSS * _ACROSS * along_square * least:
                 found += 1
                 # Every other slot, so that some are among the first few, by which superpoints are grouped.
                 table[point, last - 2 * (turned - found)] = nearest

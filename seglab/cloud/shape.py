@@ -9,12 +9,12 @@ from seglab.core.arrays import Array, as_int32
 from seglab.core.jit import inline, kernel
 from seglab.core.threads import in_chunks
 
-# What it adds to a neighbour's roughness that a point lies straight off its plane. Numba compiles it in.
+# Added to a neighbour's roughness if the point lies along that neighbour's normal.
 _OFF_PLANE = 0.5
 
 
 class Shapes(NamedTuple):
-    """With eigenvalues l1 <= l2 <= l3 of a neighbourhood's covariance."""
+    """The shape of each neighbourhood, from the eigenvalues l1 <= l2 <= l3 of its covariance."""
 
     # Unit vectors that never point down.
     normals: Array
@@ -27,7 +27,7 @@ class Shapes(NamedTuple):
 
 
 def local_shapes(xyz: Array, neighbours: Array, points: Array | None = None) -> Shapes:
-    """The shape of each point, or of some, together with its row of neighbours."""
+    """Return the shape of the neighbourhood of every point, or of some `points`."""
     points = np.arange(len(xyz), dtype=np.int32) if points is None else points
     count = len(points)
     shapes = Shapes(np.empty((count, 3), np.float32), *np.empty((3, count), np.float32))
@@ -36,7 +36,7 @@ def local_shapes(xyz: Array, neighbours: Array, points: Array | None = None) -> 
 
 
 def plane_misfits(xyz: Array, neighbours: Array, shapes: Shapes) -> Array:
-    """How badly each point fits the best of its neighbours' planes.
+    """Return how badly each point fits the best of its neighbours' planes.
 
     At a ridge or an eave a point's own neighbourhood is rough, yet it lies on a plane beside it.
     """
@@ -46,20 +46,21 @@ def plane_misfits(xyz: Array, neighbours: Array, shapes: Shapes) -> Array:
 
 
 def neighbour_means(values: Array, neighbours: Array) -> Array:
+    """Return the mean of each value and those of its neighbours."""
     means = np.empty_like(values)
     in_chunks(_neighbour_means, len(values), values, neighbours, means)
     return means
 
 
 def curve_keys(xyz: Array, step: float) -> Array:
-    """Each point's voxel as a position along the Z-order curve, which keeps near points together."""
+    """Return the Morton code of each point's voxel. Sorting by it keeps near points together."""
     keys = np.empty(len(xyz), np.int64)
     in_chunks(_curve_keys, len(xyz), xyz, float(step), keys)
     return keys
 
 
 def voxels(xyz: Array, step: float) -> tuple[Array, int]:
-    """Each point's voxel, numbered along the curve, and how many are occupied."""
+    """Return each point's voxel, numbered in Morton order, and the number of occupied voxels."""
     keys = curve_keys(xyz, step)
     order = np.argsort(keys)
     numbers = np.cumsum(np.diff(keys[order], prepend=-1) != 0, dtype=np.int32) - 1
@@ -84,7 +85,7 @@ def _curve_keys(start: int, stop: int, xyz: Array, step: float, keys: Array) -> 
 
 @inline
 def _null_vector(xx: float, yy: float, zz: float, xy: float, xz: float, yz: float) -> tuple[float, float, float]:
-    """Of a singular symmetric matrix: the longest column of its adjugate, pointing up."""
+    """Return the null vector of a singular symmetric matrix, pointing up: its adjugate's longest column."""
     a, b, c = yy * zz - yz * yz, xx * zz - xz * xz, xx * yy - xy * xy
     ab, ac, bc = xz * yz - xy * zz, xy * yz - xz * yy, xy * xz - xx * yz
     if c >= max(a, b):

@@ -1,4 +1,4 @@
-"""Points gathered into square columns, as seen from above. Only occupied columns take memory."""
+"""Points grouped into vertical columns on a square grid. Only occupied columns take memory."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,13 +12,15 @@ from seglab.core.jit import kernel
 
 @dataclass(frozen=True, eq=False)
 class Columns:
+    """An assignment of points to columns."""
+
     # Each point's column.
     index: Array
     count: int
 
     @classmethod
     def over(cls, xyz: Array, width: float) -> "Columns":
-        """On a lattice through the origin, so that overlapping tiles have the same columns."""
+        """Return the columns of a grid through the origin, so that overlapping tiles have the same ones."""
         index = np.empty(len(xyz), np.int32)
         slots = np.full(1 << (2 * len(xyz)).bit_length(), -1, np.int32)
         count = _number_columns(xyz, float(width), slots, np.empty(len(xyz), np.int64), index)
@@ -29,7 +31,7 @@ class Columns:
         return as_float32(np.bincount(self.index, minlength=self.count))
 
     def lowest_points(self, heights: Array) -> Array:
-        """Of each column, or -1 where all its heights are infinite."""
+        """Return the index of each column's lowest point, or -1 where all its heights are infinite."""
         points = np.full(self.count, -1, np.int32)
         _keep_lowest(self.index, as_float32(heights), np.full(self.count, np.inf, np.float32), points)
         return points
@@ -43,27 +45,27 @@ class Columns:
         return -self.lowest(-heights)
 
     def means(self, values: Array, weights: Array) -> Array:
-        """0 where a column has no weight."""
+        """Return each column's weighted mean, or 0 where it has no weight."""
         totals = np.bincount(self.index, weights, self.count)
         return as_float32(np.bincount(self.index, values * weights, self.count) / np.maximum(totals, 1e-12))
 
 
 def nearest_in_plan(points: Array, places: Array, count: int) -> tuple[Array, Array]:
-    """For each place, a row of the points that are nearest as seen from above, and a row of their distances."""
+    """Return the indices of the points nearest to each place in x and y, and their distances."""
     count = min(count, len(points))
     distances, found = KDTree(as_float32(points[:, :2])).query(as_float32(places[:, :2]), count)
     return as_int32(found).reshape(len(places), count), distances.reshape(len(places), count)
 
 
 def neighbours_in_plan(points: Array, count: int) -> tuple[Array, Array]:
-    """The same among the points themselves. One that is alone is its own neighbour."""
+    """Return each point's nearest neighbours in x and y, and their distances. A lone point is its own."""
     found, distances = nearest_in_plan(points, points, count + 1)
     first = min(len(points) - 1, 1)
     return as_int32(found[:, first:]), distances[:, first:]
 
 
 def eroded(values: Array, neighbours: Array, steps: int = 1) -> Array:
-    """The least value within so many links, whichever end lists a link."""
+    """Return the morphological erosion: the least value within `steps` links, followed in either direction."""
     for _ in range(steps):
         least = values.copy()
         _erode(values, neighbours, least)
@@ -77,7 +79,7 @@ def dilated(values: Array, neighbours: Array, steps: int = 1) -> Array:
 
 @kernel
 def _number_columns(xyz: Array, width: float, slots: Array, keys: Array, index: Array) -> int:
-    """In order of appearance, through a hash table with open addressing."""
+    """Number the columns in order of appearance, and return their count. It hashes with open addressing."""
     count = 0
     mask = len(slots) - 1
     for point in range(len(xyz)):

@@ -1,4 +1,4 @@
-"""Which columns' lowest points are on the ground: a minimum cut. Lengths are in column widths."""
+"""A minimum cut that decides which columns' lowest points are on the ground. Lengths are in column widths."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,31 +23,33 @@ from seglab.solvers.problem import Problem
 
 _PARAMETERS = MaxflowParameters(tolerance=0.01, max_iterations=60)
 _NEIGHBOURS = 6
-# A neighbour that departs from a point's plane at this slope has little say in that plane.
+# A neighbour that departs from a point's plane at this slope has little weight in that plane.
 _STEEPEST = 0.4
 # A link's weight where the surface is smooth, and the kink at which it has a quarter of that.
 _SMOOTHNESS = 0.5
 _KINK = 0.09
 # The side of a car or the foot of a wall is not ground. Tilt beyond this counts against it.
 _MOST_TILT = 0.25
-# A link with this kink is a wall. Patches are what walls part.
+# A link with this kink is a wall. Walls divide the points into patches.
 _WALL = 0.6
-# A roof has this many times more walls down than up, and so many for each column of its side.
+# A roof has this many times more walls down than up, and this many for each column of its side.
 _ROOF_DROP_RATIO = 2.0
 _ROOF_DROPS = 2.0
 # Its walls face different ways: their mean direction is shorter than this. A terrace's is near 1.
 _ROOF_ONE_SIDEDNESS = 0.8
-# A ledge may be a terrace, or a roof that the scan's edge cuts. It has so many walls for each column of its side.
+# A ledge may be a terrace, or a roof that the scan's edge cuts. It has this many walls for each column of its side.
 _LEDGE_DROPS = 1.0
-# A stroke reaches until the squares of what kinks have beyond mere roughness add up to this.
+# A stroke spreads until the squares of the kinks' excess over _ROUGHNESS add up to _STROKE_REACH.
 _ROUGHNESS = 0.1
 _STROKE_REACH = 0.1
-# A ledge is a roof if it has this share of the paint that says so.
+# A ledge is a roof if it holds this share of the points painted as buildings.
 _LEDGE_PAINT = 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class GroundCut:
+    """The lowest point of each column, the links between those points, and which of them are ground."""
+
     points: Array
     neighbours: Array
     # For each link: how far the surface departs from its own slope there, as a slope. Positive is up.
@@ -58,7 +60,7 @@ class GroundCut:
 
     @classmethod
     def of(cls, points: Array, tilts: Array) -> "GroundCut":
-        """`tilts` are of the surfaces that the points lie on: 0 if level, 1 if upright."""
+        """Return the cut of some points. `tilts` run from 0 on a level surface to 1 on an upright one."""
         neighbours, distances = neighbours_in_plan(points, _NEIGHBOURS)
         tasks: list[Callable[[], Any]] = [
             partial(evidence_against_ground, points, neighbours, distances),
@@ -77,7 +79,7 @@ class GroundCut:
         return cls(points, neighbours, kinks, is_ground, np.where(is_ground, ledges, -1))
 
     def corrected(self, painted: Array) -> Array:
-        """`is_ground`, given some points that are on the ground. Each brings the smooth surface that it lies on."""
+        """Return `is_ground`, extended over the smooth surfaces on which some `painted` points lie."""
         if self.is_ground[painted].all():
             return self.is_ground
         seeds = np.full(len(self.points), -1, np.int32)
@@ -95,7 +97,7 @@ class GroundCut:
         return is_ground
 
     def ledges_under(self, painted: Array) -> Array:
-        """Whether each point is on a ledge that has a good share of some painted points."""
+        """Return a mask of the points on ledges that hold a good share of the `painted` points."""
         ledges, counts = np.unique(self.ledges[painted], return_counts=True)
         return np.isin(self.ledges, ledges[(ledges >= 0) & (counts >= _LEDGE_PAINT * len(painted))])
 
@@ -113,7 +115,10 @@ def _kinks_and_links(points: Array, neighbours: Array) -> tuple[Array, Graph]:
 
 
 def _roofs_and_ledges(points: Array, neighbours: Array, kinks: Array, is_ground: Array) -> tuple[Array, Array]:
-    """Patches that are walled in from below. A roof may be so wide that it does not stand out."""
+    """Return a mask of the roofs, and each point's ledge number or -1.
+
+    Both are patches whose walls lead down. This finds roofs that are too wide to be prominent.
+    """
     walls = np.abs(kinks) > _WALL
     patch, count = components(len(points), _heads(neighbours)[~walls.ravel()], neighbours[~walls])
     heads, slots = np.nonzero(walls)

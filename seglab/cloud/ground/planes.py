@@ -1,4 +1,4 @@
-"""Robust planes through a few points at a time. Lengths are in column widths."""
+"""Robust fits of planes to a few points at a time. Lengths are in column widths."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from seglab.core.threads import in_chunks
 _ROUNDS = 3
 # A point this far away has half the weight of one close by.
 _REACH = 1.5
-# A point so many mean deviations above the plane has a quarter of the weight; below it, over this share.
+# A point this many mean deviations above the plane has a quarter of the weight; below it, over this share.
 _OUTLIER = 2.0
 _BELOW = 0.3
 # Draws a plane towards the level, the more the farther its points are from where it is used.
@@ -23,7 +23,7 @@ _TREND_ROUNDS = 12
 
 
 class Planes(NamedTuple):
-    """One for each of some places."""
+    """A plane at each of some places."""
 
     # Its height at the place.
     levels: Array
@@ -34,7 +34,7 @@ class Planes(NamedTuple):
 
 
 def trend(points: Array) -> Array:
-    """The rise along x and y of the plane under most of the points, by quantile regression."""
+    """Return the gradient of the plane that passes under most of the points, by quantile regression."""
     points = thinned(points, _TREND_POINTS).astype(np.float64)
     points -= np.median(points, axis=0)
     design = np.column_stack([points[:, :2], np.ones(len(points))])
@@ -51,19 +51,18 @@ def trend(points: Array) -> Array:
 
 
 def planes_under(places: Array, points: Array, nearest: Array) -> Planes:
-    """Through each place's row of points, trusting the low ones more, after Kraus and Pfeifer."""
+    """Return a plane through each place's `nearest` points, with more weight on low ones (Kraus and Pfeifer)."""
     planes = np.empty((len(places), 4), np.float32)
-    shape = _REACH, _OUTLIER, _BELOW, _LEVELLING
 
     def fit(start: int, stop: int) -> None:
-        _fit_planes(start, stop, places, points, nearest, *shape, np.empty(nearest.shape[1]), planes)
+        _fit_planes(start, stop, places, points, nearest, np.empty(nearest.shape[1]), planes)
 
     in_chunks(fit, len(places), grain=5000)
     return Planes(planes[:, 0], planes[:, 1:3], planes[:, 3])
 
 
 def gradients_at(points: Array, neighbours: Array, steepest: float) -> Array:
-    """Of the plane through each point that suits its neighbours, less those that depart from it too steeply."""
+    """Return the gradient at each point. Neighbours that depart by more than the slope `steepest` count little."""
     gradients = np.empty((len(points), 2), np.float32)
     in_chunks(_fit_gradients, len(points), points, neighbours, float(steepest), gradients, grain=10_000)
     return gradients
@@ -80,9 +79,8 @@ def _offset(points: Array, point: int, places: Array, place: int) -> tuple[float
 
 @kernel
 def _fit_planes(
-    start: int, stop: int, places: Array, points: Array, nearest: Array, reach: float, outlier: float, below: float,
-    levelling: float, weights: Array, planes: Array,
-) -> None:  # fmt: skip
+    start: int, stop: int, places: Array, points: Array, nearest: Array, weights: Array, planes: Array
+) -> None:
     for place in range(start, stop):
         level = rise_x = rise_y = strictness = deviation = 0.0
         for _ in range(_ROUNDS):
@@ -90,14 +88,14 @@ def _fit_planes(
             for slot in range(nearest.shape[1]):
                 x, y, z = _offset(points, nearest[place, slot], places, place)
                 residual = z - level - rise_x * x - rise_y * y
-                excess = max(residual, -below * residual) * strictness
-                weights[slot] = weight = 1 / ((x * x + y * y + reach * reach) * (1 + excess * excess) ** 2)
+                excess = max(residual, -_BELOW * residual) * strictness
+                weights[slot] = weight = 1 / ((x * x + y * y + _REACH * _REACH) * (1 + excess * excess) ** 2)
                 total += weight
                 sx, sy, sz = sx + weight * x, sy + weight * y, sz + weight * z
                 xx, yy, xy = xx + weight * x * x, yy + weight * y * y, xy + weight * x * y
                 xz, yz = xz + weight * x * z, yz + weight * y * z
             sx, sy, sz = sx / total, sy / total, sz / total
-            ridge = levelling * (xx + yy) / total + 1e-3
+            ridge = _LEVELLING * (xx + yy) / total + 1e-3
             xx, yy, xy = xx / total - sx * sx + ridge, yy / total - sy * sy + ridge, xy / total - sx * sy
             xz, yz = xz / total - sx * sz, yz / total - sy * sz
             determinant = xx * yy - xy * xy
@@ -107,7 +105,7 @@ def _fit_planes(
             for slot in range(nearest.shape[1]):
                 x, y, z = _offset(points, nearest[place, slot], places, place)
                 deviation += weights[slot] * abs(z - level - rise_x * x - rise_y * y) / total
-            strictness = 1 / (outlier * deviation + 0.01)
+            strictness = 1 / (_OUTLIER * deviation + 0.01)
         planes[place, 0] = places[place, 2] + level
         planes[place, 1], planes[place, 2], planes[place, 3] = rise_x, rise_y, deviation
 

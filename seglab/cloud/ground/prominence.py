@@ -16,7 +16,7 @@ from seglab.cloud.ground.planes import gradients_at
 from seglab.cloud.shape import neighbour_means
 from seglab.core.arrays import Array, as_float32
 
-# Windows reach up to so many links. Then the points are thinned to a quarter, while so many remain.
+# Windows grow to _LINKS links. Then the points are thinned to a quarter, as long as _FEWEST remain.
 _LINKS = 6
 _FEWEST = 30
 # On level land, a point stands out if it sinks by this share of a window's radius.
@@ -25,12 +25,9 @@ _LEAST_RADIUS = 0.33
 # On rugged land it must sink further, by this share of the land's own slope, up to a limit.
 _RUGGED = 0.33
 _MOST_RUGGED = 0.5
-# That slope is measured after thinning so many times. A car would pass for rugged land,
+# That slope is measured after thinning this many times.
 _RUGGED_LEVEL = 2
-# so it is held to this multiple of the slope after thinning further.
-_BROAD_RATIO = 4.0
-_BROAD_LEVEL = 4
-# The most that the logarithm of that ratio counts against the ground, and for it.
+# The most that the logarithm of a point's sinking, over that limit, counts against the ground, and for it.
 _MOST_AGAINST = 1.5
 _MOST_IN_FAVOUR = 1.0
 # A window of this radius gives half the log-odds, since it covers many points.
@@ -39,7 +36,7 @@ _HALF_RADIUS = 4.0
 
 @dataclass(frozen=True, eq=False)
 class _Level:
-    """The lowest points of columns of some width."""
+    """The lowest points of the columns of one width."""
 
     width: int
     points: Array
@@ -50,10 +47,9 @@ class _Level:
 
 
 def evidence_against_ground(points: Array, neighbours: Array, distances: Array) -> Array:
-    """Log-odds that each point is on something that stands on the ground."""
+    """Return the log-odds that each point is on something that stands on the ground."""
     levels = list(_levels(points, neighbours, distances))
-    close, broad = (_ruggedness(levels[: last + 1][-1]) for last in (_RUGGED_LEVEL, _BROAD_LEVEL))
-    ruggedness = np.minimum(close, _BROAD_RATIO * broad)
+    ruggedness = _ruggedness(levels[: _RUGGED_LEVEL + 1][-1])
     limit = as_float32(_SLOPE + _RUGGED * np.minimum(ruggedness, _MOST_RUGGED))
     surface = as_float32(points[:, 2])
     steepest = np.zeros(len(points), np.float32)
@@ -86,7 +82,7 @@ def _levels(points: Array, neighbours: Array, distances: Array) -> Iterator[_Lev
 
 
 def _openings(level: _Level) -> Iterator[tuple[int, Array]]:
-    """With each window that is larger than those of the level before."""
+    """Yield the radius in links and the opened surface, for each window larger than the finer level's."""
     least = as_float32(level.points[:, 2])
     for links in range(1, _LINKS + 1):
         least = eroded(least, level.neighbours)
@@ -95,7 +91,7 @@ def _openings(level: _Level) -> Iterator[tuple[int, Array]]:
 
 
 def _ruggedness(level: _Level) -> Array:
-    """The usual slope around each point. The median keeps the edge of a house from counting."""
+    """Return the usual slope around each point. The median keeps the edge of a house from counting."""
     slopes = np.linalg.norm(gradients_at(level.points, level.neighbours, steepest=3.0), axis=1)
     slopes = as_float32(np.median(np.column_stack([slopes, slopes[level.neighbours]]), axis=1))
     return neighbour_means(neighbour_means(slopes, level.neighbours), level.neighbours).take(level.parents)

@@ -1,4 +1,4 @@
-"""The ground's surface, and every point's height above it."""
+"""The terrain model, and every point's height above it."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from seglab.core.arrays import Array, as_float32, as_int32
 from seglab.core.jit import kernel
 from seglab.core.threads import in_chunks
 
-# The relief is this percentile of the range of heights in squares of so many point spacings.
+# The relief is this percentile of the range of heights in squares of this many point spacings.
 _RELIEF_PERCENTILE = 90
 _RELIEF_WIDTH = 8
 # Columns are this share of the relief wide, but within these numbers of point spacings.
@@ -19,19 +19,19 @@ _NARROWEST = 1.5
 _WIDEST = 3.0
 # How many points on the ground give a column its plane.
 _PLANE_POINTS = 14
-# A stroke speaks for a column if it lies within so many column widths of its lowest point.
+# A stroke applies to a column if it lies within this many column widths of its lowest point.
 _PAINTED_HEIGHT = 1.0
 # How often what lies under a corrected surface is added to it.
-_SINKINGS = 3
-# A point counts as on the ground up to so many point spacings above it,
+_CORRECTION_ROUNDS = 3
+# A point counts as on the ground up to this many point spacings above it,
 _LEAST_TOLERANCE = 0.1
-# and further by these multiples of the plane's deviation and slope, up to so many point spacings,
+# and further by these multiples of the plane's deviation and slope, up to this many point spacings,
 _DEVIATION = 3.0
 _SLOPE = 0.1
 _MOST_UNEVENNESS = 2.25
 # and by this multiple of the mean height of the lowest layer: grass, noise, or flight lines that differ.
 _THICKNESS = 1.5
-# That layer is so many point spacings and this share of the height scale deep, and is averaged over so many columns.
+# That layer's depth is the sum of these, in spacings and in height scales. It is averaged over this many columns.
 _LAYER_SPACINGS = 0.5
 _LAYER_SCALE = 0.03
 _LAYER_WIDTH = 12
@@ -40,19 +40,19 @@ _LAYER_NORMAL = 0.4
 
 
 def reliefs(xyz: Array, spacing: float) -> Array:
-    """The range of heights in each of many small squares."""
+    """Return the range of heights in each of many small squares."""
     squares = Columns.over(xyz, _RELIEF_WIDTH * spacing)
     return np.asarray(squares.highest(xyz[:, 2]) - squares.lowest(xyz[:, 2]))
 
 
 def column_width(ranges: Array, spacing: float) -> float:
-    """Where things are many spacings tall, wider columns lose nothing and are quicker. It goes in half spacings."""
+    """Return the width of the columns, in steps of half a spacing. Wide ones are quicker, and suit tall scenes."""
     wanted = _RELIEF_SHARE * float(np.percentile(ranges, _RELIEF_PERCENTILE)) / spacing
     return spacing * float(np.clip(np.floor(2 * wanted) / 2, _NARROWEST, _WIDEST))
 
 
 class Terrain:
-    """A plane under each column. Inside, lengths are in column widths, and the scan's overall tilt is taken out."""
+    """A plane under each column. Internally, lengths are in column widths and the scan's tilt is removed."""
 
     def __init__(self, xyz: Array, normals: Array, unfit: Array, spacing: float, width: float) -> None:
         """`unfit` marks the points that cannot be on the ground. `width` is that of the columns."""
@@ -76,7 +76,7 @@ class Terrain:
         self.planes, self._spans = _planes(self.cut.points, self.cut.points[self.cut.is_ground])
 
     def heights(self, xyz: Array, columns: Array, planes: Planes | None = None) -> Array:
-        """Of points in these columns."""
+        """Return the height above the ground of points that lie in the given columns."""
         levels, gradients, _ = planes or self.planes
         bases = self.cut.points * self._width
         bases[:, 2] = levels * self._width + bases[:, 0] * self.tilt[0] + bases[:, 1] * self.tilt[1]
@@ -85,12 +85,12 @@ class Terrain:
         return heights
 
     def tolerances(self, heights: Array, normals: Array, height_scale: float) -> Array:
-        """For each column, the height up to which a point counts as on the ground."""
+        """Return the height up to which a point counts as ground, for each column."""
         depth = _LAYER_SPACINGS * self._spacing + _LAYER_SCALE * height_scale
-        districts = Columns.over(self.cut.points, _LAYER_WIDTH)
-        of_points = Columns(districts.index.take(self.columns.index), districts.count)
+        squares = Columns.over(self.cut.points, _LAYER_WIDTH)
+        of_points = Columns(squares.index.take(self.columns.index), squares.count)
         in_layer = (np.abs(heights) < depth) & (normals[:, 2] > _LAYER_NORMAL)
-        thickness = np.maximum(of_points.means(heights, in_layer), 0).take(districts.index)
+        thickness = np.maximum(of_points.means(heights, in_layer), 0).take(squares.index)
         slopes = np.hypot(*self.planes.gradients.T)
         uneven = self._width * (_DEVIATION * self.planes.deviations + _SLOPE * slopes)
         uneven = np.minimum(uneven, _MOST_UNEVENNESS * self._spacing)
@@ -100,7 +100,7 @@ class Terrain:
         return dilated(tops, self.cut.neighbours, 2)
 
     def corrected(self, xyz: Array, columns: Array, roof_columns: Array) -> Planes:
-        """The planes, given some points that are on the ground and their columns, and columns painted as roofs."""
+        """Return the planes, given points painted as ground with their columns, and columns painted as roofs."""
         # A point on a wall or in a crown says nothing of the lowest one in its column.
         is_low = self._levelled(xyz)[:, 2] < self.cut.points[columns, 2] + _PAINTED_HEIGHT
         painted = columns[is_low]
@@ -108,7 +108,7 @@ class Terrain:
         is_ground = self.cut.corrected(painted) & ~is_roof
         planes = self._refitted(is_ground)
         # A surface that was raised may pass over others, such as a quarry's benches. Nothing stands under the ground.
-        for _ in range(_SINKINGS if planes is not self.planes else 0):
+        for _ in range(_CORRECTION_ROUNDS if planes is not self.planes else 0):
             is_under = self.cut.points[:, 2] < planes.levels - _PAINTED_HEIGHT
             is_under &= ~is_ground & (planes.levels > self.planes.levels)
             if not is_under.any():
@@ -118,11 +118,11 @@ class Terrain:
         return planes
 
     def _refitted(self, is_ground: Array) -> Planes:
-        turned = is_ground != self.cut.is_ground
-        if not (turned.any() and is_ground.any()):
+        flipped = is_ground != self.cut.is_ground
+        if not (flipped.any() and is_ground.any()):
             return self.planes
-        # Only a plane that lies nearer to a turned column than its own points were can change.
-        _, apart = nearest_in_plan(self.cut.points[turned], self.cut.points, 1)
+        # Only a plane that lies nearer to a flipped column than its own points were can change.
+        _, apart = nearest_in_plan(self.cut.points[flipped], self.cut.points, 1)
         changed = np.flatnonzero(apart[:, 0] <= self._spans * 1.001)
         fitted, _ = _planes(self.cut.points[changed], self.cut.points[is_ground])
         planes = Planes(*(part.copy() for part in self.planes))
@@ -136,7 +136,7 @@ class Terrain:
         return as_float32(points)
 
     def _without_empty(self, columns: Columns, is_kept: Array, xyz: Array) -> Columns:
-        """A column that holds only noise joins the nearest other."""
+        """Return the columns, with each that holds only noise merged into the nearest other."""
         numbers = np.cumsum(is_kept, dtype=np.int32) - 1
         if not is_kept.all():
             places = xyz[columns.lowest_points(xyz[:, 2])[~is_kept]] / self._width
@@ -145,7 +145,7 @@ class Terrain:
 
 
 def _planes(places: Array, ground: Array) -> tuple[Planes, Array]:
-    """Under each place, and how far it is to the farthest point that had a say."""
+    """Return the plane under each place, and the distance to the farthest point that it was fitted to."""
     nearest, distances = nearest_in_plan(ground, places, _PLANE_POINTS)
     return planes_under(places, ground, nearest), distances[:, -1].copy()
 
