@@ -29,7 +29,7 @@ def find_objects(
     split: bool | Mapping[int, bool] = False,
     min_size: int | Mapping[int, int] = 0,
 ) -> Objects:
-    """Part the classes of an image or a cloud into objects.
+    """Divide the classes of an image or a cloud into objects.
 
     Parameters
     ----------
@@ -37,9 +37,9 @@ def find_objects(
     result : Result or array_like
         Class ids, in the scene's shape.
     classes : iterable of int or LabelClass, optional
-        Those that have objects; by default all. One that is marked as background has none.
+        The classes that have objects; by default all. One that is marked as background has none.
     split : bool or mapping of int to bool, optional
-        Whether to part objects that touch, for all classes or for each. It suits round things such as
+        Whether to separate objects that touch, for all classes or for each. It suits round things such as
         cells, coins and the crowns of trees, and harms those with limbs.
     min_size : int or mapping of int to int, optional
         Objects of fewer elements are left out.
@@ -87,7 +87,7 @@ def select_object(
     up: str = "z",
     learned: bool = False,
 ) -> Array:
-    """The object under some clicks, as the window's object tool finds it.
+    """Return the object under some clicks, as the window's object tool finds it.
 
     Parameters
     ----------
@@ -101,7 +101,7 @@ def select_object(
     up : str, optional
         A cloud's upward axis, as for `segment`.
     learned : bool, optional
-        On an image, whether the optional learned model has a say. See docs/learned.md.
+        On an image, whether to use the optional learned model. See docs/learned.md.
 
     Returns
     -------

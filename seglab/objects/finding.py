@@ -1,4 +1,4 @@
-"""From labels to objects. Those that the user made or imported stand, and the rest of each class is parted."""
+"""Finds objects in labels. Those that the user made or imported are kept, and the rest of each class is divided."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from seglab.core.progress import Progress, silent
 
 # Among made ids: elements that keep their class, but that the user has said are no object.
 NO_OBJECT = 0xFFFFFFFF
-# Classes of these names are not made of things, so their objects are found only when asked for.
+# Classes of these names are not countable, so their objects are found only when asked for.
 _SURFACES = (
     "ground", "other ground", "terrain", "road", "parking", "sidewalk", "lane marking", "outlier", "noise",
     "flat driveable surface", "flat other", "flat sidewalk", "flat terrain",
@@ -26,7 +26,7 @@ _SLIVER_SIZE, _SLIVER_DISTANCE = 0.25, 0.2
 
 @dataclass(frozen=True)
 class Rule:
-    """How a class is parted into objects."""
+    """How a class is divided into objects."""
 
     split: bool = False
     # In elements. It does not apply to made objects.
@@ -40,6 +40,7 @@ class Rule:
 
 
 def usual_rule(entry: LabelClass | None) -> Rule:
+    """Return a class's default rule: it has objects unless its name is that of a surface."""
     return Rule(is_counted=entry is None or entry.plain_name not in _SURFACES)
 
 
@@ -52,7 +53,7 @@ def find_ids(
     *,
     reserved: Array | None = None,
 ) -> Array:
-    """Flat uint32, for the classes that have rules.
+    """Return each element's object id, as flat uint32, for the classes that have rules.
 
     Found objects take the ids that are neither made nor `reserved`, in the order that they begin.
     """
@@ -85,7 +86,7 @@ def find_ids(
 
 
 def standing_ids(made: Array, labels: Array, classes: Mapping[int, object]) -> Array:
-    """A made object has the class of most of its elements, and loses the others."""
+    """Return the `made` ids, each kept only on the class that most of its elements have."""
     elements = np.flatnonzero(made)
     pairs, pair_of, counts = np.unique(
         made[elements].astype(np.int64) << 16 | labels[elements], return_inverse=True, return_counts=True
@@ -101,7 +102,7 @@ def standing_ids(made: Array, labels: Array, classes: Mapping[int, object]) -> A
 
 
 def slivers(geometry: Geometry, members: Array, standing: Array) -> tuple[Array, Array]:
-    """The elements of one class that only fringe its made objects, and the object that each fringes."""
+    """Return the elements of a class that form thin fringes round its made objects, and each one's object."""
     is_made = members & (standing > 0) & (standing != NO_OBJECT)
     free = members & (standing == 0)
     none = np.empty(0, np.int64), np.empty(0, np.uint32)
@@ -136,7 +137,7 @@ def _means_by(groups: Array) -> Callable[[Array], Array]:
 
 
 def _renumbering(found: Array, count: int, taken: Array) -> Array:
-    """The id of each found object. A `.label` keeps the low 16 bits, so those differ too while they can."""
+    """Return an id for each found object. A `.label` keeps only the low 16 bits, so those differ if they can."""
     changes = found[np.flatnonzero(np.diff(found, prepend=np.int32(0)))]
     numbers, firsts = np.unique(changes[changes > 0], return_index=True)
     used = np.unique(taken[np.flatnonzero(np.diff(taken, prepend=np.uint32(0)))])

@@ -13,12 +13,12 @@ from seglab.graphs.weights import GraphOptions
 from seglab.pipeline.kinds import kind_of
 from seglab.scenes.scene import Scene
 
-# What an imported object had besides its place in the ids, by its id. 0 is the picture itself.
+# The other attributes of each imported object, by its id. Those of the picture itself are under 0.
 Extras = Mapping[int, Mapping[str, Any]]
 
 
 class Objects:
-    """Which object each element of a scene belongs to, and their measures.
+    """Which object each element of a scene belongs to, and the objects' measurements.
 
     `find_objects` and `load_objects` return these, and `len` counts them.
 
@@ -32,7 +32,7 @@ class Objects:
     labels : uint16 array of the scene's shape
         The class ids that they were found in, or that were loaded with them.
     classes : tuple of LabelClass
-        Those that their file names, if they were loaded.
+        The classes that their file names, if they were loaded.
 
     Examples
     --------
@@ -83,11 +83,11 @@ class Objects:
         return {"id": self.row_ids, "class": self.class_ids, "size": self.sizes, **measures}
 
     def numbers(self) -> Array:
-        """Flat int32: each element's row in the table, counted from 1; or 0."""
+        """Return each element's row in the table, counted from 1, or 0 for none, as flat int32."""
         return self._numbered.expanded()
 
     def counts(self) -> dict[int, int]:
-        """How many each class has."""
+        """Return the number of objects in each class."""
         class_ids, counts = np.unique(self.class_ids, return_counts=True)
         return dict(zip(class_ids.tolist(), counts.tolist()))
 
@@ -95,13 +95,13 @@ class Objects:
         return int(self.class_ids[np.searchsorted(self.row_ids, object_id)])
 
     def ids_kept_from(self, earlier: "Objects", object_ids: Collection[int]) -> list[int]:
-        """Those that are still in the same place. A freed id may have gone to another object."""
+        """Return those of some `earlier` ids that are still in the same place. A freed id may be reused."""
         elements = earlier.elements_of(object_ids)
         ids = self.ids.ravel()[elements]
         return list(np.unique(ids[ids == earlier.ids.ravel()[elements]]).tolist())
 
     def elements_of(self, object_ids: Collection[int]) -> Array:
-        """In order."""
+        """Return the sorted flat indices of some objects' elements."""
         runs = self._numbered
         wanted = np.append(False, np.isin(self.row_ids, np.fromiter(object_ids, np.uint32)))[runs.values]
         lengths = runs.lengths[wanted].astype(np.int64)

@@ -1,4 +1,4 @@
-"""One object from clicks."""
+"""Selects one object from clicks, on any kind of scene."""
 
 import dataclasses
 
@@ -14,7 +14,7 @@ from seglab.scenes.scene import Scene
 
 
 def selected(scene: Scene, clicks: Clicks, options: GraphOptions, progress: Progress = silent) -> Array:
-    """Its elements, in order. Every click is obeyed, and nothing but a click inside lies beyond the box."""
+    """Return the object's sorted elements. Every click is obeyed, and only a click inside can lie beyond the box."""
     geometry, valid, within = kind_of(scene).geometry_of(scene, options), scene.valid, clicks.within
     if clicks.learned and "learned" in kind_of(scene).refused_settings:
         raise InputError(f"the setting 'learned' does not apply to {scene.kind}s")
