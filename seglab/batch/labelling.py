@@ -3,24 +3,19 @@
 import dataclasses
 import logging
 import time
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
-from seglab.batch.image_tiles import LabelTile, TiledImage, tile_side_for
+from seglab.batch.cloud_tiles import needs_tiles, write_tiled_cloud
+from seglab.batch.image_tiles import tile_side_for, write_tiled_image
 from seglab.batch.plan import Batch
 from seglab.batch.records import Outcome, OutputRecord, Owner, listed_stamp, outputs_of, owner_of, placing_of
-from seglab.batch.tally import Tally
-from seglab.batch.tiles import TiledLabelling, needs_tiles
-from seglab.core.arrays import Array
+from seglab.batch.tiling import Tally, Tiling
 from seglab.core.errors import InputError, one_line
 from seglab.core.progress import Cancelled, Progress, silent
-from seglab.export.plan import Exported, ExportItem, ExportPlan
+from seglab.export.plan import ExportItem
 from seglab.io.files import content_hash
-from seglab.project.solving import confidence_of, labelling_of
-from seglab.project.source import Data
+from seglab.scenes.cloud import Cloud
 from seglab.scenes.image import Image
-from seglab.scenes.scene import Scene
 
 
 def label_file(batch: Batch, item: ExportItem, progress: Progress = silent) -> Outcome:
@@ -48,20 +43,15 @@ def _label(batch: Batch, item: ExportItem, progress: Progress) -> Outcome:
     whole = inputs.marks or inputs.done or not (side or needs_tiles(source, batch.options.tile_points))
     data = inputs.source.read() if whole else None
     sha256 = data.sha256 if data else content_hash(source)
-    kind = data.scene.kind if data else Image.kind if side else TiledLabelling.kind
+    kind = data.scene.kind if data else Image.kind if side else Cloud.kind
     output, chosen = batch.plan.destination(item, kind)
-    if data is None and not side and (chosen.per_class or output.suffix not in (".las", ".laz")):
-        raise InputError("it must be tiled, and so can be written only as one LAS or LAZ file; allow it more memory")
-    if data is None and not side and batch.options.object_ids:
-        raise InputError("it must be tiled, and objects are found only in whole files; allow it more memory")
 
-    earlier = {path: OutputRecord.read(batch.folder, path) for path in outputs_of(batch, item, kind)}
-    owners = {path: owner_of(path, source, record) for path, record in earlier.items()}
+    owners = {path: owner_of(path, source, batch.folder) for path in outputs_of(batch, item, kind)}
     plan = batch.plan.replacing(path for path, owner in owners.items() if owner is Owner.THIS_INPUT)
-    for path, record in earlier.items():
+    for path, owner in owners.items():
         if not (plan.guard.may_replace(path) or plan.guard.is_input(path)):
-            note = f"{path} {owners[path].value}, so it was not replaced"
-            if record and owners[path] is Owner.EDITOR:
+            note = f"{path} {owner.value}, so it was not replaced"
+            if owner is Owner.EDITOR and (record := OutputRecord.read(batch.folder, path)):
                 return dataclasses.replace(record.outcome, source=str(source), status="kept", note=note)
             raise InputError(note)
         plan.guard.check(path)
@@ -78,15 +68,14 @@ def _label(batch: Batch, item: ExportItem, progress: Progress) -> Outcome:
         begun = Outcome(str(source), "done", names[path])
         OutputRecord("", input_stamp, sha256, None, begun, [hashes[path], *replaced]).write(batch.folder)
 
-    if data is None and side:
-        tally = TiledImage(source, side, plan, _image_labeller(batch, item, progress), progress).write(
-            output, chosen, claim
-        )
-    elif data is None:
-        tally = _label_in_tiles(batch, plan, item, output, partial(claim, output), progress)
+    if data:
+        exported, tally = plan.write(item, data, batch.cache, progress, claim), Tally()
+        notes = [*exported.notes, *data.scene.notes]
+        for labelling in exported.labellings.values():
+            tally.add(labelling.stored.runs.expanded(), labelling.stored.confidence, notes)
     else:
-        exported = plan.write(item, data, batch.cache, progress, claim)
-        tally = _tally_of(exported, data)
+        tiling = Tiling(plan, item, batch.cache, progress, claim)
+        tally = write_tiled_image(tiling, side) if side else write_tiled_cloud(tiling, batch.options.tile_points)
     outcome = Outcome(
         str(source),
         "done",
@@ -104,45 +93,3 @@ def _label(batch: Batch, item: ExportItem, progress: Progress) -> Outcome:
         record = OutputRecord(batch.digest_of(item), input_stamp, sha256, listed_stamp(path), own, [hashes[path]])
         dataclasses.replace(record, siblings=siblings, placing=placing_of(source, path)).write(batch.folder)
     return outcome
-
-
-def _tally_of(exported: Exported, data: Data) -> Tally:
-    tally = Tally()
-    for labelling in exported.labellings.values():
-        tally.add(labelling.stored.runs.expanded(), labelling.stored.confidence, [*exported.notes, *data.scene.notes])
-    return tally
-
-
-def _image_labeller(batch: Batch, item: ExportItem, progress: Progress) -> LabelTile:
-    inputs = dataclasses.replace(item.inputs, stored=None)
-    settings = inputs.settings(Image.kind)
-    if settings.sizes or settings.regions:
-        raise InputError(
-            "class sizes and regions concern a whole file, and this one must be tiled; allow it more memory"
-        )
-
-    def label_tile(tile: Scene) -> tuple[Array, float | None, tuple[str, ...]]:
-        labelling = labelling_of(inputs, Data(tile, None), batch.cache, progress)
-        return labelling.labels, labelling.stored.confidence, labelling.notes
-
-    return label_tile
-
-
-def _label_in_tiles(
-    batch: Batch, plan: ExportPlan, item: ExportItem, output: Path, claim: Callable[[Path], None], progress: Progress
-) -> Tally:
-    inputs = dataclasses.replace(item.inputs, stored=None)
-
-    def label_tile(tile: Scene) -> tuple[Array, Array, tuple[str, ...]]:
-        data = Data(tile, None)
-        labelling = labelling_of(inputs, data, batch.cache, progress)
-        return labelling.labels, confidence_of(labelling, inputs, data, batch.cache), labelling.notes
-
-    tiled = TiledLabelling(
-        source=inputs.source.path,
-        settings=inputs.settings(TiledLabelling.kind),
-        classes=plan.classes,
-        confidence=plan.confidence,
-        tile_points=batch.options.tile_points,
-    )
-    return tiled.write(output, partial(plan.guard.open, output, claim), label_tile, progress)

@@ -14,7 +14,6 @@ from seglab.export.plan import ExportItem
 from seglab.io.files import atomic, content_hash, stamp_of
 from seglab.io.raster.gdal import sidecars_of
 from seglab.io.readers import possible_kinds
-from seglab.io.writers import FORMATS
 from seglab.project.labels import digest_of
 
 
@@ -104,12 +103,14 @@ def placing_of(source: Path, output: Path) -> str:
     return digest_of(list(map(content_hash, sidecars_of(source))), [path.name for path in sidecars_of(output)])
 
 
-def owner_of(output: Path, source: Path, record: OutputRecord | None) -> Owner:
+def owner_of(output: Path, source: Path | None, folder: Path) -> Owner:
+    """Return whose file lies at `output`. `source` is None for the file that joins the outputs of all the inputs."""
     if not output.is_file():
         return Owner.NOBODY
+    record = OutputRecord.read(folder, output)
     if record is None:
         return Owner.STRANGER
-    if Path(record.outcome.source).resolve() != source.resolve() and not record.has_contents_of(source):
+    if source and Path(record.outcome.source).resolve() != source.resolve() and not record.has_contents_of(source):
         return Owner.OTHER_INPUT
     return Owner.THIS_INPUT if record.wrote(output) else Owner.EDITOR
 
@@ -118,35 +119,24 @@ def outputs_of(batch: Batch, item: ExportItem, kind: str | None = None) -> list[
     """Those that it may be written to, and any that a batch wrote for classes that it had then."""
     plan = batch.plan
     paths = plan.paths_of(item, kind)
-    if plan.format and FORMATS[plan.format].per_class:
-        path, _ = plan.destination(item, FORMATS[plan.format].kinds[0])
+    if plan.chosen and plan.chosen.per_class:
+        path, _ = plan.destination(item, plan.chosen.kinds[0])
         for other in plan.class_files.perhaps_of(path):
-            if owner_of(other, item.inputs.source.path, OutputRecord.read(batch.folder, other)) is Owner.THIS_INPUT:
+            if owner_of(other, item.inputs.source.path, batch.folder) is Owner.THIS_INPUT:
                 paths.append(other)
     return list(dict.fromkeys(paths))
 
 
-def owner_of_whole(batch: Batch) -> Owner:
-    """Of the one file that stands for all the others."""
-    whole = batch.plan.whole
-    if whole is None or not whole.is_file():
-        return Owner.NOBODY
-    record = OutputRecord.read(batch.folder, whole)
-    return Owner.STRANGER if record is None else Owner.THIS_INPUT if record.wrote(whole) else Owner.EDITOR
-
-
 def in_the_way(batch: Batch) -> dict[Path, Owner]:
-    """The files that the batch would like to replace, and may not without leave. Inputs it never may."""
-    found: dict[Path, Owner] = {}
-    for item in batch.plan.items:
-        for output in outputs_of(batch, item):
-            owner = owner_of(output, item.inputs.source.path, OutputRecord.read(batch.folder, output))
-            if owner not in (Owner.NOBODY, Owner.THIS_INPUT) and not batch.plan.guard.is_input(output):
-                found[output] = owner
-    found |= dict.fromkeys(batch.plan.foreign_sidecars(), Owner.STRANGER)
-    if (whole := batch.plan.whole) and (owner := owner_of_whole(batch)) not in (Owner.NOBODY, Owner.THIS_INPUT):
-        found[whole] = owner
-    return found
+    """Return the files that the batch may replace only if the user agrees. Inputs are not among them."""
+    plan = batch.plan
+    outputs = [(output, item.inputs.source.path) for item in plan.items for output in outputs_of(batch, item)]
+    owners = {output: owner_of(output, source, batch.folder) for output, source in outputs}
+    owners |= dict.fromkeys(plan.foreign_sidecars(), Owner.STRANGER)
+    if plan.whole:
+        owners[plan.whole] = owner_of(plan.whole, None, batch.folder)
+    free = Owner.NOBODY, Owner.THIS_INPUT
+    return {path: owner for path, owner in owners.items() if owner not in free and not plan.guard.is_input(path)}
 
 
 def renamed_outputs(batch: Batch) -> list[str]:

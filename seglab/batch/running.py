@@ -7,7 +7,7 @@ from pathlib import Path
 from seglab.batch.cluster import NO_CLUSTER, Cluster, has_dask, on_cluster
 from seglab.batch.labelling import label_file
 from seglab.batch.plan import SUMMARY, Batch
-from seglab.batch.records import Outcome, OutputRecord, Owner, earlier_outcome, owner_of_whole, renamed_outputs
+from seglab.batch.records import Outcome, OutputRecord, Owner, earlier_outcome, owner_of, renamed_outputs
 from seglab.batch.summary import check_summary, write_summary
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress, silent
@@ -24,7 +24,8 @@ def run_batch(
 ) -> Generator[Outcome, None, None]:
     """Each file's outcome as it comes. The summary is written even if the run is cut short."""
     check_summary(batch)
-    batch = _with_leave_for_whole(batch)
+    if whole := batch.plan.whole:
+        batch = _allowing_own(batch, whole)
     for note in (*batch.notes, *renamed_outputs(batch)):
         say(note)
     batch.folder.mkdir(parents=True, exist_ok=True)
@@ -49,18 +50,16 @@ def run_batch(
                 outcomes.append(outcome)
                 yield outcome
         discard_drafts(paths)
-        if batch.plan.whole:
-            _join(batch, outcomes)
+        if whole:
+            _join(batch, whole, outcomes)
     finally:
         if len(outcomes) == len(items) or any(outcome.status != "skipped" for outcome in outcomes):
             summarised(write_summary(batch, outcomes, say))
 
 
-def _with_leave_for_whole(batch: Batch) -> Batch:
-    """Refuses, before any work, to replace one that is not a batch's own."""
-    whole, owner = batch.plan.whole, owner_of_whole(batch)
-    if whole is None:
-        return batch
+def _allowing_own(batch: Batch, whole: Path) -> Batch:
+    """Return the batch, allowed to replace `whole` if a batch wrote that. Raise if it is another's."""
+    owner = owner_of(whole, None, batch.folder)
     batch = batch.replacing([whole]) if owner is Owner.THIS_INPUT else batch
     if not batch.plan.guard.may_replace(whole):
         raise InputError(f"{whole} {owner.value}, so it was not replaced; move it, or overwrite it")
@@ -68,11 +67,9 @@ def _with_leave_for_whole(batch: Batch) -> Batch:
     return batch
 
 
-def _join(batch: Batch, outcomes: Sequence[Outcome]) -> None:
+def _join(batch: Batch, whole: Path, outcomes: Sequence[Outcome]) -> None:
     """In the order of the inputs."""
     plan = batch.plan
-    assert plan.whole is not None
-    whole = plan.whole
     finished = {outcome.source for outcome in outcomes} - {one.source for one in outcomes if one.status == "failed"}
     parts = [path for item in plan.items if str(item.inputs.source.path) in finished for path in plan.paths_of(item)]
 

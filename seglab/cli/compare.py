@@ -12,6 +12,7 @@ from seglab.cli.inputs import input_paths, project_of_file, read_settings, say
 from seglab.core.errors import InputError
 from seglab.core.options import value_from_text
 from seglab.export.guard import Guard
+from seglab.io.files import check_folder
 from seglab.io.writers import completed
 from seglab.pipeline.settings import Settings
 from seglab.project.solving import run_arguments
@@ -75,8 +76,7 @@ def _guard(options: Namespace) -> Guard:
     guard = Guard.of_inputs(input_paths(options))
     if options.output is None:
         return guard
-    if not options.output.parent.is_dir():
-        raise InputError(f"{options.output}: the folder {options.output.parent} does not exist")
+    check_folder(options.output)
     paths = ReportPaths.of(options.output)
     guard = guard.replacing([options.output, *paths.of_an_earlier_report()])
     for path in paths:

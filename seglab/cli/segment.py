@@ -22,7 +22,7 @@ from seglab.core.errors import InputError
 from seglab.export.guard import Guard
 from seglab.export.plan import Choices, Exported, guard_of, plan_for_file
 from seglab.export.writing import allowing_named
-from seglab.io.files import discard_drafts
+from seglab.io.files import check_folder, discard_drafts
 from seglab.io.writers import choose_format
 from seglab.pipeline.result import Record
 from seglab.pipeline.scoring import Scorer, Scores, scorable
@@ -38,8 +38,7 @@ _NO_RECORD = {field.name: None for field in dataclasses.fields(Record)} | {"iter
 
 
 def run(options: Namespace) -> int:
-    if not options.output.parent.is_dir():
-        raise InputError(f"{options.output}: the folder {options.output.parent} does not exist")
+    check_folder(options.output)
     if is_project(options.input):
         project, renewal, notes = _open_project(options)
         data = project.current.source.read()

@@ -18,11 +18,11 @@ from seglab.export.writing import BeforeReplacing, write_export
 from seglab.io.annotations.masks import RASTER_SUFFIXES
 from seglab.io.class_files import ClassFiles
 from seglab.io.cloud.sequences import Layout
-from seglab.io.files import draft_of, relative_path
+from seglab.io.files import check_folder, draft_of, relative_path
 from seglab.io.folders import output_stems
 from seglab.io.readers import page_count, possible_kinds
 from seglab.io.request import Export
-from seglab.io.writers import FORMATS, Format, choose_format, completed, default_suffix, export_of, join_parts, paths_of
+from seglab.io.writers import FORMATS, Format, choose_format, completed, default_suffix, export_of, paths_of
 from seglab.pipeline.kinds import kind_of
 from seglab.project.file import ProjectFile
 from seglab.project.inputs import Inputs, ProjectInputs, Renewal
@@ -100,14 +100,14 @@ class ExportPlan:
         return self.choices.format
 
     @property
-    def confidence(self) -> bool:
-        return self.choices.confidence
+    def chosen(self) -> Format | None:
+        """The format that was asked for by name, if any."""
+        return FORMATS.get(self.format or "")
 
     @property
     def whole(self) -> Path | None:
         """The one file that stands for all the others, in the formats that have one."""
-        name = FORMATS[self.format].whole if self.format in FORMATS else ""
-        return self.folder / name if self.folder and name else None
+        return self.folder / self.chosen.whole if self.folder and self.chosen and self.chosen.whole else None
 
     def paths(self) -> list[Path]:
         """Every path that may be written, or removed as left over from an earlier export."""
@@ -133,7 +133,7 @@ class ExportPlan:
 
     def foreign_sidecars(self) -> list[Path]:
         """Return the other tools' sidecars that may be in the way of the rasters."""
-        if self.format in FORMATS and not FORMATS[self.format].is_raster:
+        if self.chosen and not self.chosen.is_raster:
             return []
         return [
             sidecar
@@ -149,23 +149,19 @@ class ExportPlan:
     def destination(self, item: ExportItem, kind: str) -> tuple[Path, Format]:
         if not item.in_folder:
             return item.target, choose_format(item.target, kind, self.format)
-        chosen = FORMATS.get(self.format or "")
-        suits = chosen is not None and kind in chosen.kinds
+        chosen = self.chosen if self.chosen and kind in self.chosen.kinds else None
         usual = default_suffix(kind, item.inputs.source.path, is_stack=bool(item.pages) or item.needs_tiff)
-        suffix = chosen.suffixes[0] if chosen and suits else usual
-        target = item.part.labels if item.part and suits else item.target
+        suffix = chosen.suffixes[0] if chosen else usual
+        target = item.part.labels if item.part and chosen else item.target
         path = target.with_name(target.name + suffix)
-        return path, chosen if chosen and suits else choose_format(path, kind)
+        return path, chosen or choose_format(path, kind)
 
     def check(self, item: ExportItem, kind: str) -> None:
         """Refuse, before any slow work, what is sure to be refused."""
         path, chosen = self.destination(item, kind)
-        if not (item.in_folder or path.parent.is_dir()):
-            raise InputError(f"{path}: the folder {path.parent} does not exist")
-        if self.confidence and not (chosen.holds_confidence or item.in_folder):
-            raise InputError(f"{path}: the {chosen.name} format has no place for confidence")
-        if self.choices.object_ids and not (chosen.holds_ids or chosen.is_of_objects or item.in_folder):
-            raise InputError(f"{path}: the {chosen.name} format has no place for objects; the instances format has")
+        if not item.in_folder:
+            check_folder(path)
+            chosen.check_holds(path, confidence=self.choices.confidence, objects=self.choices.object_ids)
         if item.pages and not chosen.holds_pages:
             raise InputError(f"{path}: the {chosen.name} format holds one page; a whole stack needs a .tif")
         if not chosen.per_class:
@@ -203,14 +199,14 @@ class ExportPlan:
 
     def join(self, parts: Sequence[Path], before_replacing: Callable[[Path], None] | None = None) -> None:
         """Write the `whole`, given those of the files that were written for it."""
-        assert self.format and self.whole and self.folder
-        chosen = FORMATS[self.format]
+        chosen = self.chosen
+        assert chosen and chosen.join and self.whole and self.folder
         known = {self.destination(item, chosen.kinds[0])[0] for item in self.items}
         parts = [path for path in parts if path in known]
         if chosen.name == "yolo-dataset":
             parts = [path.relative_to(self.folder) for path in parts]
         with self.guard.open(self.whole, before_replacing) as stream:
-            join_parts(chosen, stream, parts, self.classes)
+            chosen.join(stream, parts, self.classes)
 
     def _of_page(
         self, item: ExportItem, data: Data, cache: LessonCache, progress: Progress
@@ -219,7 +215,7 @@ class ExportPlan:
         path, chosen = self.destination(item, scene.kind)
         labelling = labelling_of(item.inputs, data, cache, progress)
         confidence = None
-        if self.confidence and chosen.holds_confidence:
+        if self.choices.confidence and chosen.holds_confidence:
             confidence = confidence_of(labelling, item.inputs, data, cache, progress)
         labels = labelling.labels.reshape(scene.shape)
         objects = None
@@ -227,7 +223,7 @@ class ExportPlan:
         if kind_of(scene).has_objects and (is_asked or (chosen.holds_ids and has_imported_objects(item.inputs))):
             objects = objects_of(labelling, item.inputs, scene, progress, only_made=not is_asked)
             objects = objects if is_asked or objects or objects.classless_ids is not None else None
-        export = export_of(path, scene, labels, self.classes, confidence, item.display, objects)
+        export = export_of(path, scene, labels, self.classes, objects, confidence=confidence, display=item.display)
         export = dataclasses.replace(export, polygons=self.choices.polygons, shared_classes=self.classes)
         export.notes.extend(labelling.notes)
         return export, {scene.page: labelling}
@@ -242,9 +238,9 @@ class ExportPlan:
         pages, labellings, notes = label_stack(item.pages, data, cache, progress)
         class_ids = np.array(sorted({class_id for page in pages for class_id in page.runs.ids}), np.uint16)
         labels = pages[scene.page].runs.expanded().reshape(scene.shape)
-        export = export_of(path, scene, labels, completed(self.classes, class_ids))
+        export = export_of(path, scene, labels, completed(self.classes, class_ids), pages=pages, notes=notes)
         own_first = dict(sorted(labellings.items(), key=lambda entry: entry[0] != scene.page))
-        return dataclasses.replace(export, pages=pages, notes=notes), own_first
+        return export, own_first
 
 
 def guard_of(project: Project, *others: Path | None, way_out: str = "") -> Guard:

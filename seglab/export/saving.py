@@ -84,17 +84,13 @@ def save(
         write_project(path, _project(scene, result, named, given), check=guard.check)
         return [path]
     chosen = choose_format(path, scene.kind, format)
-    if confidence and not chosen.holds_confidence:
-        raise InputError(f"{path}: the {chosen.name} format has no place for confidence")
+    chosen.check_holds(path, confidence=confidence, objects=given is not None)
     confidences = result.confidence if confidence and isinstance(result, Result) else None
-    if given is not None and not (chosen.holds_ids or chosen.is_of_objects):
-        raise InputError(f"{path}: the {chosen.name} format has no place for objects; the instances format has")
     if given is None and chosen.holds_ids and (source := _label_file_behind(result)):
         given = Objects(scene, source.object_ids(named.labels), named.labels) or None
     if given is None and chosen.is_of_objects:
         given = find_objects(scene, named.labels, named.classes)
-    export = export_of(path, scene, named.labels, named.classes, confidences, objects=given)
-    export = dataclasses.replace(export, polygons=polygons)
+    export = export_of(path, scene, named.labels, named.classes, given, confidence=confidences, polygons=polygons)
     discard_drafts(paths_of(path, chosen, export.classes, class_files := ClassFiles()))
     guard = allowing_named(guard, path, chosen, export.classes, even_inputs=overwrite_input)
     written = write_export(

@@ -62,8 +62,7 @@ def atomic(path: Path, before_replacing: Callable[[Path], None] | None = None) -
     `before_replacing` is given the finished draft, and may refuse by raising.
     """
     target = Path(os.path.realpath(path))
-    if not target.parent.is_dir():
-        raise InputError(f"{path}: the folder {path.parent} does not exist")
+    check_folder(path)
     check_writable(path)
     draft = draft_of(target)
     try:
@@ -81,6 +80,12 @@ def atomic(path: Path, before_replacing: Callable[[Path], None] | None = None) -
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def check_folder(path: Path) -> None:
+    """Raise if the folder that a file would be written to does not exist."""
+    if not Path(os.path.realpath(path)).parent.is_dir():
+        raise InputError(f"{path}: the folder {path.parent} does not exist")
 
 
 def check_writable(path: Path) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -22,7 +22,6 @@ from seglab.io.raster import pictures_out, tiff_out
 from seglab.io.request import KINDS, Export
 from seglab.io.table import text
 from seglab.objects.objects import Objects
-from seglab.scenes.display import Display
 from seglab.scenes.scene import Scene
 
 _IMAGE, _CLOUD = ("image",), ("cloud",)
@@ -58,6 +57,13 @@ class Format:
     def holds_ids(self) -> bool:
         """True if object ids can be stored beside the classes."""
         return self.holds_confidence or self.name == "label"
+
+    def check_holds(self, path: Path, *, confidence: bool, objects: bool) -> None:
+        """Raise if the format has no place for something that was asked for."""
+        if confidence and not self.holds_confidence:
+            raise InputError(f"{path}: the {self.name} format has no place for confidence")
+        if objects and not (self.holds_ids or self.is_of_objects):
+            raise InputError(f"{path}: the {self.name} format has no place for objects; the instances format has")
 
     @property
     def needs_folder(self) -> bool:
@@ -240,18 +246,13 @@ def completed(classes: Iterable[LabelClass], labels: Array) -> tuple[LabelClass,
 
 
 def export_of(
-    path: Path,
-    scene: Scene,
-    labels: Array,
-    classes: Iterable[LabelClass],
-    confidence: Array | None = None,
-    display: Display | None = None,
-    objects: Objects | None = None,
+    path: Path, scene: Scene, labels: Array, classes: Iterable[LabelClass], objects: Objects | None = None, **more: Any
 ) -> Export:
+    """Return the `Export` of these labels to `path`. `more` gives any of its other fields."""
     image_path = relative_path(scene.path, path.absolute().parent) if scene.path else f"{path.stem}.png"
     table = completed(completed(classes, labels), labels[:0] if objects is None else objects.class_ids)
     suffix = path.suffix.lower()
-    return Export(scene, labels, table, confidence, suffix, image_path, display, objects=objects, stem=path.stem)
+    return Export(scene, labels, table, suffix=suffix, image_path=image_path, objects=objects, stem=path.stem, **more)
 
 
 def paths_of(path: Path, chosen: Format, classes: Iterable[LabelClass], earlier: ClassFiles) -> list[Path]:
@@ -270,9 +271,3 @@ def files_of(path: Path, chosen: Format, export: Export) -> dict[Path, Callable[
     if not chosen.per_class:
         return {path: writer(export)}
     return {class_path(path, one): writer(dataclasses.replace(export, class_id=one.id)) for one in export.present}
-
-
-def join_parts(chosen: Format, stream: BinaryIO, parts: list[Path], classes: tuple[LabelClass, ...]) -> None:
-    """Write the one file, such as `annotations.json`, that joins the outputs for all the inputs."""
-    assert chosen.join is not None
-    chosen.join(stream, parts, classes)

@@ -59,7 +59,7 @@ def masks_in_folder(
     folder: Path, sources: Sequence[Source], field: str | None, progress: Progress = silent
 ) -> tuple[list[Found], list[str]]:
     """Those that are named after these files, and a line on each mask or file that is left over."""
-    first_pages = {source.path: dataclasses.replace(source, page=0, required_shape=None) for source in sources}
+    first_pages = first_pages_of(sources)
     pairs, problems = paired_by_name(list(first_pages), folder)
     found = []
     for number, (path, mask_path) in enumerate(pairs.items()):
@@ -116,7 +116,7 @@ def import_masks(
         files = files_of(project, [one.source for one in found])
         _take_classes(project, legend, layer)
         for one, file in zip(found, files):
-            if reason := refusal(file, one.outline, layer, is_one_of_many=len(found) > 1):
+            if reason := admit(file, one.outline, layer, is_one_of_many=len(found) > 1):
                 problems.append(reason)
             else:
                 _import(project, file, one, layer, legend, maps_codes=maps_codes)
@@ -141,6 +141,10 @@ def notes_on(project: Project, found: Sequence[Found], layer: str, legend: Legen
     return [*notes, f"in {name}, {words}"] if words else notes
 
 
+def first_pages_of(sources: Iterable[Source]) -> dict[Path, Source]:
+    return {source.path: dataclasses.replace(source, page=0, required_shape=None) for source in sources}
+
+
 def files_of(project: Project, sources: Sequence[Source]) -> list[ProjectFile]:
     listed = {(file.path, file.page): file for file in project.files}
     by_path = {file.path: file for file in project.files}
@@ -149,18 +153,19 @@ def files_of(project: Project, sources: Sequence[Source]) -> list[ProjectFile]:
     return [listed.get((one.path, one.page)) or project.page_of(by_path[one.path], one.page) for one in sources]
 
 
-def refusal(file: ProjectFile, outline: Outline, layer: str, *, is_one_of_many: bool) -> str:
+def admit(file: ProjectFile, outline: Outline, layer: str, *, is_one_of_many: bool) -> str:
+    """Make a file ready to take an import, and return ""; or return why it must be left as it is."""
     if file.has_work and file.shape != outline.shape:
         return f"{file.title} has changed since it was painted, and was left as it is"
     if file.done and layer != "truth" and is_one_of_many:
         return f"{file.title} is marked as done, and was left as it is"
+    if file.shape != outline.shape:
+        file.adopt_outline(outline)
     return ""
 
 
 def _import(project: Project, file: ProjectFile, one: Found, layer: str, legend: Legend, *, maps_codes: bool) -> None:
     mask = one.mask
-    if file.shape != one.outline.shape:
-        file.adopt_outline(one.outline)
     runs = mask.labels({value: int(value) for value in mask.counts} if mask.is_own else legend.ids)
     if maps_codes and mask.holds_codes and legend.is_plain:
         runs = classes_for_codes(project, runs)

@@ -18,7 +18,7 @@ from seglab.io.annotations.shapes import Annotated, Category, DataSet, Picture
 from seglab.project.class_edits import ids_in_use, with_own_code
 from seglab.project.file import ProjectFile
 from seglab.project.history import History
-from seglab.project.importing import files_of, refusal, show_as_labels
+from seglab.project.importing import admit, files_of, first_pages_of, show_as_labels
 from seglab.project.project import Project
 from seglab.project.source import Data, Outline, Source
 
@@ -66,7 +66,7 @@ def objects_for_files(
     path: Path, sources: Sequence[Source], field: str | None, progress: Progress = silent
 ) -> Imported:
     """From one file for all of them, or from a folder with one named after each."""
-    first_pages = {source.path: dataclasses.replace(source, page=0, required_shape=None) for source in sources}
+    first_pages = first_pages_of(sources)
     is_by_name = path.is_dir() and not coco_files_in(path)
     if is_by_name:
         pairs, problems = paired_by_name(list(first_pages), path, (".json",))
@@ -129,11 +129,9 @@ def import_objects(project: Project, imported: Imported, layer: str, class_id: i
             classes_for(project, categories, class_id) if categories or layer != "start" else ({}, 0)
         )
         for one, file in zip(imported.found, files):
-            if reason := refusal(file, one.outline, layer, is_one_of_many=len(files) > 1):
+            if reason := admit(file, one.outline, layer, is_one_of_many=len(files) > 1):
                 problems.append(reason)
                 continue
-            if file.shape != one.outline.shape:
-                file.adopt_outline(one.outline)
             if layer != "start" or not _has_classes(project, file, one):
                 runs = class_runs(one.annotated, class_ids, 0 if layer == "seeds" else background)
                 project.import_layer(file, layer, runs)

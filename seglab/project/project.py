@@ -88,11 +88,11 @@ class Project(ProjectContents):
                     "", file, labels=dataclasses.replace(file.labels, fingerprint=fingerprint, reproducible=False)
                 )
 
-    def add_files(self, paths: Iterable[Path], kind: str | None = None) -> list[ProjectFile]:
+    def add_files(self, paths: Iterable[Path]) -> list[ProjectFile]:
         """Returns those that are new to the project."""
         known = {located(file.path) for file in self.files}
         new_paths = {located(path): path.absolute() for path in paths}
-        added = [ProjectFile(path, kind) for place, path in new_paths.items() if place not in known]
+        added = [ProjectFile(path) for place, path in new_paths.items() if place not in known]
         with self.step("Add files"):
             for file in added:
                 self.history.record(_insertion(self.files, len(self.files), file)())
@@ -245,13 +245,13 @@ class Project(ProjectContents):
     def include(self, class_ids: Iterable[int]) -> None:
         """Add a plain class for each id that has none."""
         missing = sorted(set(class_ids) - {entry.id for entry in self.classes} - {0})
-        self._check_class_count(len(self.classes) + len(missing))
+        _check_class_count(len(self.classes) + len(missing))
         self.define("Add class", distinctly_coloured(map(LabelClass, missing), self.classes))
 
     def define(self, title: str, classes: Iterable[LabelClass]) -> None:
         """Add classes, or replace those with the same ids."""
         merged = tuple({entry.id: entry for entry in (*self.classes, *classes)}.values())
-        self._check_class_count(len(merged))
+        _check_class_count(len(merged))
         codes = {entry.id: entry.export_code for entry in self.classes}
         confirmed = self.codes_confirmed and all(codes.get(entry.id) == entry.export_code for entry in merged)
         self.assign(title, self, classes=merged, codes_confirmed=confirmed)
@@ -294,10 +294,10 @@ class Project(ProjectContents):
         if patch is not None:
             self.history.record(_patching(layer, patch))
 
-    @staticmethod
-    def _check_class_count(count: int) -> None:
-        if count > MAX_CLASSES:
-            raise InputError(f"that makes {count:,} classes, more than the limit of {MAX_CLASSES:,}")
+
+def _check_class_count(count: int) -> None:
+    if count > MAX_CLASSES:
+        raise InputError(f"that makes {count:,} classes, more than the limit of {MAX_CLASSES:,}")
 
 
 def _patching(layer: Layer, patch: Patch) -> Undo:

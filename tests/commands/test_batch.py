@@ -14,13 +14,14 @@ from scipy.spatial import KDTree
 import seglab
 from seglab.batch import running
 from seglab.batch.plan import BatchOptions, plan_batch
-from seglab.batch.tiles import TiledLabelling
+from seglab.batch.tiling import Tiling
 from seglab.cli import main
-from seglab.core.progress import silent
+from seglab.core.run_lengths import RunLengths
 from seglab.io.folders import output_stems
-from seglab.pipeline.settings import Settings
+from seglab.project.labels import StoredLabels
 from seglab.project.project import Project
 from seglab.project.setting_edits import set_preset
+from seglab.project.solving import Labelling
 from tests.scenes import accuracy, las_data, save_picture, save_village, village
 
 
@@ -110,7 +111,7 @@ def test_without_dask_it_runs_in_one_process(truths, monkeypatch, capsys):
 
 
 def test_a_tiled_file_agrees_with_the_whole_and_keeps_its_order_and_fields(tmp_path, monkeypatch):
-    monkeypatch.setattr("seglab.batch.tiles.CHUNK", 30_000)
+    monkeypatch.setattr("seglab.batch.cloud_tiles.CHUNK", 30_000)
     xyz = np.vstack([village(n)[0] + np.array([40 * (n % 3), 40 * (n // 3), 1.2 * (n % 3)]) for n in range(9)])
     las_data(xyz, 3, "1.2", gps_time=np.arange(len(xyz)), synthetic=np.arange(len(xyz)) % 2).write(
         tmp_path / "large.laz"
@@ -181,13 +182,20 @@ def test_a_worker_killed_midway_loses_nothing(scans):
     assert not list(Path("out").glob(".*.part"))
 
 
-def test_each_point_is_labelled_among_its_neighbours_whichever_tile_they_are_in(tmp_path):
+def test_each_point_is_labelled_among_its_neighbours_whichever_tile_they_are_in(tmp_path, monkeypatch):
     def neighbours_within_a_metre(cloud):
-        counts = KDTree(cloud.xyz).query_ball_point(cloud.xyz, 1.0, return_length=True)
-        return counts.astype(np.uint16), np.ones(cloud.size, np.float32), ()
+        return KDTree(cloud.xyz).query_ball_point(cloud.xyz, 1.0, return_length=True).astype(np.uint16)
 
-    source, output = tmp_path / "in.laz", tmp_path / "out.laz"
+    def label(tiling, tile):
+        sizes.append(tile.size)
+        return Labelling(StoredLabels(RunLengths.of(neighbours_within_a_metre(tile)), None), renewed=True)
+
+    source, sizes, project = tmp_path / "in.laz", [], Project.blank()
     las_data(np.random.default_rng(0).uniform(0, (80, 80, 0.1), (40_000, 3))).write(source)
-    tiled = TiledLabelling(source, Settings(), (), confidence=False, tile_points=9_000)
-    tiled.write(output, lambda: output.open("w+b"), neighbours_within_a_metre, silent)
-    assert np.array_equal(laspy.read(output).classification, neighbours_within_a_metre(seglab.load(source))[0])
+    set_preset(project, "ladar")
+    project.classes = ()
+    monkeypatch.setattr(Tiling, "label", label)
+    (outcome,) = running.run_batch(plan_batch(project, [source], tmp_path / "out", BatchOptions(tile_points=9_000)))
+    assert outcome.status == "done" and len(sizes) > 4
+    labels = laspy.read(tmp_path / "out/in.laz").classification
+    assert np.array_equal(labels, neighbours_within_a_metre(seglab.load(source)))

@@ -1,15 +1,20 @@
 """Where SemanticKITTI and nuScenes keep their frames and their label files."""
 
+import json
+import mmap
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 
-from seglab.io.cloud.nuscenes import label_names
+from seglab.core.errors import InputError
+from seglab.io.files import reading, stamp_of
 
 _FRAME_ENDING = ".pcd.bin"
 LIDARSEG_ENDING = "_lidarseg.bin"
 # The data set that each format of label file belongs to.
 DATA_SETS = {"label": "SemanticKITTI", "lidarseg": "nuScenes"}
 _SCANS, _SENSOR = "velodyne", "LIDAR_TOP"
+_TABLE = "a nuScenes table"
 
 
 def is_lidarseg(path: Path) -> bool:
@@ -73,7 +78,7 @@ class Layout:
         for (frame, _), target in zip(pairs, targets):
             if owners.setdefault(str(target).lower(), frame) != frame:
                 # Two data sets with the same sequence: each gets a folder, as the ordinary names keep them apart.
-                return [self._apart(frame, stem, format, role) for frame, stem in pairs]
+                return [self._apart(stem, format, role) for _, stem in pairs]
         return targets
 
     def _target(self, frame: Path, stem: Path, format: str | None, role: str) -> Path:
@@ -85,7 +90,7 @@ class Layout:
             return listed.with_suffix("")
         return stem.with_name(f"{stem.name.removesuffix('.pcd')}_lidarseg")
 
-    def _apart(self, frame: Path, stem: Path, format: str | None, role: str) -> Path:
+    def _apart(self, stem: Path, format: str | None, role: str) -> Path:
         if format == "label" and stem.parent.name == _SCANS:
             return stem.parent.parent / role / stem.name
         return stem.with_name(f"{stem.name}_lidarseg") if format == "lidarseg" else stem
@@ -95,5 +100,58 @@ class Layout:
             return None
         root = root_of(frame)
         if root not in self._names:
-            self._names[root] = label_names(root)
+            self._names[root] = _label_names(root)
         return self._names[root].get(frame.name)
+
+
+def _label_names(root: Path) -> dict[str, Path]:
+    """Return each key frame's label file by the frame's name, relative to the root, whether it exists or not."""
+    tables = sorted(root.glob("*/sample_data.json"))
+    stamps = tuple((stamp_of(table), stamp_of(table.with_name("lidarseg.json"))) for table in tables)
+    return _cached_label_names(root, tuple(tables), stamps)
+
+
+@lru_cache(maxsize=4)
+def _cached_label_names(root: Path, tables: tuple[Path, ...], stamps: object) -> dict[str, Path]:
+    names: dict[str, Path] = {}
+    for table in tables:
+        listed = _listed_labels(table.with_name("lidarseg.json"))
+        for frame, token in _key_frames(table).items():
+            name = listed.get(token) or _below_lidarseg(f"{table.parent.name}/{token}_lidarseg.bin")
+            # The frames of the mini version are in the full one too, and only one may have its labels here.
+            if frame not in names or not (root / names[frame]).is_file():
+                names[frame] = name
+    return names
+
+
+def _listed_labels(table: Path) -> dict[str, Path]:
+    if not table.is_file():
+        return {}
+    with reading(table, _TABLE):
+        return {row["sample_data_token"]: _below_lidarseg(row["filename"]) for row in json.loads(table.read_bytes())}
+
+
+def _below_lidarseg(filename: str) -> Path:
+    """Return a table's file name confined to `lidarseg/`, since outputs are written under this name too."""
+    parts = [part for part in Path(filename).parts[-2:] if part not in ("..", "lidarseg", Path(filename).anchor)]
+    return Path("lidarseg", *parts)
+
+
+def _key_frames(table: Path) -> dict[str, str]:
+    """Return the key frames' tokens by file name. The table can be over a gigabyte, so only their rows are parsed."""
+    tokens = {}
+    with (
+        reading(table, _TABLE),
+        table.open("rb") as stream,
+        mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as text,
+    ):
+        if not text[-100:].rstrip().endswith(b"]"):
+            raise InputError("the table is truncated")
+        end = 0
+        while (found := text.find(b".pcd.bin", end)) >= 0:
+            end = max(text.find(b"}", found), found) + 1
+            row = text[text.rfind(b"{", 0, found) : end]
+            if b'"sweeps' not in row:
+                entry = json.loads(row)
+                tokens[Path(entry["filename"]).name] = entry["token"]
+    return tokens

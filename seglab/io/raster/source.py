@@ -61,9 +61,9 @@ class StoredRaster:
     series: tuple[Series, ...] = ()
     notes: list[str] = field(default_factory=list)
 
-    def ask_gdal_for_mask(self, path: Path, directory: int | None = None) -> None:
+    def ask_gdal_for_mask(self, path: Path) -> None:
         try:
-            with gdal.opened(path, directory) as dataset:
+            with gdal.opened(path) as dataset:
                 valid = gdal.valid_pixels_of(dataset)
         except (OSError, ValueError):
             self.notes.append("its mask could not be read, so pixels with no data may be labelled")

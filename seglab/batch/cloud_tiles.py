@@ -8,17 +8,17 @@ The source is then copied in its original order with the new classification.
 import dataclasses
 import gc
 import shutil
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO, ClassVar
+from typing import Any
 
 import laspy
 import numpy as np
 from pykdtree.kdtree import KDTree
 
-from seglab.batch.tally import Tally
+from seglab.batch.tiling import Tally, Tiling
 from seglab.cloud.features import spacing_of
 from seglab.cloud.ground.terrain import column_width, reliefs
 from seglab.cloud.heights import height_scale_of
@@ -27,9 +27,7 @@ from seglab.cloud.neighbourhoods import NEIGHBOURS
 from seglab.cloud.points import distinct_points
 from seglab.cloud.superpoints import Superpoints, superpoints_of
 from seglab.core.arrays import Array, distinct, thinned
-from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
-from seglab.core.progress import Progress
 from seglab.graphs.neighbours import nearest
 from seglab.io.cloud.las import CHUNK, cautions, check_codes, rewrite
 from seglab.io.cloud.las_container import Container
@@ -37,7 +35,6 @@ from seglab.io.cloud.metadata import apply_coordinate_system, ignored_note, is_m
 from seglab.io.files import draft_of, reading
 from seglab.io.request import code_table
 from seglab.io.writers import completed
-from seglab.pipeline.settings import Settings
 from seglab.scenes.cloud import UPRIGHT, Cloud, CloudScale, sample_rows
 
 # In point spacings: wide enough for the ground under a large roof to be found from both sides.
@@ -73,72 +70,57 @@ def needs_tiles(path: Path, most: int) -> bool:
             return bool(reader.header.point_count > most)
 
 
-@dataclass(frozen=True)
-class TiledLabelling:
-    kind: ClassVar[str] = Cloud.kind
-
-    source: Path
-    settings: Settings
-    classes: tuple[LabelClass, ...]
-    confidence: bool
-    tile_points: int
-
-    def write(
-        self,
-        output: Path,
-        open_output: Callable[[], AbstractContextManager[BinaryIO]],
-        label_tile: Callable[[Cloud], tuple[Array, Array, Iterable[str]]],
-        progress: Progress,
-    ) -> Tally:
-        """`label_tile` gives a tile's labels, its confidence and any notes."""
-        if self.settings.sizes or self.settings.regions:
-            raise InputError(
-                "class sizes and regions concern a whole file, and this one must be tiled; allow it more memory"
-            )
-        tally = Tally()
-        scratch = draft_of(output)
-        scratch.mkdir()
-        try:
-            survey = _Survey(self, scratch, progress)
-            for number in range(len(survey.tiles)):
-                cloud, rows, own = survey.read_tile(number)
-                cloud.scale = survey.scale
-                labels, confidence, notes = label_tile(cloud)
-                labels, confidence = labels[own], confidence[own]
-                mean_confidence = float(confidence.sum(dtype=np.float64)) / max(int(np.count_nonzero(labels)), 1)
-                tally.add(labels, mean_confidence, notes)
-                survey.keep(rows[own], labels, confidence)
-                del cloud
-                gc.collect()
-            classes = completed(self.classes, np.flatnonzero(tally.counts))
-            point_format = survey.header.point_format
-            present = [entry for entry in classes if tally.counts[entry.id]]
-            check_codes(present, point_format.id)
-            container = survey.container
-            tally.counts[0] += survey.ignore
-            tally.notes += [*cautions(container, present, confident=self.confidence), *survey.notes]
-            chunks = survey.relabelled(code_table(classes))
-            compress = output.suffix == ".laz"
-            with open_output() as stream:
-                rewrite(stream, container, point_format, chunks, confident=self.confidence, compress=compress)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
-        return tally
+def write_tiled_cloud(tiling: Tiling, tile_points: int) -> Tally:
+    """Label the cloud in tiles of at most about `tile_points`, and write its copy with the new classification."""
+    plan, choices = tiling.plan, tiling.plan.choices
+    output, chosen = plan.destination(tiling.item, Cloud.kind)
+    if chosen.per_class or output.suffix not in (".las", ".laz"):
+        raise InputError("it must be tiled, and so can be written only as one LAS or LAZ file; allow it more memory")
+    if choices.object_ids:
+        raise InputError("it must be tiled, and objects are found only in whole files; allow it more memory")
+    tally = Tally()
+    scratch = draft_of(output)
+    scratch.mkdir()
+    try:
+        survey = _Survey(tiling, tile_points, scratch)
+        for number in range(len(survey.tiles)):
+            cloud, rows, own = survey.read_tile(number)
+            cloud.scale = survey.scale
+            labelling = tiling.label(cloud)
+            labels, confidence = labelling.labels[own], tiling.confidence(cloud, labelling)[own]
+            mean_confidence = float(confidence.sum(dtype=np.float64)) / max(int(np.count_nonzero(labels)), 1)
+            tally.add(labels, mean_confidence, labelling.notes)
+            survey.keep(rows[own], labels, confidence)
+            del cloud, labelling
+            gc.collect()
+        classes = completed(plan.classes, np.flatnonzero(tally.counts))
+        container, point_format = survey.container, survey.header.point_format
+        present = [entry for entry in classes if tally.counts[entry.id]]
+        check_codes(present, point_format.id)
+        tally.counts[0] += survey.ignored_count
+        tally.notes += [*cautions(container, present, confident=choices.confidence), *survey.notes]
+        chunks, compress = survey.relabelled(code_table(classes)), output.suffix == ".laz"
+        with plan.guard.open(output, partial(tiling.before_replacing, output)) as stream:
+            rewrite(stream, container, point_format, chunks, confident=choices.confidence, compress=compress)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+    return tally
 
 
-def _is_set_aside(points: Any) -> Array:
+def _is_ignored(points: Any) -> Array:
     return is_marked(np.asarray(points.classification), np.asarray(points.withheld))
 
 
 class _Survey:
     """A file cut into tiles, and measured as it would be if it were read whole."""
 
-    def __init__(self, tiling: TiledLabelling, scratch: Path, progress: Progress) -> None:
-        self._tiling = tiling
-        self._source = tiling.source
+    def __init__(self, tiling: Tiling, tile_points: int, scratch: Path) -> None:
+        self._settings = tiling.checked_settings(Cloud.kind)
+        self._tile_points = tile_points
+        self._source = tiling.item.inputs.source.path
         self._scratch = scratch
-        self._progress = progress
-        self._upright = UPRIGHT[tiling.settings.graph.up].astype(float)
+        self._progress = tiling.progress
+        self._upright = UPRIGHT[self._settings.graph.up].astype(float)
         with laspy.open(self._source, read_evlrs=False) as reader:
             self.header = reader.header
         signals = [name for name in _SIGNALS if name in self.header.point_format.dimension_names]
@@ -147,11 +129,11 @@ class _Survey:
         )
         self.container = Container.read(self._source)
         self._sampled, self._sample, usable = self._read_sample(self.header.point_count)
-        self.ignore = self.header.point_count - usable
+        self.ignored_count = self.header.point_count - usable
         self.notes = []
-        if self.ignore:
+        if self.ignored_count:
             self._sampled, self._sample, _ = self._read_sample(usable)
-            self.notes.append(ignored_note(self.ignore))
+            self.notes.append(ignored_note(self.ignored_count))
         apply_coordinate_system(self._sample, self.container)
         self.notes += self._sample.notes
         self.tiles = self._cut()
@@ -176,13 +158,13 @@ class _Survey:
             results["confidence"][rows[part] % CHUNK] = confidence[part]
             results.tofile(path)
 
-    def relabelled(self, codes: Array) -> Iterator[tuple[Array, Array, Array | None]]:
+    def relabelled(self, codes: Array) -> Iterator[tuple[Array, Array, Array]]:
         for start, points in self._chunks("Writing"):
             path = self._scratch / f"result-{start // CHUNK}"
             # A chunk whose points are all set aside has no results.
             results = np.fromfile(path, _RESULT, len(points)) if path.exists() else np.zeros(len(points), _RESULT)
-            classification = np.where(_is_set_aside(points), np.asarray(points.classification), codes[results["label"]])
-            yield (points.array, classification, results["confidence"] if self._tiling.confidence else None)
+            classification = np.where(_is_ignored(points), np.asarray(points.classification), codes[results["label"]])
+            yield points.array, classification, results["confidence"]
 
     def _read_sample(self, expected: int) -> tuple[Array, Cloud, int]:
         """Its rows, the sample, and the count of usable points. If that is as expected, it is the whole file's own."""
@@ -190,7 +172,7 @@ class _Survey:
         parts = []
         seen = 0
         for start, points in self._chunks("Sampling"):
-            usable = np.flatnonzero(~_is_set_aside(points))
+            usable = np.flatnonzero(~_is_ignored(points))
             chosen = ranks[(ranks >= seen) & (ranks < seen + len(usable))] - seen
             parts.append(self._records(start, points, usable[chosen]))
             seen += len(usable)
@@ -224,12 +206,12 @@ class _Survey:
         plan = self._plan(self._sample.xyz)
         each = self.header.point_count / len(plan)
         reach = float(np.median(np.sqrt(nearest(plan - plan.mean(axis=0), 4)[1][:, -1])))
-        margin = min(_MARGIN, 0.15 * np.sqrt(self._tiling.tile_points)) * reach * np.sqrt(np.pi / 4 / each)
+        margin = min(_MARGIN, 0.15 * np.sqrt(self._tile_points)) * reach * np.sqrt(np.pi / 4 / each)
         waiting, tiles = [_Tile(np.full(2, -np.inf), np.full(2, np.inf), margin)], []
         while waiting:
             tile = waiting.pop()
             own = plan[tile.holds(plan)]
-            pieces = int(np.ceil(tile.holds(plan, with_margin=True).sum() * each / (0.95 * self._tiling.tile_points)))
+            pieces = int(np.ceil(tile.holds(plan, with_margin=True).sum() * each / (0.95 * self._tile_points)))
             axis = int(np.ptp(own, axis=0).argmax())
             middle = np.quantile(own[:, axis], pieces // 2 / pieces)
             if pieces < 2 or middle <= own[:, axis].min():
@@ -246,7 +228,7 @@ class _Survey:
 
     def _deal(self) -> None:
         for start, points in self._chunks("Cutting into tiles"):
-            records = self._records(start, points, np.flatnonzero(~_is_set_aside(points)))
+            records = self._records(start, points, np.flatnonzero(~_is_ignored(points)))
             if not len(records):
                 continue
             plan = self._plan(self._cloud(records).xyz)
@@ -261,11 +243,11 @@ class _Survey:
         for number in range(len(self.tiles)):
             self._progress(stage, number / len(self.tiles))
             cloud, rows, own = self.read_tile(number)
-            order, xyz, number_of = distinct_points(cloud, self._tiling.settings.graph.up)
+            order, xyz, number_of = distinct_points(cloud, self._settings.graph.up)
             yield xyz, own[order], distinct(number_of[own & np.isin(rows, self._sampled)])
 
     def _spacing(self) -> float:
-        count = self._tiling.settings.graph.neighbours or NEIGHBOURS
+        count = self._settings.graph.neighbours or NEIGHBOURS
         reaches = [
             KDTree(xyz).query(xyz[sampled], count + 1)[0][:, -1]
             for xyz, _, sampled in self._offsets("Measuring the spacing")
@@ -282,7 +264,7 @@ class _Survey:
             for cells, own in self._probes(CloudScale(spacing, width, spacing))
         ]
         scale = CloudScale(spacing, width, height_scale_of(np.concatenate(tops), spacing))
-        if not self._tiling.settings.preset:
+        if not self._settings.preset:
             return scale
         values, weights = [], []
         for cells, own in self._probes(scale):
@@ -292,7 +274,7 @@ class _Survey:
 
     def _probes(self, scale: CloudScale) -> Iterator[tuple[Superpoints, Array]]:
         """Some tiles' cells and own points. This is slow, so a very large file is judged by a few spread over it."""
-        for number in thinned(np.arange(len(self.tiles)), max(_PROBED_POINTS // self._tiling.tile_points, 2)):
+        for number in thinned(np.arange(len(self.tiles)), max(_PROBED_POINTS // self._tile_points, 2)):
             cloud, _, own = self.read_tile(number)
             cloud.scale = scale
-            yield superpoints_of(cloud, self._tiling.settings.graph, self._progress), np.flatnonzero(own)
+            yield superpoints_of(cloud, self._settings.graph, self._progress), np.flatnonzero(own)
