@@ -47,7 +47,7 @@ _WHAT = "a LAS or LAZ file"
 
 @dataclass(frozen=True, eq=False)
 class _Tile:
-    """Its own points are those with low <= position < high, seen from above."""
+    """A rectangle seen from above. Its own points are those with low <= position < high."""
 
     low: Array
     high: Array
@@ -112,7 +112,7 @@ def _is_ignored(points: Any) -> Array:
 
 
 class _Survey:
-    """A file cut into tiles, and measured as it would be if it were read whole."""
+    """A file cut into tiles on the disk, with the scale that it would have if it were read whole."""
 
     def __init__(self, tiling: Tiling, tile_points: int, scratch: Path) -> None:
         self._settings = tiling.checked_settings(Cloud.kind)
@@ -141,7 +141,7 @@ class _Survey:
         self.scale = self._scale()
 
     def read_tile(self, number: int) -> tuple[Cloud, Array, Array]:
-        """Its points, their rows in the file, and which are its own."""
+        """Return a tile's points with its margin, their rows in the file, and which are its own."""
         records = np.fromfile(self._scratch / f"tile-{number}", self._record)
         cloud = self._cloud(records)
         cloud.sample, cloud.path = self._sample, self._source
@@ -149,7 +149,7 @@ class _Survey:
         return cloud, records["row"].copy(), self.tiles[number].holds(self._plan(cloud.xyz))
 
     def keep(self, rows: Array, labels: Array, confidence: Array) -> None:
-        """Results go to a file for each chunk of the source, so that they never add up in memory."""
+        """Store a tile's results in a file for each chunk of the source, so that they never add up in memory."""
         ends = np.searchsorted(rows, np.arange(0, self.header.point_count + CHUNK, CHUNK))
         for chunk in np.flatnonzero(np.diff(ends)):
             path, part = self._scratch / f"result-{chunk}", slice(ends[chunk], ends[chunk + 1])
@@ -161,13 +161,13 @@ class _Survey:
     def relabelled(self, codes: Array) -> Iterator[tuple[Array, Array, Array]]:
         for start, points in self._chunks("Writing"):
             path = self._scratch / f"result-{start // CHUNK}"
-            # A chunk whose points are all set aside has no results.
+            # A chunk whose points are all ignored has no results.
             results = np.fromfile(path, _RESULT, len(points)) if path.exists() else np.zeros(len(points), _RESULT)
             classification = np.where(_is_ignored(points), np.asarray(points.classification), codes[results["label"]])
             yield points.array, classification, results["confidence"]
 
     def _read_sample(self, expected: int) -> tuple[Array, Cloud, int]:
-        """Its rows, the sample, and the count of usable points. If that is as expected, it is the whole file's own."""
+        """Return a sample's rows, its cloud, and the count of usable points, which it assumes to be `expected`."""
         ranks = sample_rows(expected)
         parts = []
         seen = 0
@@ -202,7 +202,7 @@ class _Survey:
         return np.asarray(self._sample.offsets(xyz) @ self._upright[:, :2])
 
     def _cut(self) -> list[_Tile]:
-        """Split the longer side until each tile fits with its margin, judging by the sample."""
+        """Return the tiles: the longer side is split until each fits with its margin, judging by the sample."""
         plan = self._plan(self._sample.xyz)
         each = self.header.point_count / len(plan)
         reach = float(np.median(np.sqrt(nearest(plan - plan.mean(axis=0), 4)[1][:, -1])))
@@ -239,7 +239,7 @@ class _Survey:
                         records[tile.holds(plan, with_margin=True)].tofile(stream)
 
     def _offsets(self, stage: str) -> Iterator[tuple[Array, Array, Array]]:
-        """Each tile's distinct points, which are its own, and the numbers of its own sampled ones."""
+        """Yield each tile's distinct points, which of them are its own, and the indices of its own sampled ones."""
         for number in range(len(self.tiles)):
             self._progress(stage, number / len(self.tiles))
             cloud, rows, own = self.read_tile(number)
@@ -258,22 +258,22 @@ class _Survey:
         spacing = self._spacing()
         ranges = [reliefs(xyz[own], spacing) for xyz, own, _ in self._offsets("Measuring heights")]
         width = column_width(np.concatenate([thinned(part, 1 + len(part) // len(ranges)) for part in ranges]), spacing)
-        # The columns' tops do not depend on the stature that they are first measured with.
+        # The columns' tops do not depend on the height scale that they are first measured with.
         tops = [
-            cells.sites.tops[distinct(cells.sites.terrain.columns.index[cells.sites.locate(own)])]
-            for cells, own in self._probes(CloudScale(spacing, width, spacing))
+            superpoints.sites.tops[distinct(superpoints.sites.terrain.columns.index[superpoints.sites.locate(own)])]
+            for superpoints, own in self._probes(CloudScale(spacing, width, spacing))
         ]
         scale = CloudScale(spacing, width, height_scale_of(np.concatenate(tops), spacing))
         if not self._settings.preset:
             return scale
         values, weights = [], []
-        for cells, own in self._probes(scale):
-            values.append(roughness_of(cells))
-            weights.append(raised_sizes(cells) * np.minimum(cells.counts(own) / cells.node_sizes, 1))
+        for superpoints, own in self._probes(scale):
+            values.append(roughness_of(superpoints))
+            weights.append(raised_sizes(superpoints) * np.minimum(superpoints.counts(own) / superpoints.node_sizes, 1))
         return dataclasses.replace(scale, roughness=expected_roughness(np.concatenate(values), np.concatenate(weights)))
 
     def _probes(self, scale: CloudScale) -> Iterator[tuple[Superpoints, Array]]:
-        """Some tiles' cells and own points. This is slow, so a very large file is judged by a few spread over it."""
+        """Yield tiles' superpoints and own points. This is slow, so a very large file gives only a few, spread out."""
         for number in thinned(np.arange(len(self.tiles)), max(_PROBED_POINTS // self._tile_points, 2)):
             cloud, _, own = self.read_tile(number)
             cloud.scale = scale

@@ -1,4 +1,4 @@
-"""A batch's files on Dask workers."""
+"""Runs a batch's files on Dask workers."""
 
 import logging
 import pickle
@@ -19,7 +19,7 @@ from seglab.core.progress import Progress
 from seglab.io.folders import Say
 
 INSTALL_DASK = "install the extra with: pip install '.[batch]'"
-_POLL_SECONDS, _ROLL_CALL_SECONDS = 0.05, 1.0
+_POLL_SECONDS, _CHECK_SECONDS = 0.05, 1.0
 _KILLER = "it killed each worker that tried it, probably for lack of memory"
 
 
@@ -55,23 +55,23 @@ NO_CLUSTER = Cluster()
 def on_cluster(
     batch: Batch, numbers: Sequence[int], cluster: Cluster, progress: Progress, say: Say
 ) -> Generator[Outcome, None, None]:
-    """If a worker dies, the scheduler gives its files to others."""
+    """Yield the outcomes of these items as workers finish them. If a worker dies, its files go to others."""
     with ExitStack() as stack:
         client = _connected(stack, cluster, len(numbers))
-        roll_call = _RollCall(client, cluster, say)
-        while not roll_call.finds_workers():
+        worker_check = _WorkerCheck(client, cluster, say)
+        while not worker_check.finds_workers():
             progress("Waiting for workers", -1)
             time.sleep(_POLL_SECONDS)
         packed = pickle.dumps(batch)
         suspects = []
-        for number, outcome in _outcomes(client, batch, packed, numbers, roll_call, progress):
+        for number, outcome in _outcomes(client, batch, packed, numbers, worker_check, progress):
             if outcome is None:
                 suspects.append(number)
             else:
                 yield outcome
         # The scheduler blames every file that a worker held when it died, so each is tried again alone.
         for suspect in sorted(suspects):
-            ((_, outcome),) = _outcomes(client, batch, packed, [suspect], roll_call, progress)
+            ((_, outcome),) = _outcomes(client, batch, packed, [suspect], worker_check, progress)
             yield outcome or failure(batch.plan.items[suspect].inputs.source.path, InputError(_KILLER))
 
 
@@ -96,21 +96,21 @@ def _connected(stack: ExitStack, cluster: Cluster, files: int) -> Any:
         raise InputError(f"the scheduler {where} cannot be reached: {one_line(error)}") from error
 
 
-class _RollCall:
-    """Watches that a scheduler has workers, and that they have this seglab."""
+class _WorkerCheck:
+    """Checks from time to time that a scheduler has workers, and that they have this version of seglab."""
 
     def __init__(self, client: Any, cluster: Cluster, say: Say) -> None:
         self._client = client
         self._cluster = cluster
         self._say = say
         self._checked: set[str] = set()
-        self._next_call = 0.0
+        self._next_check = 0.0
         self._empty_since: float | None = None
 
     def finds_workers(self) -> bool:
         now, scheduler, seconds = time.monotonic(), self._cluster.scheduler, self._cluster.wait_seconds
-        if scheduler and now >= self._next_call:
-            self._next_call = now + _ROLL_CALL_SECONDS
+        if scheduler and now >= self._next_check:
+            self._next_check = now + _CHECK_SECONDS
             if workers := set(self._client.nthreads()):
                 self._empty_since = None
                 self._check_versions(workers - self._checked)
@@ -142,9 +142,9 @@ class _RollCall:
 
 
 def _outcomes(
-    client: Any, batch: Batch, packed: bytes, numbers: Sequence[int], roll_call: _RollCall, progress: Progress
+    client: Any, batch: Batch, packed: bytes, numbers: Sequence[int], worker_check: _WorkerCheck, progress: Progress
 ) -> Iterator[tuple[int, Outcome | None]]:
-    """None for a file whose workers died."""
+    """Yield each item's number and outcome, which is None if its workers died."""
     import distributed
 
     # A task of its own and not scattered data, so that it survives the worker that holds it.
@@ -153,7 +153,7 @@ def _outcomes(
     finished = distributed.as_completed(number_of, loop=client.loop)
     while not finished.is_empty():
         if not finished.has_ready():
-            progress("Labelling" if roll_call.finds_workers() else "Waiting for workers", -1)
+            progress("Labelling" if worker_check.finds_workers() else "Waiting for workers", -1)
             time.sleep(_POLL_SECONDS)
             continue
         future = next(finished)
@@ -168,7 +168,7 @@ def _outcomes(
 
 
 def _label_packed(version: str, packed: bytes, number: int) -> Outcome:
-    """A worker may join between two roll calls."""
+    """Label one item on a worker. The version is checked again, as a worker may have only just joined."""
     if version != __version__:
         raise InputError(f"its worker has seglab {__version__}; install seglab {version} on every worker")
     batch = _unpacked(packed)

@@ -31,7 +31,7 @@ _OF_LABELS_ALONE = (*_STREAMED, "png", "png-grey", "masks", "npy")
 
 
 def tile_side_for(path: Path, memory: float) -> int | None:
-    """None if it is no TIFF that must be tiled to stay within so many bytes."""
+    """Return the side of the tiles that keep a TIFF within `memory` bytes; None if it needs no tiling."""
     with reading(path, "a TIFF"):
         size = size_if_windowed(path)
     if size is None:
@@ -43,7 +43,7 @@ def tile_side_for(path: Path, memory: float) -> int | None:
 
 
 def is_beyond_limit(path: Path) -> bool:
-    """Then only a TIFF can hold its labels."""
+    """True if the file is a TIFF with more pixels than an image may have, so that its mask must be a TIFF."""
     try:
         with reading(path, "a TIFF"):
             size = size_if_windowed(path)

@@ -1,4 +1,4 @@
-"""One file of a batch, from reading it to noting that it is finished. This is what a worker runs."""
+"""Labels one file of a batch, from reading it to recording its outputs. This is what a worker runs."""
 
 import dataclasses
 import logging
@@ -19,7 +19,7 @@ from seglab.scenes.image import Image
 
 
 def label_file(batch: Batch, item: ExportItem, progress: Progress = silent) -> Outcome:
-    """Never raises for a bad file, so that the others go on."""
+    """Label and write one file, and return its outcome. A bad file is a failed outcome, so that the others go on."""
     source = item.inputs.source.path
     try:
         return _label(batch, item, progress)
@@ -61,7 +61,7 @@ def _label(batch: Batch, item: ExportItem, progress: Progress) -> Outcome:
     hashes: dict[Path, str] = {}
 
     def claim(path: Path, draft: Path) -> None:
-        """Before the output is in place, or a crash just after would leave a file that nobody wrote."""
+        """Record an output before it is in place, or a crash just after would leave it looking like another's."""
         names[path] = path.relative_to(batch.folder).as_posix()
         hashes[path] = content_hash(draft)
         replaced = [content_hash(path)] if owners.get(path) is Owner.THIS_INPUT else []

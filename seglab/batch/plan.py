@@ -38,7 +38,7 @@ class BatchOptions:
     tile_points: int = 5_000_000
     # The kinds of file whose painted labels the user has asked to have made again.
     renewed_kinds: tuple[str, ...] = ()
-    # For the files that it suits. The others, and by default all, get the usual one for their kind.
+    # Files that this format does not suit, and by default all files, get the usual one for their kind.
     format: str | None = None
     object_ids: bool = False
     polygons: bool = False
@@ -56,9 +56,9 @@ class Batch:
     options: BatchOptions
     # Holds every lesson, so that workers need not read the project's files.
     cache: LessonCache
-    # Of all that the files share. It changes when the outputs would.
+    # A hash of the settings, classes and lessons. It changes whenever the outputs would.
     digest: str
-    # On what the folders of inputs hold besides.
+    # Notes on the files in the input folders that are skipped.
     notes: Sequence[str] = ()
 
     def digest_of(self, item: ExportItem) -> str:
@@ -89,7 +89,7 @@ def plan_batch(
     progress: Progress = silent,
     other_inputs: Sequence[Path] = (),
 ) -> Batch:
-    """Learn from the project's strokes, if any, and name every output."""
+    """Return the batch for these inputs: learn from the project's strokes, if any, and name every output."""
     folder = folder.resolve()
     cache = cache or LessonCache()
     project.settings.check()
@@ -149,7 +149,7 @@ def _sources(paths: Sequence[Path], folder: Path, say: Say, wanted: set[str]) ->
 def _pages(
     project: Project, shared: ProjectInputs, sources: list[Path], options: BatchOptions
 ) -> dict[Path, list[Page]]:
-    """A page that the project has work or labels for brings those. Any other is a stranger to it.
+    """Return each source's pages. One that the project has work or labels for brings those; any other is predicted.
 
     So is a frame that only shows its label file: a copy of the truth must not pass for a prediction.
     """

@@ -19,7 +19,7 @@ from seglab.project.labels import digest_of
 
 @dataclass(frozen=True)
 class Outcome:
-    """`status` is "done", "skipped" (done in an earlier run), "kept" (edited since then) or "failed"."""
+    """One file's result. `status` is "done", "skipped" (done in an earlier run), "kept" (edited since) or "failed"."""
 
     source: str
     status: str
@@ -45,7 +45,7 @@ class Owner(enum.Enum):
 
 @dataclass(frozen=True)
 class OutputRecord:
-    """Those of the first release have no hashes of the output, and only its stamp tells whether it was edited."""
+    """What made an output. The first release's records have no hashes, so only the stamp shows an edit."""
 
     # The digest of what made the output. It is empty until the output is in place.
     recipe: str
@@ -54,7 +54,7 @@ class OutputRecord:
     sha256: str | None
     output: list[int] | None
     outcome: Outcome
-    # What a batch wrote there. It is the new and the old while the one is replacing the other.
+    # The hash of what a batch wrote there; both the new and the old while the one is replacing the other.
     output_hashes: list[str] = field(default_factory=list)
     # Every file of its export, where there is one for each class.
     siblings: list[str] = field(default_factory=list)
@@ -91,13 +91,13 @@ class OutputRecord:
 
 
 def listed_stamp(path: Path) -> list[int] | None:
-    """As it comes back from JSON."""
+    """Return a file's stamp as a list, which is how it comes back from JSON."""
     stamp = stamp_of(path)
     return None if stamp is None else list(stamp)
 
 
 def placing_of(source: Path, output: Path) -> str:
-    """Changes with the files that place the input or the output on the map."""
+    """Return a hash that changes with the sidecars that place the input or the output on the map."""
     if possible_kinds(source) != ("image",):
         return ""
     return digest_of(list(map(content_hash, sidecars_of(source))), [path.name for path in sidecars_of(output)])
@@ -116,7 +116,7 @@ def owner_of(output: Path, source: Path | None, folder: Path) -> Owner:
 
 
 def outputs_of(batch: Batch, item: ExportItem, kind: str | None = None) -> list[Path]:
-    """Those that it may be written to, and any that a batch wrote for classes that it had then."""
+    """Return the paths that an item may be written to, and those that a batch wrote for its earlier classes."""
     plan = batch.plan
     paths = plan.paths_of(item, kind)
     if plan.chosen and plan.chosen.per_class:
@@ -140,7 +140,7 @@ def in_the_way(batch: Batch) -> dict[Path, Owner]:
 
 
 def renamed_outputs(batch: Batch) -> list[str]:
-    """A note on each output that these inputs had under another name, before a namesake joined them."""
+    """Return a note on each earlier output of these inputs whose name has changed, as a namesake joined."""
     suffixes: dict[str, set[str]] = {}
     current = set()
     for item in batch.plan.items:
@@ -158,7 +158,7 @@ def renamed_outputs(batch: Batch) -> list[str]:
 
 
 def earlier_outcome(batch: Batch, item: ExportItem) -> Outcome | None:
-    """If an earlier run labelled this very input in this very way, and its output is untouched."""
+    """Return the outcome of an earlier run, if it had the same input and settings and is untouched."""
     source = item.inputs.source.path
     recipe = batch.digest_of(item)
 

@@ -22,7 +22,7 @@ def run_batch(
     say: Say = lambda note: None,
     summarised: Callable[[Path], object] = lambda path: None,
 ) -> Generator[Outcome, None, None]:
-    """Each file's outcome as it comes. The summary is written even if the run is cut short."""
+    """Yield each file's outcome as it comes. The summary is written even if the run is cut short."""
     check_summary(batch)
     if whole := batch.plan.whole:
         batch = _allowing_own(batch, whole)
@@ -68,7 +68,7 @@ def _allowing_own(batch: Batch, whole: Path) -> Batch:
 
 
 def _join(batch: Batch, whole: Path, outcomes: Sequence[Outcome]) -> None:
-    """In the order of the inputs."""
+    """Write the file that joins the finished outputs, in the order of the inputs."""
     plan = batch.plan
     finished = {outcome.source for outcome in outcomes} - {one.source for one in outcomes if one.status == "failed"}
     parts = [path for item in plan.items if str(item.inputs.source.path) in finished for path in plan.paths_of(item)]

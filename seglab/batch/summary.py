@@ -17,7 +17,7 @@ _FIRST_COLUMNS = ("file", "status", "confidence", "seconds", "elements")
 
 
 def check_summary(batch: Batch) -> None:
-    """Before any work. A file of that name that no batch wrote stops it."""
+    """Raise, before any work, if a file that no batch wrote has the summary's name."""
     path, guard = batch.folder / SUMMARY, batch.plan.guard
     has_run_here = (batch.folder / STATE_FOLDER).is_dir() or _has_our_header(path)
     if guard.is_input(path) or not has_run_here:
@@ -25,7 +25,7 @@ def check_summary(batch: Batch) -> None:
 
 
 def write_summary(batch: Batch, outcomes: Sequence[Outcome], say: Say) -> Path:
-    """Returns its path, which is another while a spreadsheet holds the usual one."""
+    """Write the summary and return its path, which is a numbered one if a spreadsheet locks the usual one."""
     path = batch.folder / SUMMARY
     rows = _rows(batch, outcomes)
     try:
@@ -67,7 +67,7 @@ def _has_our_header(path: Path) -> bool:
 
 
 def _urgency(one: Outcome) -> tuple[object, ...]:
-    """Implausible results come first, then the least confident, as those most need a look."""
+    """Return the sort key that puts implausible results first, and then the least confident."""
     return one.status == "failed", IMPLAUSIBLE not in one.note, one.confidence is None, one.confidence, one.source
 
 
@@ -80,8 +80,8 @@ def _rows(batch: Batch, outcomes: Sequence[Outcome]) -> list[Sequence[object]]:
     rows: list[Sequence[object]] = [[*_FIRST_COLUMNS, *share_columns, *count_columns, "output", "note"]]
     for one in sorted(outcomes, key=_urgency):
         figures = [one.confidence, one.seconds, one.elements, *(one.shares.get(class_id, 0) for class_id in class_ids)]
-        cells = ["" if one.status == "failed" or figure is None else round(figure, 4) for figure in figures]
-        cells += ["" if one.objects is None else one.objects.get(class_id, 0) for class_id in counted]
+        values = ["" if one.status == "failed" or figure is None else round(figure, 4) for figure in figures]
+        values += ["" if one.objects is None else one.objects.get(class_id, 0) for class_id in counted]
         output = batch.plan.whole.name if batch.plan.whole and STATE_FOLDER in one.output else one.output
-        rows.append([one.source, one.status, *cells, output, one.note])
+        rows.append([one.source, one.status, *values, output, one.note])
     return rows

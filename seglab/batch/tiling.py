@@ -20,8 +20,9 @@ from seglab.scenes.scene import Scene
 
 @dataclass(eq=False)
 class Tally:
+    """The class counts, mean confidence and notes of one file, added up over its tiles or pages."""
+
     counts: Array = field(default_factory=lambda: np.zeros(MAX_CLASS_ID + 1, np.int64))
-    # The mean, if it is known.
     confidence: float | None = None
     notes: list[str] = field(default_factory=list)
 

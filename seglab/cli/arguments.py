@@ -134,7 +134,9 @@ def command_parser() -> argparse.ArgumentParser:
     )
     varying = compare.add_mutually_exclusive_group()
     varying.add_argument(
-        "--ingredients", action="store_true", help="run each solver as published, and with each of seglab's additions"
+        "--ingredients",
+        action="store_true",
+        help="ablation: run each solver as published, and with each of seglab's additions",
     )
     varying.add_argument(
         "--vary", type=_setting, metavar="NAME=A,B", help="run each solver with each value of a setting"
@@ -171,7 +173,7 @@ def command_parser() -> argparse.ArgumentParser:
 
 
 def expanded(paths: list[Path]) -> list[Path]:
-    """Windows' shells leave wildcards to the program. A name that exists is never a pattern."""
+    """Return the paths with wildcards expanded, which Windows' shells do not do. An existing name is no pattern."""
     found = []
     for path in paths:
         matches = [] if os.path.lexists(path) else sorted(glob.glob(str(path).replace("[", "[[]"), recursive=True))  # noqa: PTH207
@@ -188,21 +190,21 @@ def _one_file(text: str) -> Path:
 
 def _add_objects(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--split",
-        type=int,
-        action="append",
-        default=[],
-        metavar="ID",
-        help="part this class's objects where they touch",
+        "--split", type=int, action="append", default=[], metavar="ID", help="split this class's touching objects"
     )
     parser.add_argument(
-        "--min-size", type=_least, action="append", default=[], metavar="[ID=]N", help="leave out smaller found objects"
+        "--min-size",
+        type=_minimum_size,
+        action="append",
+        default=[],
+        metavar="[ID=]N",
+        help="leave out smaller found objects",
     )
     parser.add_argument("--object-ids", action="store_true", help="add each point's object to a cloud or a .label")
     parser.add_argument("--polygons", action="store_true", help="give COCO outlines in place of run lengths")
 
 
-def _least(text: str) -> tuple[int | None, int]:
+def _minimum_size(text: str) -> tuple[int | None, int]:
     label, _, size = text.rpartition("=")
     if not (size.isdecimal() and (label.isdecimal() or not label)):
         raise argparse.ArgumentTypeError(f"'{text}' should look like 20, or 2=20")

@@ -25,7 +25,7 @@ SOME_FAILED = 1
 
 
 def _show_stage(bar: "tqdm[NoReturn]", stage: str, share: float) -> None:
-    """One file can take minutes, so a terminal also shows what is being done to it."""
+    """Show in a terminal what is being done to the current file, since one can take minutes."""
     if sys.stderr.isatty() and bar.postfix != stage:
         bar.set_postfix_str(stage)
 
@@ -53,7 +53,7 @@ def run(options: Namespace) -> int:
                     speaker = "seglab" if outcome.status == "failed" else "note"
                     bar.write(f"{speaker}: {outcome.source}: {outcome.note}", sys.stderr)
                 if outcome.status == "skipped":
-                    # Or the time remaining would be judged by files that took none.
+                    # Otherwise the time remaining would be judged by files that took none.
                     bar.total = total - counts["skipped"]
                 else:
                     bar.update()

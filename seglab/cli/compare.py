@@ -72,7 +72,7 @@ def run(options: Namespace) -> int:
 
 
 def _guard(options: Namespace) -> Guard:
-    """Checked before any slow work. A file that the user did not name is replaced only if it is an earlier report's."""
+    """Return the report's guard, checked. A file that was not named is replaced only if it is an earlier report's."""
     guard = Guard.of_inputs(input_paths(options))
     if options.output is None:
         return guard

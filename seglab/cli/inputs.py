@@ -34,7 +34,7 @@ def say(notes: Iterable[str]) -> None:
 
 
 def read_settings(options: Namespace, base: Settings | None = None) -> Settings:
-    """Without class sizes, which belong to a file."""
+    """Return the settings that the flags give, over `base`. Class sizes are left out, as they belong to a file."""
     is_new = base is None
     base = base or Settings()
     regions = options.regions
@@ -58,7 +58,7 @@ def read_sizes(options: Namespace) -> dict[int, tuple[float, float]]:
 
 
 def input_paths(options: Namespace) -> list[Path]:
-    """Every file that a flag names to be read."""
+    """Return every file that a flag names to be read."""
     paths = [options.input, options.seeds, options.start, options.truth, options.instances]
     if options.classes and options.classes.lower() not in _TABLES:
         paths.append(Path(options.classes))
@@ -66,7 +66,7 @@ def input_paths(options: Namespace) -> list[Path]:
 
 
 def apply_settings(project: Project, settings: Settings) -> tuple[str, ...]:
-    """Returns the kinds of scene for which that changes anything."""
+    """Give the project these settings, and return the kinds of scene for which that changes anything."""
     before = ProjectInputs(project)
     change_settings(project, settings)
     after = ProjectInputs(project)
@@ -74,7 +74,7 @@ def apply_settings(project: Project, settings: Settings) -> tuple[str, ...]:
 
 
 def apply_classes(project: Project, options: Namespace) -> list[str]:
-    """From --classes and --background. Returns a note on each role that has a class only by its id."""
+    """Apply --classes and --background, and return a note on each role that has a class only by its id."""
     notes: list[str] = []
     if options.classes:
         table = _TABLES.get(options.classes.lower()) or read_class_table(Path(options.classes), notes.append)
@@ -89,7 +89,7 @@ def apply_classes(project: Project, options: Namespace) -> list[str]:
 
 
 def project_of_file(options: Namespace, settings: Settings) -> tuple[Project, Data, list[str]]:
-    """The input with its marks and any truth, its data, and notes."""
+    """Return a project of the input with its marks and any truth, the input's data, and notes."""
     sizes = read_sizes(options)
     dataclasses.replace(settings, sizes=sizes).check()
     file = ProjectFile(options.input, options.kind, options.page or 0)
@@ -114,7 +114,7 @@ def project_of_file(options: Namespace, settings: Settings) -> tuple[Project, Da
 
 
 def _import_instances(project: Project, data: Data, path: Path, options: Namespace) -> list[str]:
-    """They take their classes from --start, or else from any that the cloud has."""
+    """Import --instances, with classes from --start, or else from any that the cloud has."""
     if path.suffix.lower() == ".label" and not options.start:
         return _import(project, data, path, "start", options)
     notes = []
@@ -148,7 +148,7 @@ def _import_objects(project: Project, data: Data, path: Path, layer: str, option
 
 
 def apply_object_rules(project: Project, options: Namespace) -> None:
-    """From --split and --min-size. A least size for all does not undo that of one class."""
+    """Apply --split and --min-size. A minimum size for one class overrides that for all."""
     class_ids = {entry.id for entry in project.classes} | set(range(1, (project.settings.regions or 0) + 1))
     for class_id in (*options.split, *(class_id for class_id, _ in options.min_size)):
         if class_id is not None and class_id not in class_ids:

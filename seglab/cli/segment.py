@@ -33,7 +33,7 @@ from seglab.project.source import Data
 from seglab.project.storage import is_project, read_project, save_project
 from seglab.project.teaching import LessonCache
 
-# Of labels that were drawn by hand, or stored before a solve's figures were.
+# The figures of labels that no solver made, or that were stored without any.
 _NO_RECORD = {field.name: None for field in dataclasses.fields(Record)} | {"iteration": 0, "seconds": 0.0}
 
 
@@ -46,7 +46,7 @@ def run(options: Namespace) -> int:
         project, data, notes = project_of_file(options, read_settings(options))
         renewal = Renewal.ASKED
     apply_object_rules(project, options)
-    guard = guard_of(project, *input_paths(options), way_out=", or add --overwrite-input")
+    guard = guard_of(project, *input_paths(options), how_to_replace=", or add --overwrite-input")
     write = _write_project if is_project(options.output) else _export
     exported = write(options, project, data, renewal, guard)
     report = _report(options, project, data, exported, [*data.scene.notes, *notes, *exported.notes])
@@ -58,7 +58,7 @@ def run(options: Namespace) -> int:
 
 
 def _open_project(options: Namespace) -> tuple[Project, Renewal, list[str]]:
-    """With the flags applied. Its stored labels stand, unless a flag changes a setting."""
+    """Return the project with the flags applied, its renewal, and notes. A changed setting asks for a solve."""
     if options.seeds or options.start or options.truth or options.instances:
         raise InputError(
             "a project holds its own seeds and labels, so it takes no --seeds, --start, --truth or --instances"
@@ -102,7 +102,7 @@ def _export(options: Namespace, project: Project, data: Data, renewal: Renewal, 
 
 
 def _write_project(options: Namespace, project: Project, data: Data, renewal: Renewal, guard: Guard) -> Exported:
-    """The whole project, with the labels of its file on show."""
+    """Write the whole project, with up-to-date labels for its current file."""
     guard = guard.replacing([options.output], even_inputs=options.overwrite_input)
     guard.check(options.output)
     file = project.current

@@ -1,4 +1,4 @@
-"""Exports that make one whole of many files: where each file's part goes, and the picture that goes with it."""
+"""The layout of COCO and YOLO data sets: where each file's labels and picture go."""
 
 import dataclasses
 import shutil
@@ -14,13 +14,13 @@ from seglab.io.request import Export
 from seglab.io.writers import Format
 from seglab.scenes.image import Image
 
-# Those that every trainer reads.
+# The picture formats that every training tool reads.
 _USUAL_SUFFIXES = (".jpg", ".jpeg", ".png", ".bmp", ".webp")
 
 
 @dataclasses.dataclass(frozen=True)
 class Part:
-    """Paths have no suffix."""
+    """Where one file's labels and picture go in a data set. The paths have no suffix."""
 
     labels: Path
     # Where its picture goes, if that must be written.
@@ -40,7 +40,7 @@ class Part:
 def parts_for(
     chosen: Format, folder: Path, scratch: Path, sources: Sequence[Path], stems: Sequence[Path]
 ) -> list[Part]:
-    """`scratch` takes the parts that are only kept to be joined."""
+    """Return each source's `Part`. Labels that are written only to be joined go in `scratch`."""
     if chosen.name != "yolo-dataset":
         return [
             Part(scratch / stem, folder / "images" / stem if chosen.name == "coco-dataset" else None) for stem in stems
@@ -58,7 +58,7 @@ def parts_for(
 
 
 def picture_for(part: Part, source: Path, chosen: Format, export: Export) -> dict[Path, Write]:
-    """YOLO needs a copy of each. A page of a stack, or one that a trainer would turn or misread, becomes a PNG."""
+    """Return the picture to write, if any: a copy for YOLO, or a PNG of what a trainer would turn or misread."""
     if part.picture is None:
         return {}
     is_as_shown = isinstance(export.scene, Image) and is_as_seen(export.scene)

@@ -13,23 +13,23 @@ from seglab.io.files import Stamp, atomic, check_writable, stamp_of
 
 @dataclass(frozen=True)
 class Guard:
-    """Nothing that exists is replaced unless it is named in `replacing`, and has not changed since."""
+    """Refuses to replace or delete a file, unless it was given to `replacing` and has not changed since."""
 
     # Inputs by their real paths, so that a missing one counts, and by their inodes, so that a hard link does.
     input_paths: frozenset[Path] = frozenset()
     input_inodes: frozenset[tuple[int, int]] = frozenset()
     replaceable: Mapping[Path, Stamp | None] = field(default_factory=dict)
     replaceable_inputs: frozenset[Path] = frozenset()
-    # Those that may be written over, but not deleted.
+    # Files that may be written over, but not deleted.
     irremovable: frozenset[Path] = frozenset()
-    # How the user could have an input replaced, for the refusal.
-    way_out: str = ""
+    # Ends the refusal to replace an input, by saying how the user can allow it.
+    how_to_replace: str = ""
 
     @classmethod
-    def of_inputs(cls, paths: Iterable[Path | None], way_out: str = "") -> "Guard":
+    def of_inputs(cls, paths: Iterable[Path | None], how_to_replace: str = "") -> "Guard":
         inputs = [path for path in paths if path is not None]
         inodes = frozenset(inode for path in inputs if (inode := _inode(path)))
-        return cls(frozenset(path.resolve() for path in inputs), inodes, way_out=way_out)
+        return cls(frozenset(path.resolve() for path in inputs), inodes, how_to_replace=how_to_replace)
 
     def replacing(self, paths: Iterable[Path], *, even_inputs: bool = False, may_remove: bool = True) -> "Guard":
         """Return a guard that also allows these files to be replaced, for as long as they stay as they are."""
@@ -43,14 +43,14 @@ class Guard:
         return path.resolve() in self.input_paths or _inode(path) in self.input_inodes
 
     def may_replace(self, path: Path) -> bool:
-        """Whether there is nothing there, or only what the user has given leave to replace."""
+        """True if there is nothing at the path, or only a file that may be replaced."""
         stamp = stamp_of(path)
         return stamp is None or self.replaceable.get(path.resolve()) == stamp
 
     def check(self, path: Path) -> None:
         if self.is_input(path) and path.resolve() not in self.replaceable_inputs:
             raise InputError(
-                f"{path}: this is an input itself, so it was not replaced; choose another name{self.way_out}"
+                f"{path}: this is an input itself, so it was not replaced; choose another name{self.how_to_replace}"
             )
         check_writable(path)
         if not self.may_replace(path):
@@ -58,7 +58,7 @@ class Guard:
 
     @contextmanager
     def open(self, path: Path, before_replacing: Callable[[Path], None] | None = None) -> Iterator[BinaryIO]:
-        """An atomic write, checked again at the last moment. `before_replacing` is given the finished draft."""
+        """Open an atomic write, checked again at the last moment. `before_replacing` is given the finished draft."""
 
         def last_check(draft: Path) -> None:
             self.check(path)

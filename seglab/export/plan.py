@@ -35,14 +35,16 @@ from seglab.scenes.display import Display
 
 @dataclass(frozen=True, eq=False)
 class ExportItem:
+    """One input of an export, and where its labels go."""
+
     inputs: Inputs
     # In a folder of outputs it has no suffix, which follows from what the file turns out to hold.
     target: Path
     in_folder: bool = False
     display: Display | None = None
-    # All those of its file, if the whole stack is written as one. `inputs` are then one page's.
+    # Every page of its file, if the whole stack is written as one. `inputs` are then one page's.
     pages: Sequence[Page] = ()
-    # If the format makes one whole of the files: where its part goes, in place of `target`.
+    # In a data set or another format that joins its outputs: where its files go, in place of `target`.
     part: Part | None = None
     # Whether it is an image that is too large for a PNG mask.
     needs_tiff: bool = False
@@ -58,8 +60,10 @@ class ExportItem:
 
 @dataclass(frozen=True, eq=False)
 class Exported:
+    """The files that were written for one item, with its labels and notes."""
+
     paths: list[Path]
-    # By page, with that of the data that was given first.
+    # By page. The first is that of the page which was passed to `write`.
     labellings: Mapping[int, Labelling]
     notes: list[str]
     # How many objects each class has, if they were written.
@@ -72,6 +76,8 @@ class Exported:
 
 @dataclass(frozen=True)
 class Choices:
+    """The user's options for an export."""
+
     # In a folder of outputs, a file that the format does not suit gets the usual one for its kind.
     format: str | None = None
     confidence: bool = False
@@ -82,12 +88,14 @@ class Choices:
 
 
 NO_CHOICES = Choices()
-# The parts of a whole are written into a draft of this name.
+# Outputs that are only written to be joined go in a hidden draft folder of this name.
 SCRATCH = "parts"
 
 
 @dataclass(frozen=True, eq=False)
 class ExportPlan:
+    """The items of an export, with a snapshot of the classes, and the guard on its files."""
+
     items: Sequence[ExportItem]
     classes: tuple[LabelClass, ...]
     guard: Guard
@@ -106,15 +114,15 @@ class ExportPlan:
 
     @property
     def whole(self) -> Path | None:
-        """The one file that stands for all the others, in the formats that have one."""
+        """The path of the one file that joins all the outputs, such as `annotations.json`, if the format has one."""
         return self.folder / self.chosen.whole if self.folder and self.chosen and self.chosen.whole else None
 
     def paths(self) -> list[Path]:
-        """Every path that may be written, or removed as left over from an earlier export."""
+        """Return every path that may be written, or removed as left over from an earlier export."""
         return [*(path for item in self.items for path in self.paths_of(item)), *filter(None, [self.whole])]
 
     def paths_of(self, item: ExportItem, kind: str | None = None) -> list[Path]:
-        """Until a file has been read, those of every kind that it could be."""
+        """Return an item's paths. Until its kind is known, they are those of every kind that it could be."""
         source = item.inputs.source
         kind = kind or source.kind
         kinds = [kind] if kind else possible_kinds(source.path)
@@ -147,6 +155,7 @@ class ExportPlan:
         return dataclasses.replace(self, guard=self.guard.replacing(paths, even_inputs=even_inputs))
 
     def destination(self, item: ExportItem, kind: str) -> tuple[Path, Format]:
+        """Return the path and the format of an item's labels."""
         if not item.in_folder:
             return item.target, choose_format(item.target, kind, self.format)
         chosen = self.chosen if self.chosen and kind in self.chosen.kinds else None
@@ -175,6 +184,7 @@ class ExportPlan:
         progress: Progress = silent,
         before_replacing: BeforeReplacing | None = None,
     ) -> Exported:
+        """Label an item, or take its stored labels, and write its files."""
         self.check(item, data.scene.kind)
         path, chosen = self.destination(item, data.scene.kind)
         export, labellings = (self._of_stack if item.pages else self._of_page)(item, data, cache, progress)
@@ -198,7 +208,7 @@ class ExportPlan:
         return Exported(written, labellings, list(dict.fromkeys(export.notes)), counts)
 
     def join(self, parts: Sequence[Path], before_replacing: Callable[[Path], None] | None = None) -> None:
-        """Write the `whole`, given those of the files that were written for it."""
+        """Write the `whole` from the files that were written for the items."""
         chosen = self.chosen
         assert chosen and chosen.join and self.whole and self.folder
         known = {self.destination(item, chosen.kinds[0])[0] for item in self.items}
@@ -243,9 +253,10 @@ class ExportPlan:
         return export, own_first
 
 
-def guard_of(project: Project, *others: Path | None, way_out: str = "") -> Guard:
+def guard_of(project: Project, *others: Path | None, how_to_replace: str = "") -> Guard:
+    """Return a guard whose inputs are the project, its files, and these other paths."""
     own = [path for file in project.files for path in (file.path, file.label_file)]
-    return Guard.of_inputs([project.path, *own, *others], way_out)
+    return Guard.of_inputs([project.path, *own, *others], how_to_replace)
 
 
 def plan_for_file(
@@ -257,7 +268,7 @@ def plan_for_file(
     guard: Guard | None = None,
     whole_stack: bool = False,
 ) -> ExportPlan:
-    """For the file on show, or for the `whole_stack` that it is a page of."""
+    """Return the plan for the current file, or for the `whole_stack` that it is a page of."""
     file = project.current
     shared = ProjectInputs(project)
     inputs = shared.of(file, renewal)
@@ -273,7 +284,7 @@ def plan_for_file(
 def plan_for_files(
     project: Project, files: Iterable[ProjectFile] | None, folder: Path, choices: Choices = NO_CHOICES
 ) -> ExportPlan:
-    """Into a folder. None is all, with the pages that were never visited.
+    """Return the plan to export files to a folder. None means all, with the pages that were never visited.
 
     A file's name there does not depend on which others are chosen.
     """
@@ -307,7 +318,7 @@ def items_in(
     scratch: Path,
     reserved: str = "",
 ) -> list[ExportItem]:
-    """Given the pages of each file: an item for each that is wanted, or one for them all if the format holds them.
+    """Return an item for each wanted page of these files, or one for a whole stack if the format holds pages.
 
     `subfolder` is where a data set's label files go, and no output takes the name `reserved`.
     """

@@ -101,7 +101,7 @@ def save(
 
 
 def _checked_objects(objects: Objects | ArrayLike, scene: Scene, named: "_Named") -> Objects:
-    """With the classes of the labels that are being saved, unless they bring their own."""
+    """Return the objects, with classes from the labels that are being saved unless they have their own."""
     ids = objects.ids if isinstance(objects, Objects) else real_array(objects, "the objects")
     if ids.shape != scene.shape:
         raise InputError(f"the objects have shape {ids.shape}, but the scene has shape {scene.shape}")
@@ -113,7 +113,7 @@ def _checked_objects(objects: Objects | ArrayLike, scene: Scene, named: "_Named"
 
 
 def to_open3d(cloud: Scene, result: Result | ArrayLike, *, classes: Iterable[LabelClass] = ()) -> Any:
-    """An Open3D tensor point cloud, coloured by class, with the cloud's fields and `labels`.
+    """Return an Open3D tensor point cloud, coloured by class, with the cloud's fields and `labels`.
 
     >>> import numpy as np, seglab
     >>> seglab.to_open3d(seglab.Cloud(np.eye(3)), [1, 2, 2]).point.labels.numpy().ravel().tolist()
@@ -125,12 +125,12 @@ def to_open3d(cloud: Scene, result: Result | ArrayLike, *, classes: Iterable[Lab
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Named:
-    """Labels in the terms of the caller's classes."""
+    """Labels renumbered to the caller's classes, with those classes."""
 
     labels: Array
     classes: tuple[LabelClass, ...]
     origin: Origin | None
-    # Where the caller's table has something else at a role's id, and the role elsewhere: from that id to this.
+    # The new id of each preset role that the caller's classes have under another id.
     moved: dict[int, int]
 
     @classmethod

@@ -18,24 +18,24 @@ _MOST_NAMED = 10
 @dataclass(frozen=True, eq=False)
 class Page:
     inputs: Inputs
-    # If not, it is written as 0, since a stack cannot lack a page.
+    # A page that is not wanted is written as 0, since a stack cannot lack a page.
     is_wanted: bool = True
 
 
 def all_pages(path: Path, count: int, listed: Mapping[int, Inputs], shared: ProjectInputs) -> list[Inputs]:
-    """Those that are not listed are proposed."""
+    """Return the inputs of every page. A page that the project does not list gets a prediction."""
     return [listed.get(page) or Inputs(shared, Source(path, "image", page)) for page in range(count)]
 
 
 def page_path(path: Path, page: int) -> Path:
-    """Names the export of one page."""
+    """Return the path after which the export of one page is named."""
     return path.with_stem(f"{path.stem}-page{page + 1}") if page else path
 
 
 def label_stack(
     pages: Sequence[Page], data: Data, cache: LessonCache, progress: Progress
 ) -> tuple[list[PageLabels], dict[int, Labelling], list[str]]:
-    """The labels of every page, the labellings of those that have any, and notes. `data` is of one of the pages."""
+    """Return every page's labels, the labellings of those that have any, and notes. `data` is of any one page."""
     labels, labellings = [], {}
     left_out, unlabelled = list[int](), list[int]()
     refusal = None
@@ -52,7 +52,7 @@ def label_stack(
                 refusal = error
                 unlabelled.append(number)
             else:
-                # Without its solve, which holds the whole page.
+                # The result is dropped, as it holds the whole page in memory.
                 labellings[number] = Labelling(found.stored, renewed=found.renewed, notes=found.notes)
                 runs = found.stored.runs
         labels.append(PageLabels(page_data.scene.shape, runs))
@@ -67,6 +67,7 @@ def label_stack(
 
 
 def _named(pages: Sequence[int]) -> str:
+    """Return a phrase such as "pages 2, 5"."""
     numbers = ", ".join(str(page + 1) for page in pages[:_MOST_NAMED])
     more = f" and {len(pages) - _MOST_NAMED} more" if len(pages) > _MOST_NAMED else ""
     return f"page{'s' * (len(pages) > 1)} {numbers}{more}"

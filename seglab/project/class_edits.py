@@ -1,4 +1,4 @@
-"""Adding, merging, deleting, locking and loading classes. These reach every file, done or not."""
+"""Adding, merging, deleting, locking and loading classes, in every file; and matching classes to a preset's roles."""
 
 import dataclasses
 import itertools
@@ -17,14 +17,14 @@ _SPARE_CODES = (range(23, 32), range(64, MAX_CLASS_ID + 1))
 
 
 def add_class(project: Project) -> LabelClass:
-    """With an id, a colour and an export code that no other class has."""
+    """Add and return a class with an id, a colour and an export code that no other class has."""
     added = LabelClass(next(free_ids(project)), colour=unused_colour(project.classes))
     project.define("Add class", [with_own_code(added, project.classes)])
     return project.classes[-1]
 
 
 def free_ids(project: Project, besides: Collection[int] = ()) -> Iterator[int]:
-    """Those above every class's first."""
+    """Yield the ids that no class has, beginning above the highest in use."""
     taken = {entry.id for entry in project.classes} | set(besides)
     highest = max(taken, default=0)
     candidates = itertools.chain(range(highest + 1, MAX_CLASS_ID + 1), range(1, highest))
@@ -32,7 +32,7 @@ def free_ids(project: Project, besides: Collection[int] = ()) -> Iterator[int]:
 
 
 def with_own_code(label_class: LabelClass, others: Iterable[LabelClass]) -> LabelClass:
-    """Two classes that share an export code would be one in a cloud's file."""
+    """Return the class with an export code that no other has, since a cloud's file would merge the two."""
     codes = {entry.export_code for entry in others}
     if label_class.export_code not in codes:
         return label_class
@@ -41,6 +41,7 @@ def with_own_code(label_class: LabelClass, others: Iterable[LabelClass]) -> Labe
 
 
 def ids_in_use(project: Project) -> set[int]:
+    """Return the class ids that any file's marks or labels, or any role of the preset, refer to."""
     in_files = {class_id for file in project.files for class_id in file.class_ids()}
     # A label file that has not been read yet may hold any class of its data set.
     if any(file.shows_label_file for file in project.files):
@@ -54,7 +55,7 @@ def set_background(project: Project, class_id: int, background: bool) -> None:
 
 
 def set_locked(project: Project, class_id: int, locked: bool) -> None:
-    """Locking freezes the class's present extent, in every file that has labels."""
+    """Lock or unlock a class. Locking freezes its present extent in every file that has labels."""
     with project.step("Lock class" if locked else "Unlock class"), project.labels_keep_up(project.files):
         project.assign("", project, locked=project.locked | {class_id} if locked else project.locked - {class_id})
         for file in project.files:
@@ -75,7 +76,7 @@ def merge_class(project: Project, class_id: int, into: int) -> None:
 
 
 def delete_class(project: Project, class_id: int) -> None:
-    """What it labelled is unlabelled until the file is next solved. What a preset finds for it stays so."""
+    """Delete a class. Its elements are unlabelled until the next solve, or for good if it is a preset's role."""
     is_role = class_id in project.settings.role_ids().values()
     without_holes = [file for file in project.files if file.labels and class_id not in file.labels.runs.ids]
     unstroked = [file for file in project.files if is_role and not _is_marked_with(file, class_id)]
@@ -84,7 +85,7 @@ def delete_class(project: Project, class_id: int) -> None:
 
 
 def classes_renamed_by(project: Project, table: Collection[LabelClass]) -> list[tuple[LabelClass, LabelClass]]:
-    """The named classes in use whose ids the table gives to something else, each with the table's."""
+    """Return each named class in use whose id the table gives another name, paired with the table's."""
     moves = _moves_into(project, table)
     by_id = {entry.id: entry for entry in table}
     used = ids_in_use(project) - set(moves) - set(moves.values())
@@ -93,7 +94,7 @@ def classes_renamed_by(project: Project, table: Collection[LabelClass]) -> list[
 
 
 def load_classes(project: Project, table: Collection[LabelClass], *, rename: bool = True) -> dict[int, int]:
-    """Take a class table. Classes in use become those that the table has for them, or else are kept beside its own.
+    """Load a class table. Each class in use becomes its match in the table, or else is kept beside them.
 
     Without `rename`, those of `classes_renamed_by` are kept too, under new ids. Returns the ids that changed.
     """
@@ -120,7 +121,7 @@ def load_classes(project: Project, table: Collection[LabelClass], *, rename: boo
 
 
 def classes_for_codes(project: Project, codes: RunLengths) -> RunLengths:
-    """A cloud's field holds export codes. One that no class has becomes a new class that exports as it."""
+    """Return the class ids for a cloud's export codes, adding a class for each code that none has."""
     spare_ids = free_ids(project, besides=codes.ids)
     class_ids = {}
     for code in sorted(codes.ids):
@@ -134,7 +135,7 @@ def classes_for_codes(project: Project, codes: RunLengths) -> RunLengths:
 
 
 def _moves_into(project: Project, table: Collection[LabelClass]) -> dict[int, int]:
-    """From the id of each class in use that the table has under the same name or role, to the table's id."""
+    """Map the id of each class in use to the table's id for the same name or role."""
     moves: dict[int, int] = {}
     role_ids = project.settings.roles
     roles = [
@@ -173,7 +174,7 @@ def _remove(project: Project, class_id: int, into: int) -> None:
 
 
 def _renumber(project: Project, new_ids: Mapping[int, int]) -> None:
-    """Everywhere that an id is held, but for the list of classes. An id that becomes 0 is dropped."""
+    """Change ids everywhere but in the list of classes. An id that becomes 0 is dropped."""
 
     def renumbered(class_ids: Iterable[int]) -> frozenset[int]:
         return frozenset(new_ids.get(class_id, class_id) for class_id in class_ids) - {0}
@@ -201,7 +202,7 @@ def _renumber(project: Project, new_ids: Mapping[int, int]) -> None:
 
 
 def _renumber_codes(project: Project, new_ids: Mapping[int, int]) -> None:
-    """So that label files which are read later follow too, even with codes that their data set does not list."""
+    """Renumber the classes of label files' codes, so that files which are read later agree."""
     if not project.label_file_ids:
         return
     used = ids_in_use(project)
@@ -221,7 +222,7 @@ def _is_marked_with(file: ProjectFile, class_id: int) -> bool:
 
 
 def _merged_sizes(sizes: Mapping[int, tuple[float, float]], class_id: int, into: int) -> dict[int, tuple[float, float]]:
-    """Two ranges add up. One alone says too little of the whole, and is dropped."""
+    """Return the size bounds after a merge: the sum of the two, or none if either class had none."""
     merged = {other: shares for other, shares in sizes.items() if other not in (class_id, into)}
     if class_id in sizes and into in sizes:
         low, high = (min(first + second, 1.0) for first, second in zip(sizes[class_id], sizes[into]))
@@ -232,7 +233,7 @@ def _merged_sizes(sizes: Mapping[int, tuple[float, float]], class_id: int, into:
 def matching_classes(
     roles: Collection[Role], classes: Iterable[LabelClass], *, codes_confirmed: bool = False
 ) -> dict[Role, LabelClass]:
-    """By name, and failing that by an export code that was surely meant as the role's. No class is taken twice."""
+    """Return a distinct class for each role that has one: by name, or else by a deliberate export code."""
     free = list(classes)
     codes_meant = codes_confirmed or _numbered_by_codes(roles, free)
     matches: dict[Role, LabelClass] = {}
@@ -257,7 +258,7 @@ def _has_other_standard(role: Role, match: LabelClass) -> bool:
 
 
 def _numbered_by_codes(roles: Collection[Role], classes: list[LabelClass]) -> bool:
-    """Whether a table's ids are the standard's codes, as in ASPRS's table in any language or wording.
+    """True if a table's ids are the standard's codes, as in ASPRS's table in any language or wording.
 
     It has a named class for each code. A table of one's own that counts from 1 may have too, so
     it must also skip an id, or say in a name what the standard does.

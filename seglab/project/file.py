@@ -1,4 +1,4 @@
-"""One file of a project, and what the user has done to it."""
+"""The data of a project, and of each of its files."""
 
 import dataclasses
 import math
@@ -25,7 +25,7 @@ LAYERS = (*MARK_LAYERS, "truth")
 
 @dataclass(eq=False)
 class ProjectFile:
-    """`kind`, `shape`, `sha256` and `layers` are known once the file has been opened."""
+    """One file or page, with its marks and labels. `kind`, `shape`, `sha256` and `layers` are set on opening."""
 
     path: Path
     kind: str | None = None
@@ -33,17 +33,17 @@ class ProjectFile:
     shape: tuple[int, ...] | None = None
     sha256: str | None = None
     done: bool = False
-    # Whether it has ever been done. Lifting the mark does not make its labels a proposal again.
+    # Whether it has ever been done. Lifting the mark does not make its labels a prediction again.
     approved: bool = False
-    # Whether the strokes on other files propose labels here, which this file's strokes correct.
+    # Whether the strokes on other files predict labels here, which this file's strokes correct.
     follows: bool = True
-    # Once it is painted: the classes that other files may propose here, besides those of its own marks.
+    # Once it is painted: the classes that other files may predict here, besides those of its own marks.
     invited: frozenset[int] = frozenset()
-    # The lowest and highest share of some classes.
+    # Size bounds: the lowest and highest share of each class that has any.
     sizes: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     # Whether its `start` is the regions that `potts` found, as the user merged them. They are not found again.
     keeps_regions: bool = False
-    # Of a frame: its data set's labels for it, and whether those are its labels while it has no marks.
+    # A frame's label file in its data set, and whether that gives its labels while it has no marks.
     label_file: Path | None = None
     shows_label_file: bool = False
     # If its `start` came from such a file: that file's instance ids. What it left unlabelled then stays so.
@@ -72,14 +72,14 @@ class ProjectFile:
 
     @property
     def has_work(self) -> bool:
-        """Whether there is anything here that could not be made again."""
+        """True if the file holds marks, objects or approved labels, which no solve could make again."""
         return (
             self.done or self.approved or bool(self.made_objects) or any(layer.runs() for layer in self.layers.values())
         )
 
     @property
     def is_painted(self) -> bool:
-        """Whether it has marks of its own, or approved labels. Otherwise its labels are a proposal."""
+        """True if the file has its own marks or approved labels. Otherwise its labels are a prediction."""
         if self.approved:
             return True
         return bool(self.runs("seeds") or self.runs("touch_ups") or (self.runs("start") and not self.keeps_regions))
@@ -88,12 +88,12 @@ class ProjectFile:
         return self.layers[layer].runs() if self.layers else None
 
     def painted_runs(self) -> RunLengths | None:
-        """Its strokes and touch-ups."""
+        """Return the file's strokes, over its touch-ups."""
         seeds = self.runs("seeds")
         return seeds.over(self.runs("touch_ups")) if seeds else self.runs("touch_ups")
 
     def class_ids(self) -> set[int]:
-        """Those that any of the work on it refers to."""
+        """Return the ids in the file's layers, size bounds and labels."""
         ids = {class_id for layer in self.layers.values() for class_id in layer.ids()}
         return ids | set(self.sizes) | (self.labels.runs.ids if self.labels else set())
 
@@ -104,7 +104,7 @@ class ProjectFile:
             )
 
     def adopt(self, data: Data) -> bool:
-        """Note what the file holds. Returns whether its contents changed under existing work.
+        """Record the data's kind, shape and hash, and return True if it has changed since the user worked on it.
 
         If so it keeps the old hash, and so the warning, until it has labels for the new contents.
         """
@@ -146,7 +146,7 @@ class ProjectContents:
     label_file_ids: Mapping[int, int] = field(default_factory=dict)
     # The class that each value or colour of other tools' masks was imported as.
     mask_ids: Mapping[int | str, int] = field(default_factory=dict)
-    # Of the classes whose objects are not simply their connected parts.
+    # The rule of each class whose objects are not simply its connected parts.
     object_rules: Mapping[int, Rule] = field(default_factory=dict)
 
     @property

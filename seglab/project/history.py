@@ -17,7 +17,7 @@ _KEPT_LABEL_BYTES = 128 * 2**20
 
 @dataclass(eq=False)
 class Step:
-    """The labels that follow an edit come later than the step. Undo puts back those from before it all the same."""
+    """One undo step. It keeps the file's earlier labels, since the solve that follows an edit ends after the step."""
 
     title: str
     file: ProjectFile
@@ -36,7 +36,7 @@ class Step:
 
 
 class History:
-    """Changes between the outermost `begin` and `end` are one step."""
+    """The undo and redo stacks. Changes between the outermost `begin` and `end` are one step."""
 
     def __init__(self) -> None:
         self.undoable: deque[Step] = deque(maxlen=_KEPT_STEPS)
@@ -83,7 +83,7 @@ class History:
         return step
 
     def _forget_old_labels(self) -> None:
-        """A large cloud's labels take megabytes a step. Those that a solve would give again need not be kept."""
+        """Drop the oldest steps' labels that a solve would give again. A large cloud's take megabytes each."""
         kept_bytes = 0
         for step in reversed(self.undoable):
             if step.labels is not None and step.labels.reproducible:

@@ -1,4 +1,4 @@
-"""Imported labels join a project: its classes and what earlier masks meant decide theirs."""
+"""Importing masks, and the label files of a data set's frames, into a project."""
 
 import dataclasses
 from collections import Counter
@@ -23,7 +23,7 @@ from seglab.project.labels import StoredLabels
 from seglab.project.project import Project
 from seglab.project.source import Data, Outline, Source
 
-# A class's strokes name the value that so much of them lies on.
+# A value of the truth is matched to a class if this share of the class's strokes lies on it.
 _AGREEMENT = 0.8
 _MOST_NOTES = 2
 
@@ -43,7 +43,7 @@ class Found:
 def masks_in_file(
     path: Path, source: Source, data: Data, field: str | None, progress: Progress = silent
 ) -> list[Found]:
-    """One for the page that has been read; or one for each page, if the labels have them all."""
+    """Return the mask for the page that was read, or one for each page if the file has them all."""
     if not covers_pages(path, data.scene):
         return [Found(source, data.outline, read_mask(path, data.scene, field))]
     found = []
@@ -58,7 +58,7 @@ def masks_in_file(
 def masks_in_folder(
     folder: Path, sources: Sequence[Source], field: str | None, progress: Progress = silent
 ) -> tuple[list[Found], list[str]]:
-    """Those that are named after these files, and a line on each mask or file that is left over."""
+    """Return the masks that are named after these files, and a line on each mask or file left over."""
     first_pages = first_pages_of(sources)
     pairs, problems = paired_by_name(list(first_pages), folder)
     found = []
@@ -76,7 +76,7 @@ def masks_in_folder(
 def propose_legend(
     project: Project, found: Sequence[Found], layer: str, zero: Zero | None = None, *, spares_classes: bool = False
 ) -> Legend:
-    """With `spares_classes`, a new colour never becomes a class that has been named or used."""
+    """Return the likeliest legend. With `spares_classes`, a new colour never gets a named or used class."""
     foreign = [one for one in found if not one.mask.is_own] or found
     named = {entry.id for entry in project.classes if entry.is_named}
     context = Context(
@@ -91,13 +91,13 @@ def propose_legend(
 
 
 def needs_asking(project: Project, legend: Legend) -> bool:
-    """Whether 0 is in doubt, or a colour or shade is new to the project."""
+    """True if the meaning of 0 is a guess, or a colour or shade is new to the project."""
     is_new = any(class_id and value not in project.mask_ids for value, class_id in legend.ids.items())
     return legend.is_guess or (is_new and not legend.is_plain)
 
 
 def classes_after(project: Project, legend: Legend) -> tuple[LabelClass, ...]:
-    """Those that the project would have."""
+    """Return the classes that the project would have after an import with this legend."""
     trial = project.copy()
     _take_classes(trial, legend, "start")
     trial.include(legend.ids.values())
@@ -107,7 +107,7 @@ def classes_after(project: Project, legend: Legend) -> tuple[LabelClass, ...]:
 def import_masks(
     project: Project, found: Sequence[Found], layer: str, legend: Legend, *, maps_codes: bool = False
 ) -> list[str]:
-    """One undo step. Returns a line on each file that was left as it is.
+    """Import masks into a layer as one undo step, and return a line on each file that was left as it is.
 
     With `maps_codes`, a cloud's classification is read as the classes' export codes.
     """
@@ -126,7 +126,7 @@ def import_masks(
 
 
 def notes_on(project: Project, found: Sequence[Found], layer: str, legend: Legend) -> list[str]:
-    """What was decided. The meaning of the values comes last."""
+    """Return notes on what the import decided. The meaning of the values comes last."""
     names = list(dict.fromkeys(one.mask.name for one in found))
     name = names[0] if len(names) == 1 else f"the {len(names):,} masks"
     notes = list(
@@ -146,6 +146,7 @@ def first_pages_of(sources: Iterable[Source]) -> dict[Path, Source]:
 
 
 def files_of(project: Project, sources: Sequence[Source]) -> list[ProjectFile]:
+    """Return the project's file for each source, adding any pages that it does not list yet."""
     listed = {(file.path, file.page): file for file in project.files}
     by_path = {file.path: file for file in project.files}
     if gone := next((source for source in sources if source.path not in by_path), None):
@@ -180,7 +181,7 @@ def _import(project: Project, file: ProjectFile, one: Found, layer: str, legend:
 
 
 def _share_classes(project: Project, files: Sequence[ProjectFile]) -> None:
-    """The strokes of a stack are one drawing, so a class that is marked on some pages may appear on the others."""
+    """Invite each class that is marked on any page of a stack to all its pages, as they are one drawing."""
     stacks: dict[Path, dict[ProjectFile, frozenset[int]]] = {}
     for file in files:
         if seeds := file.runs("seeds"):
@@ -193,7 +194,7 @@ def _share_classes(project: Project, files: Sequence[ProjectFile]) -> None:
 
 
 def show_as_labels(project: Project, file: ProjectFile, outline: Outline) -> None:
-    """A whole labelling with nothing to correct it needs no solve."""
+    """Store the file's starting labels as its labels, if they are complete and nothing corrects them."""
     inputs = project.inputs(file)
     runs = inputs.marks.get("start")
     if file.kind and runs and len(inputs.marks) == 1 and runs.values.all() and outline.is_all_valid and not file.sizes:
@@ -221,7 +222,7 @@ def _take_classes(project: Project, legend: Legend, layer: str) -> None:
 
 
 def _stroked_values(project: Project, found: Sequence[Found]) -> dict[Value, int]:
-    """A truth and the strokes agree, so the strokes show which class each of its values is."""
+    """Map each value of a ground truth to the class whose strokes lie on it."""
     seeds = {(file.path, file.page): runs for file in project.files if (runs := file.runs("seeds"))}
     overlaps: dict[int, Counter[Value]] = {}
     for one in found:
@@ -244,13 +245,13 @@ def _stroked_values(project: Project, found: Sequence[Found]) -> dict[Value, int
 
 
 def label_files_of(paths: Iterable[Path]) -> dict[Path, Path]:
-    """Of those that are frames and have one. None is read yet, as there may be thousands."""
+    """Return the label file of each path that is a frame and has one. None is read, as there may be thousands."""
     layout = Layout()
     return {path: found for path in paths if (found := layout.label_file(path))}
 
 
 def new_project(paths: Sequence[Path], kind: str | None = None, say: Say = lambda note: None) -> Project:
-    """Of these files, and those in these folders."""
+    """Return a project of these files, and of the files in these folders."""
     project = Project([ProjectFile(path, kind) for path in files_at(paths, say)])
     tie_label_files(project, project.files, label_files_of(file.path for file in project.files))
     project.history = History()
@@ -258,7 +259,7 @@ def new_project(paths: Sequence[Path], kind: str | None = None, say: Say = lambd
 
 
 def tie_label_files(project: Project, files: Iterable[ProjectFile], label_files: Mapping[Path, Path]) -> None:
-    """For files that are new to the project. It gains the classes of their data set."""
+    """Give newly added frames their label files, and the project the classes of their data set."""
     tied = [file for file in files if file.path in label_files]
     if not tied:
         return

@@ -1,4 +1,4 @@
-"""Imported objects join a project as a labelling to correct, with their ids over it."""
+"""Importing objects into a project, as starting labels with each object's id."""
 
 import dataclasses
 import itertools
@@ -33,7 +33,7 @@ class FoundObjects:
 @dataclass(eq=False)
 class Imported:
     found: list[FoundObjects] = field(default_factory=list)
-    # All that their files list, in use or not.
+    # Every category that the files list, in use or not.
     categories: list[Category] = field(default_factory=list)
     # A line on each file or picture that is left over.
     problems: list[str] = field(default_factory=list)
@@ -50,7 +50,7 @@ class Imported:
 
 
 def objects_for_file(path: Path, source: Source, data: Data, field: str | None = None) -> Imported:
-    """From shapes, or from an instance mask."""
+    """Read one file's objects from COCO, labelme, YOLO or an instance mask."""
     if not holds_shapes(path, data.scene.kind):
         return Imported([FoundObjects(source, data.outline, read_instances(path, data.scene, field))])
     data_set = read_data_set(path)
@@ -65,7 +65,7 @@ def objects_for_file(path: Path, source: Source, data: Data, field: str | None =
 def objects_for_files(
     path: Path, sources: Sequence[Source], field: str | None, progress: Progress = silent
 ) -> Imported:
-    """From one file for all of them, or from a folder with one named after each."""
+    """Read several files' objects from one data set, or from a folder with a file named after each."""
     first_pages = first_pages_of(sources)
     is_by_name = path.is_dir() and not coco_files_in(path)
     if is_by_name:
@@ -96,7 +96,7 @@ def objects_for_files(
 
 
 def project_of_data_set(path: Path, progress: Progress = silent) -> tuple[Project, list[str]]:
-    """Of the pictures that a COCO, labelme or `data.yaml` file lists, with their objects; and notes."""
+    """Return a project of the pictures and objects in a COCO, labelme or `data.yaml` file, and notes."""
     pictures = read_data_set(path).pictures
     paths = [found.absolute() for one in pictures if (found := next(filter(Path.is_file, one.places), None))]
     if not paths:
@@ -112,7 +112,7 @@ def project_of_data_set(path: Path, progress: Progress = silent) -> tuple[Projec
 
 
 def import_objects(project: Project, imported: Imported, layer: str, class_id: int | None = None) -> list[str]:
-    """One undo step. Returns a line on each file that was left as it is.
+    """Import objects as one undo step, and return a line on each file that was left as it is.
 
     Objects that come with no class are of the labelling that is being corrected, or else of `class_id`.
     """
@@ -151,7 +151,7 @@ def class_runs(objects: Annotated, class_ids: Mapping[Category, int], background
 def classes_for(
     project: Project, categories: Iterable[Category], usual: int | None = None
 ) -> tuple[dict[Category, int], int]:
-    """The class of each, by its name or else its code, and the background. Those that are missing are added."""
+    """Return each category's class id, matched by name or code or else added, and the background's id."""
     categories = list(categories)
     used = ids_in_use(project)
     # The classes of a new project give way, so that a file's numbers can be the ids.
@@ -199,7 +199,7 @@ def _known(project: Project, category: Category, usual: int | None, used: set[in
 
 
 def _has_classes(project: Project, file: ProjectFile, one: FoundObjects) -> bool:
-    """Whether an instance mask finds a labelling there to take its classes from, other than earlier objects' own."""
+    """True if the objects have no classes of their own, and can take them from the file's starting labels."""
     start = file.runs("start")
     if start is None or set(one.annotated.categories.values()) != {Category()}:
         return False
@@ -207,7 +207,7 @@ def _has_classes(project: Project, file: ProjectFile, one: FoundObjects) -> bool
 
 
 def _pictures_of(files: Sequence[Path], data_set: DataSet) -> dict[Path, Picture]:
-    """By where they are, or else by their names."""
+    """Return each file's picture in a data set, matched by path or else by name."""
     by_place = {
         found.resolve(): one for one in data_set.pictures if (found := next(filter(Path.is_file, one.places), None))
     }

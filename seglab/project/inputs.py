@@ -1,4 +1,4 @@
-"""Everything that a file's labels depend on, frozen, so that later edits cannot reach it."""
+"""Snapshots of everything that a file's labels depend on, which later edits do not change."""
 
 import dataclasses
 import enum
@@ -29,16 +29,16 @@ class Status(enum.Enum):
 class Renewal(enum.Enum):
     """Which stored labels give way to new ones. Those of changed data always do, and those of a done file never."""
 
-    # They are on show, or were when the project was saved.
+    # Keep them: the user sees them, or did when the project was saved.
     NONE = enum.auto()
-    # Proposals follow the other files and the settings.
+    # Renew predictions that are out of date.
     PREDICTIONS = enum.auto()
-    # The user has asked.
+    # Renew them all, as the user has asked.
     ASKED = enum.auto()
 
 
 class ProjectInputs:
-    """What the inputs of all a project's files share, as the project stands now."""
+    """A snapshot of what all of a project's files share: its settings, classes and training set."""
 
     def __init__(self, project: ProjectContents) -> None:
         self.settings = project.settings
@@ -89,14 +89,14 @@ class ProjectInputs:
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """Of one file. The defaults are those of a file that the project does not list."""
+    """A snapshot of one file's marks and stored labels. The defaults are those of a file outside the project."""
 
     shared: ProjectInputs
     source: Source
     marks: Mapping[str, RunLengths] = field(default_factory=dict)
     sizes: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     follows: bool = True
-    # None if the file is not painted, and so takes any class that is proposed.
+    # None if the file is not painted, and so takes any class that is predicted.
     invited: frozenset[int] | None = None
     keeps_regions: bool = False
     done: bool = False
@@ -119,14 +119,14 @@ class Inputs:
 
     @property
     def locked(self) -> frozenset[int]:
-        """A lock holds in the files where the class had an extent to freeze."""
+        """The locked classes that have a frozen extent in this file."""
         return self.shared.locked & self.ids_in("frozen")
 
     def ids_in(self, *layers: str) -> frozenset[int]:
         return frozenset(class_id for name in layers if name in self.marks for class_id in self.marks[name].ids)
 
     def point_labels(self, size: int) -> PointLabels | None:
-        """If its labels began as a data set's label file."""
+        """Return the classes and instances of the data set's label file that its labels began as, if any."""
         if self.label_file:
             return self.label_file.read(size)
         return PointLabels(self.marks["start"].expanded(), self.instances.expanded()) if self.instances else None
@@ -135,12 +135,13 @@ class Inputs:
         return dataclasses.replace(self.shared.settings_for(kind, self.keeps_regions), sizes=self.sizes)
 
     def is_taught(self, kind: str) -> bool:
-        """Whether other files' strokes may have a say."""
+        """True if the strokes on other files are used to predict this one's labels."""
         settings = self.shared.settings_for(kind, self.keeps_regions)
-        has_proposal = settings.preset or settings.regions or "start" in self.marks or self.label_file
-        return self.follows and settings.switches.region_term and not has_proposal
+        has_other_guide = settings.preset or settings.regions or "start" in self.marks or self.label_file
+        return self.follows and settings.switches.region_term and not has_other_guide
 
     def fingerprint(self, kind: str) -> Fingerprint:
+        """Return the digests that stored labels must have to be up to date. Projects save them."""
         drawn_by_hand = self.marks.keys() & {"seeds", "touch_ups", "start"} == {"touch_ups"}
         marks = digest_of(
             {name: runs.digest for name, runs in self.marks.items()},
@@ -159,7 +160,7 @@ class Inputs:
 
     @property
     def is_current(self) -> bool:
-        """Whether the stored labels come from just these inputs, and from the data as it was last seen."""
+        """True if the stored labels come from exactly these inputs, and from the data as it was last seen."""
         stored, source = self.stored, self.source
         if stored is None or source.kind is None:
             return False
@@ -167,13 +168,13 @@ class Inputs:
 
     @property
     def is_edited(self) -> bool:
-        """Whether the file's own marks are newer than its labels."""
+        """True if the file's own marks are newer than its labels."""
         stored, kind = self.stored, self.source.kind
         return stored is None or kind is None or stored.fingerprint.marks != self.fingerprint(kind).marks
 
     @property
     def lacks_only_erased_touch_ups(self) -> bool:
-        """Whether its labels have kept up with all its other marks."""
+        """True if the stored labels reflect every edit to the marks, except any erased touch-ups."""
         stored, kind = self.stored, self.source.kind
         if stored is None or kind is None:
             return False
@@ -187,10 +188,10 @@ class Inputs:
             return Status.PAINTED if self.is_current else Status.OUT_OF_DATE
         if self.label_file:
             return Status.FROM_LABEL_FILE
-        return Status.PREDICTED if self.stored or self._has_proposal() else Status.UNLABELLED
+        return Status.PREDICTED if self.stored or self._can_be_predicted() else Status.UNLABELLED
 
     def standing(self, sha256: str | None) -> StoredLabels | None:
-        """The stored labels, if they stand for data with this hash. This is the one rule for when labels change."""
+        """Return the stored labels if they are kept for data with this hash, or None if a solve is needed."""
         stored = self.stored
         if stored is None or self.done:
             return stored
@@ -201,12 +202,12 @@ class Inputs:
         return stored
 
     def has_changed(self, data: Data) -> bool:
-        """Whether the data is other than the user worked on."""
+        """True if the data has changed since the user worked on it."""
         if self.done and self.stored:
             return self.stored.sha256 != data.sha256
         return (self.is_painted or bool(self.marks)) and self.source.sha256 not in (None, data.sha256)
 
-    def _has_proposal(self) -> bool:
+    def _can_be_predicted(self) -> bool:
         kind = self.source.kind
         settings = self.shared.settings if kind is None else self.settings(kind)
         if settings.preset or settings.regions:

@@ -13,7 +13,7 @@ from seglab.pipeline.result import Record, Result
 
 
 def digest_of(*parts: object) -> str:
-    """Of anything that JSON can hold. It is saved, so it must not depend on the process or the release."""
+    """Return a hash of JSON values. It is saved, so it must not depend on the process or the release."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
 
 
@@ -26,7 +26,7 @@ class Fingerprint:
     teaching: str = ""
 
     def carried(self, before: "Fingerprint", after: "Fingerprint") -> "Fingerprint":
-        """Across an edit that the labels have kept up with: each part that matched still matches."""
+        """Return the fingerprint after an edit that updated the labels itself: each part that matched still does."""
         parts = zip(*map(dataclasses.astuple, (self, before, after)))
         return Fingerprint(*(new if own == old else own for own, old, new in parts))
 
@@ -49,9 +49,9 @@ class SolveReport:
 
 @dataclass(frozen=True, eq=False)
 class Erased:
-    """Touch-ups that were erased since labels were made. What lay under them must come from a solve."""
+    """Touch-ups that were erased since the labels were made. What lay under them must come from a solve."""
 
-    # Not 0 where they were.
+    # Nonzero where the touch-ups were.
     where: RunLengths
     # The digest of the marks just afterwards. Any further edit needs a whole solve.
     marks: str
@@ -59,13 +59,15 @@ class Erased:
 
 @dataclass(frozen=True, eq=False)
 class StoredLabels:
+    """The labels that a project keeps for a file, with a record of what made them."""
+
     runs: RunLengths
-    # Of the data that was labelled.
+    # The hash of the data that was labelled.
     sha256: str | None
     fingerprint: Fingerprint = dataclasses.field(default_factory=Fingerprint)
-    # Whether other files' strokes had a say.
+    # Whether the strokes on other files were used.
     taught: bool = False
-    # The mean, if it is known.
+    # The mean confidence, if it is known.
     confidence: float | None = None
     report: SolveReport | None = None
     notes: tuple[str, ...] = ()
@@ -77,7 +79,7 @@ class StoredLabels:
         return self if runs is self.runs else dataclasses.replace(self, runs=runs, reproducible=False)
 
     def mended_from(self, fresh: "StoredLabels") -> "StoredLabels":
-        """If erased touch-ups are all that these lack, with the fresh labels in their place. Otherwise those."""
+        """Return `fresh`; or, if only touch-ups were erased since these labels, these with `fresh` in those places."""
         if self.erased is None or (self.erased.marks, self.sha256) != (fresh.fingerprint.marks, fresh.sha256):
             return fresh
         runs = RunLengths.of(np.where(self.erased.where.expanded() > 0, fresh.runs.expanded(), self.runs.expanded()))

@@ -10,7 +10,7 @@ from seglab.core.run_lengths import RunLengths
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """The `values` that some elements held, or without `steps` that the whole layer held.
+    """A change that undoes an edit: the `values` that some elements held, or without `steps` the whole layer.
 
     `steps` lead from each element's index to the next, so a filled area takes little room.
     """
@@ -31,11 +31,11 @@ class Layer:
 
     @property
     def unused(self) -> bool:
-        """Certainly empty. It costs nothing to ask, even in mid-stroke."""
+        """True if the layer is certainly empty. Unlike `runs`, it is cheap to ask in mid-stroke."""
         return self._runs is None and self._painted is None
 
     def array(self) -> Array | None:
-        """The live array, or None if the layer has never been used."""
+        """Return the live array, or None if the layer has never been used."""
         if self._array is None and self._runs is not None:
             self._array = self._runs.expanded()
         return self._array
@@ -45,7 +45,7 @@ class Layer:
         return np.zeros(np.shape(elements), np.uint16) if array is None else array[elements]
 
     def runs(self) -> RunLengths | None:
-        """None if empty."""
+        """Return the layer as run lengths, or None if it is empty."""
         if self._painted is not None and self._array is not None:
             start, stop = self._painted
             older = self._runs or RunLengths.filled(self.size, 0)
@@ -58,12 +58,12 @@ class Layer:
         return frozenset() if runs is None else runs.ids
 
     def release(self) -> None:
-        """Keep only the runs."""
+        """Free the array, and keep only the run lengths."""
         self.runs()
         self._array = None
 
     def paint(self, elements: Array, values: Array | int) -> Patch | None:
-        """Returns the patch that undoes it, or None if nothing changed."""
+        """Set some elements, and return the patch that undoes it, or None if nothing changed."""
         old = self.at(elements)
         changed = old != values
         if not changed.any():

@@ -29,7 +29,7 @@ def load_labels(
     zero: Zero | None = None,
     classes: Iterable[LabelClass] = (),
 ) -> Array:
-    """Class ids for a scene's elements, to use as seeds, as truth or as a labelling to correct.
+    """Return class ids for a scene's elements, to use as seeds, as truth or as a labelling to correct.
 
     path: a mask; a `.npy`, `.label`, `_lidarseg.bin` or text list of integers; or a cloud or table.
     field: of a cloud or table. By default its classification.
@@ -59,7 +59,7 @@ def load_labels(
 
 
 def load_objects(path: PathLike, scene: Scene, field: str | None = None) -> Objects:
-    """A scene's objects, with their `labels` and `classes`.
+    """Return a scene's objects, with their `labels` and `classes`.
 
     path: COCO, labelme or YOLO; a `.label`; an instance mask; or a cloud, whose `field` holds the ids.
         The objects of the last two are class 2, on a background of class 1.
@@ -87,7 +87,7 @@ def load_objects(path: PathLike, scene: Scene, field: str | None = None) -> Obje
 
 
 def _other_pages(path: Path, scene: Scene) -> list[Mask]:
-    """So that a value means the same on every page of a stack."""
+    """Return the masks of all a stack's pages, so that one legend can cover them."""
     if not covers_pages(path, scene):
         return []
     key = identity_of(path), scene.shape

@@ -1,4 +1,4 @@
-"""Brings a project of format version 1 to the present one. Its stored labels are not touched."""
+"""Upgrades a project of format version 1 as it is read. Its stored labels are not changed."""
 
 import dataclasses
 from pathlib import Path
@@ -58,7 +58,7 @@ def upgrade_project(project: Project, manifest: dict[str, Any]) -> None:
 
 
 def _cast_roles(project: Project) -> tuple[str, ...]:
-    """In version 1 a role always had its default id. Returns a warning if the class there is something else."""
+    """Give each role a class, and return a warning if one differs from the default id that version 1 used."""
     roles = list(project.settings.role_ids())
     matches = matching_classes(roles, project.classes)
     role_ids = {role: matches[role].id if role in matches else role.default_class.id for role in roles}
@@ -76,7 +76,7 @@ def _cast_roles(project: Project) -> tuple[str, ...]:
 
 
 def _share_out_sizes(project: Project, file: ProjectFile, sizes: dict[int, tuple[float, float]]) -> None:
-    """They were the project's. They go to the file on show, and to the painted files that use the class."""
+    """Give version 1's project-wide size bounds to the current file, and to painted files with the class."""
     if file is project.current:
         file.sizes = sizes
     elif file.is_painted:
@@ -85,14 +85,14 @@ def _share_out_sizes(project: Project, file: ProjectFile, sizes: dict[int, tuple
 
 
 def _invited(file: ProjectFile, taught: frozenset[int]) -> frozenset[int]:
-    """The classes that the user saw. If none are stored, strokes of one class were a correction to all."""
+    """Return the classes in the stored labels. With none stored, strokes of one class invite all that are taught."""
     if file.labels is not None:
         return file.labels.runs.ids
     return frozenset() if len(file.layers["seeds"].ids()) > 1 else taught
 
 
 def _lags_its_marks(file: ProjectFile) -> bool:
-    """Whether it was saved before its last strokes were solved."""
+    """True if the file was saved before its last strokes were solved."""
     assert file.labels is not None
     marks = None
     for name in ("seeds", "touch_ups", "frozen"):

@@ -17,12 +17,12 @@ from seglab.objects.objects import Objects
 from seglab.project.file import ProjectFile
 from seglab.project.project import Project
 
-# What is left of a found object, once one is made of it, is a fringe if it is less than this share of that.
+# The rest of a found object becomes background if it is smaller than this share of the object made from it.
 _FRINGE = 0.25
 
 
 def free_to_take(file: ProjectFile, objects: Objects | None, clicked: Array, elements: Array) -> Array:
-    """Those elements that are in no object, or in a found one that was clicked."""
+    """Return those of `elements` that are in no object, or in an automatically found one that was clicked."""
     if objects is None:
         return elements
     ids = objects.ids.ravel()
@@ -36,7 +36,7 @@ def free_to_take(file: ProjectFile, objects: Objects | None, clicked: Array, ele
 
 
 def make_object(project: Project, file: ProjectFile, objects: Objects | None, elements: Array, class_id: int) -> int:
-    """Returns its id."""
+    """Make these elements one object of a class, and return its id."""
     (object_id,) = _new_ids(file, objects, 1)
     background = project.background_id
     with project.stroke("Make object", file, touch_up=True):
@@ -49,7 +49,7 @@ def make_object(project: Project, file: ProjectFile, objects: Objects | None, el
 
 
 def split_objects(project: Project, file: ProjectFile, objects: Objects, pieces: dict[int, Array]) -> None:
-    """`pieces` gives a number to each element of some objects, by their ids. The largest piece keeps the id."""
+    """Split objects. `pieces` numbers each one's elements by piece, and the largest piece keeps the id."""
     new_ids = iter(_new_ids(file, objects, sum(len(np.unique(numbers)) for numbers in pieces.values())))
     with project.stroke("Split object", file, touch_up=True):
         for object_id, numbers in pieces.items():
@@ -60,7 +60,7 @@ def split_objects(project: Project, file: ProjectFile, objects: Objects, pieces:
 
 
 def join_objects(project: Project, file: ProjectFile, objects: Objects, object_ids: Collection[int]) -> int:
-    """They take the id and the class of the largest, which is returned."""
+    """Give these objects the id and the class of the largest, and return that id."""
     if len(object_ids) < 2:
         raise InputError("choose two objects or more to join")
     largest = max(object_ids, key=lambda one: objects.sizes[np.searchsorted(objects.row_ids, one)])
@@ -71,7 +71,7 @@ def join_objects(project: Project, file: ProjectFile, objects: Objects, object_i
 
 
 def delete_objects(project: Project, file: ProjectFile, objects: Objects, object_ids: Collection[int]) -> None:
-    """They become background. With no such class they keep theirs, and are only no longer objects."""
+    """Make these objects background. With no such class they keep their class, but are no longer objects."""
     elements, background = objects.elements_of(object_ids), project.background_id
     with project.stroke("Delete objects", file, touch_up=True):
         if background:
@@ -84,7 +84,7 @@ def delete_objects(project: Project, file: ProjectFile, objects: Objects, object
 
 
 def _uncover(project: Project, file: ProjectFile, objects: Objects, freed: Array) -> None:
-    """Imported objects get back what lay under these pixels. Where several did, the smallest does."""
+    """Give freed pixels back to the imported objects that lay under them, the smallest first."""
     covered = [one for one, extras in file.object_extras.items() if extras.get("under") and one in objects.row_ids]
     for object_id in sorted(covered, key=lambda one: file.object_extras[one]["print"][0]):
         own = objects.elements_of([object_id])
@@ -128,7 +128,7 @@ def _write(project: Project, file: ProjectFile, elements: Array, ids: Array | in
 
 
 def _new_ids(file: ProjectFile, objects: Objects | None, count: int) -> list[int]:
-    """The lowest that are free."""
+    """Return the lowest `count` object ids that are free."""
     used = np.concatenate([objects.row_ids if objects else [], file.made_objects.values if file.made_objects else []])
     used = np.unique(used.astype(np.int64))
     return list(np.setdiff1d(np.arange(1, len(used) * 2 + count + 1), np.append(used, used & 0xFFFF))[:count].tolist())

@@ -1,4 +1,4 @@
-"""A project: its classes, settings and files, and the edits to its files. `class_edits` has those to its classes."""
+"""A project, and the undoable edits to its files. `class_edits` and `setting_edits` have the others."""
 
 import dataclasses
 import math
@@ -25,20 +25,20 @@ from seglab.scenes.scene import Scene
 
 
 def first_classes(scene: Scene) -> tuple[LabelClass, ...]:
-    """Those of a new project."""
+    """Return the two classes that a new project begins with."""
     first = LabelClass(1, "Background", background=True) if kind_of(scene).has_background else LabelClass(1)
     return first, LabelClass(2)
 
 
 @dataclass(eq=False)
 class Project(ProjectContents):
-    """Each method that changes something is one undo step, or part of the step that is open."""
+    """A project with its undo history. Each edit is one undo step, or part of the step that is open."""
 
     path: Path | None = None
-    # Of the file at `path`, when this was read from it or last written to it.
+    # The hash of the file at `path`, when this was read from it or last written to it.
     saved_sha256: str | None = None
     history: History = field(default_factory=History)
-    # The file on show. Just after it is removed, it is not among `files`.
+    # The file that is shown. Just after it is removed, it is not among `files`.
     current: ProjectFile = field(init=False)
 
     def __post_init__(self) -> None:
@@ -46,15 +46,15 @@ class Project(ProjectContents):
 
     @classmethod
     def blank(cls) -> "Project":
-        """With a stand-in for a file, for where there are only classes and settings."""
+        """Return a project with a placeholder for a file, for where only classes and settings are needed."""
         return cls([ProjectFile(Path())])
 
     def inputs(self, file: ProjectFile, renewal: Renewal = Renewal.PREDICTIONS) -> Inputs:
-        """For many files, one `ProjectInputs` is quicker."""
+        """Return a snapshot of what a file's labels depend on. For many files, one `ProjectInputs` is quicker."""
         return ProjectInputs(self).of(file, renewal)
 
     def copy(self) -> "Project":
-        """One that another thread can use while editing goes on."""
+        """Return a copy that another thread can use while editing goes on."""
         copy = dataclasses.replace(self, files=[file.copy() for file in self.files], history=History())
         if self.current in self.files:
             copy.current = copy.files[self.files.index(self.current)]
@@ -69,7 +69,7 @@ class Project(ProjectContents):
             self.history.end()
 
     def assign(self, title: str, target: Any, **values: Any) -> None:
-        """Set attributes of the project or of a file."""
+        """Set attributes of the project or of a file, undoably."""
         with self.step(title):
             for name, value in values.items():
                 if getattr(target, name) != value:
@@ -77,7 +77,7 @@ class Project(ProjectContents):
 
     @contextmanager
     def labels_keep_up(self, files: Iterable[ProjectFile]) -> Iterator[None]:
-        """For an edit that brings the files' labels along itself. They end no more out of date than they began."""
+        """Wrap an edit that updates the files' labels itself, so that it does not mark them as out of date."""
         before = self._fingerprints(files)
         yield
         for file, after in self._fingerprints(before).items():
@@ -89,7 +89,7 @@ class Project(ProjectContents):
                 )
 
     def add_files(self, paths: Iterable[Path]) -> list[ProjectFile]:
-        """Returns those that are new to the project."""
+        """Add the paths that the project lacks, and return their files."""
         known = {located(file.path) for file in self.files}
         new_paths = {located(path): path.absolute() for path in paths}
         added = [ProjectFile(path) for place, path in new_paths.items() if place not in known]
@@ -99,7 +99,7 @@ class Project(ProjectContents):
         return added
 
     def remove_files(self, files: Sequence[ProjectFile]) -> None:
-        """From the project only. Nothing is deleted from the disk."""
+        """Remove files from the project. Nothing is deleted from the disk."""
         if set(self.files) <= set(files):
             raise InputError("a project needs at least one file")
         with self.step("Remove files"):
@@ -107,7 +107,7 @@ class Project(ProjectContents):
                 self.history.record(_removal(self.files, file)())
 
     def page_of(self, file: ProjectFile, page: int) -> ProjectFile:
-        """Each page is a file of its own, added when it is first visited."""
+        """Return the project's file for another page of a stack, adding it when it is first asked for."""
         pages = [other for other in self.files if other.path == file.path]
         if found := next((other for other in pages if other.page == page), None):
             return found
@@ -118,10 +118,10 @@ class Project(ProjectContents):
 
     @contextmanager
     def stroke(self, title: str, file: ProjectFile, *, touch_up: bool = False) -> Iterator[None]:
-        """One step of any number of calls to `paint`. Touch-ups, made or erased, change only what they cover."""
+        """Group calls to `paint` as one undo step. Touch-ups, made or erased, change only the labels under them."""
         file.check_editable()
         seeds, before = file.runs("seeds"), file.runs("touch_ups")
-        # Size ranges count touch-ups, so with those the rest must be solved again.
+        # Size bounds count touch-ups, so with those the rest must be solved again.
         is_local = not file.sizes and self.inputs(file).lacks_only_erased_touch_ups
         with self.step(title, file), self.labels_keep_up([file] if touch_up and not file.sizes else []):
             yield
@@ -152,7 +152,7 @@ class Project(ProjectContents):
                 self._changed(layers[other], layers[other].paint(elements, 0))
 
     def import_layer(self, file: ProjectFile, layer: str, runs: RunLengths, source: PointLabels | None = None) -> None:
-        """Strokes are added to those that are there; other layers are replaced. `source` has any instance ids."""
+        """Add strokes to a file's own, or replace any other layer. `source` has any instance ids."""
         with self.step("Import labels", file):
             if layer != "truth":
                 file.check_editable()
@@ -194,7 +194,7 @@ class Project(ProjectContents):
             self.assign("", file, sizes=checked_sizes(sizes))
 
     def set_follows(self, file: ProjectFile, follows: bool) -> None:
-        """To follow is to invite every class that the other files teach by now."""
+        """Turn learning from other files on or off. Turning it on invites every class that they teach."""
         file.check_editable()
         taught = ProjectInputs(self).training.class_ids(file.kind, but=file.source)
         with self.step("Learn from other files", file):
@@ -209,7 +209,7 @@ class Project(ProjectContents):
                 self.assign("", file, invited=file.invited - {class_id})
 
     def set_done(self, file: ProjectFile, done: bool, objects: RunLengths | None = None) -> None:
-        """Any `objects` are kept for as long as it is done."""
+        """Mark a file as done, or lift the mark. Any `objects` are kept for as long as it is done."""
         if done and file.labels is None:
             raise InputError(f"{file.title} has no labels yet, so it cannot be marked as done")
         with self.step("Mark as done" if done else "Lift the done mark", file), self.labels_keep_up([file]):
@@ -219,7 +219,7 @@ class Project(ProjectContents):
             self.assign("", file, settled_objects=objects if done else None)
 
     def store(self, file: ProjectFile, labels: StoredLabels | None, *, asked: bool = False) -> None:
-        """Keep new labels. If they were `asked` for, that is an undo step; otherwise they follow an earlier one."""
+        """Store new labels. If they were `asked` for, that is an undo step; otherwise they belong to the last edit."""
         if file.done and file.labels is not None:
             return
         missing = sorted(labels.runs.ids - {entry.id for entry in self.classes}) if labels else []
@@ -236,7 +236,7 @@ class Project(ProjectContents):
         file.labels = labels
 
     def drop_orphaned_predictions(self) -> None:
-        """Proposals are no part of undo, so one may be left with a class that is gone."""
+        """Drop the predictions that hold a class which is gone, as undo does not cover predictions."""
         class_ids = {entry.id for entry in self.classes}
         for file in self.files:
             if file.labels and not (file.is_painted or file is self.current or file.labels.runs.ids <= class_ids):
@@ -257,14 +257,14 @@ class Project(ProjectContents):
         self.assign(title, self, classes=merged, codes_confirmed=confirmed)
 
     def _forget_objects(self, file: ProjectFile) -> None:
-        """After its start or its touch-ups have gone. Objects that neither holds go too."""
+        """Drop the objects that neither the starting labels nor the touch-ups hold any longer."""
         made, is_imported = file.made_objects, bool(file.runs("start")) and 0 in file.object_extras
         if made and not is_imported:
             kept = made.where_empty(made.where_empty(file.runs("touch_ups")))
             self.assign("", file, made_objects=kept if kept.values.any() else None, object_extras={})
 
     def _take_over(self, file: ProjectFile) -> None:
-        """At a file's first mark. The proposal that the user is correcting settles which classes may appear in it."""
+        """At a file's first mark, limit it to the classes of the prediction that the user is correcting."""
         if file.shows_label_file:
             self._start_from_label_file(file)
         if file.labels is not None and file.labels.taught:
@@ -273,7 +273,7 @@ class Project(ProjectContents):
             self.assign("", file, follows=False)
 
     def _start_from_label_file(self, file: ProjectFile) -> None:
-        """From here on the project holds those labels itself, so that the work does not depend on that file."""
+        """Copy a frame's label file into its starting labels, so that the work does not depend on it."""
         label_file = ProjectInputs(self).of(file).label_file
         if label_file is None or file.shape is None:
             return

@@ -36,7 +36,7 @@ class Autosave:
 
     @classmethod
     def abandoned(cls) -> list["Autosave"]:
-        """Those whose windows are gone, newest first. The caller must close each."""
+        """Return the autosaves whose windows are gone, newest first. The caller must close each."""
         found = []
         paths = (state_folder() / "recovery").glob("*")
         for path in {path.with_suffix(SUFFIX) for path in paths if path.suffix in (".lock", ".owner", SUFFIX)}:
@@ -54,7 +54,7 @@ class Autosave:
         self.path.unlink(missing_ok=True)
 
     def close(self) -> None:
-        """Let go. A recovery file that has not been discarded is offered at the next start."""
+        """Release the lock. A recovery file that has not been discarded is offered at the next start."""
         discard_drafts([self.path])
         self._lock.release()
         for path in (self.path.with_suffix(".lock"), self._owner):
@@ -62,7 +62,7 @@ class Autosave:
                 path.unlink()
 
     def _claim_without_lock(self) -> None:
-        """Some network drives have no locks. There a note of the process stands in for one."""
+        """Write this process's id in place of a lock, which some network drives do not support."""
         if _is_in_use(self._owner, self.path):
             raise Timeout(str(self._owner))
         self._owner.write_text(f"{os.getpid()} {platform.node()}", "utf-8")

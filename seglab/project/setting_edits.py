@@ -13,7 +13,7 @@ from seglab.project.project import Project
 
 
 def change_settings(project: Project, settings: Settings, title: str = "Change settings") -> None:
-    """A value that is out of range is refused, and a default one is not stored."""
+    """Set the project's settings. A value that is out of range is refused, and a default one is not stored."""
     settings.check_values()
     before = project.settings
     settings = dataclasses.replace(settings, options=settings.changed_options())
@@ -32,12 +32,12 @@ def set_option(project: Project, name: str, value: Any) -> None:
 
 
 def set_published(project: Project, published: bool) -> None:
-    """All of seglab's additions go, or come back."""
+    """Turn all of seglab's additions to the solver off, or on again."""
     change_settings(project, project.settings.as_published(published))
 
 
 def adopt_settings(project: Project, file: ProjectFile, chosen: Settings) -> None:
-    """Those of one run of a comparison on that file."""
+    """Give the project the settings of one run of a comparison on this file."""
     settings = project.settings
     foreign = KINDS[file.kind].refused_settings if file.kind else ()
     options = {name: value for name, value in settings.options.items() if name in foreign} | dict(chosen.options)
@@ -70,7 +70,7 @@ def set_preset(project: Project, preset: str | None) -> None:
 
 
 def reset_settings(project: Project) -> None:
-    """Every option to its default. The solver stays, as does what is chosen elsewhere than in its panel."""
+    """Reset the options in the solver's panel. The solver, and the options chosen elsewhere, stay."""
     settings = project.settings
     kept = {name: value for name, value in settings.options.items() if name in (*PRESET_OPTIONS, "up", "everywhere")}
     change_settings(project, dataclasses.replace(settings, options=kept), "Reset settings")
@@ -106,7 +106,7 @@ def _add_class_for(project: Project, role: Role, taken: set[int]) -> int:
 
 
 def _release_codes(project: Project, role_ids: set[int]) -> None:
-    """A class whose id happens to be a role's code would be exported as that role. Imported ids may well be codes."""
+    """Give a spare export code to each class whose id is a role's code, unless that id was imported."""
     imported = {class_id for file in project.files if (start := file.runs("start")) for class_id in start.ids}
     role_codes = {entry.export_code for entry in project.classes if entry.id in role_ids}
     for entry in project.classes:
@@ -116,7 +116,7 @@ def _release_codes(project: Project, role_ids: set[int]) -> None:
 
 
 def _find_regions_anew(project: Project, count: int | None) -> None:
-    """Regions that were kept for their merges give way when another number is asked for."""
+    """Drop the regions that were kept for their merges, so that `count` new ones are found."""
     for file in project.files:
         if file.keeps_regions and not file.done and (file is project.current or not file.is_painted):
             project.replace_layer(file, "start", None)

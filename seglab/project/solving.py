@@ -1,4 +1,4 @@
-"""From a file's inputs to its labels: the stored ones where they stand, and otherwise new ones."""
+"""From a file's inputs to its labels and objects: the stored ones where they are kept, and otherwise new ones."""
 
 import dataclasses
 from collections.abc import Callable
@@ -31,7 +31,7 @@ _NO_LESSONS = "as published, a solver has no unary term, so the strokes on other
 
 
 class NoLabels(InputError):
-    """There is nothing to label the file by. `reasons` say why nothing was proposed, if something might have been."""
+    """There is nothing to label the file by. `reasons` say why nothing was predicted, if something might have been."""
 
     def __init__(self, scene: Scene, reasons: list[str]) -> None:
         super().__init__("; ".join(reasons) or no_seeds(scene))
@@ -40,7 +40,7 @@ class NoLabels(InputError):
 
 @dataclass(frozen=True, eq=False)
 class RunArguments:
-    """What the pipeline is given."""
+    """The marks, settings and lesson that the pipeline is given for a file."""
 
     marks: Marks
     settings: Settings
@@ -48,35 +48,37 @@ class RunArguments:
     notes: list[str]
     # Whether every file that should teach could be read.
     fully_taught: bool
-    # Takes the roles whose classes were deleted, so that they do not join another. It comes out unlabelled.
+    # The id for roles whose classes were deleted, so that they do not join another class. It becomes 0 afterwards.
     spare_id: int | None
     # The classes of the file's starting labels, and of those of its strokes that no locked class covers.
     marked: frozenset[int]
 
     @property
     def has_free_classes(self) -> bool:
-        """Whether any class is left for a solver to spread."""
-        proposed = {*self.settings.role_ids().values(), *(self.lesson.classes if self.lesson else ())}
-        return bool(self.settings.regions or (proposed | self.marked) - self.marks.locked)
+        """True if any unlocked class is left for a solver to spread."""
+        predicted = {*self.settings.role_ids().values(), *(self.lesson.classes if self.lesson else ())}
+        return bool(self.settings.regions or (predicted | self.marked) - self.marks.locked)
 
 
 @dataclass(frozen=True, eq=False)
 class Labelling:
+    """A file's labels, with the notes that a user should see."""
+
     stored: StoredLabels
-    # The solve that it has just come from, if any.
+    # The pipeline's result, if the labels have just been solved.
     result: Result | None = None
-    # Whether they are new.
+    # Whether the labels are new, and not the stored ones.
     renewed: bool = False
     notes: tuple[str, ...] = ()
 
     @cached_property
     def labels(self) -> Array:
-        """Flat."""
+        """The class ids, as a flat array."""
         return self.stored.runs.expanded()
 
 
 def labelling_of(inputs: Inputs, data: Data, cache: LessonCache, progress: Progress = silent) -> Labelling:
-    """The labels to export, with all that a user should know about them."""
+    """Return the labels to export: the stored ones if they are kept, or else those of a new solve."""
     stored = inputs.standing(data.sha256)
     labelling = Labelling(stored, notes=stored.notes) if stored else solve(inputs, data, cache, progress)
     cautions = [*_cautions(inputs, data, labelling), *_labels_on_noise(inputs, data.scene, labelling)]
@@ -91,7 +93,7 @@ def solve(
     preview: Callable[[Result], None] | None = None,
     watcher: ViewportPreview | None = None,
 ) -> Labelling:
-    """New labels, whatever is stored."""
+    """Return new labels from the pipeline, whatever is stored."""
     scene = data.scene
     if inputs.label_file:
         runs = RunLengths.of(inputs.label_file.read(scene.size).classes)
@@ -101,7 +103,7 @@ def solve(
     if not arguments.fully_taught:
         fingerprint = dataclasses.replace(fingerprint, teaching="")
     if not arguments.has_free_classes:
-        if approved := _approved_proposal(inputs, data):
+        if approved := _approved_prediction(inputs, data):
             return Labelling(dataclasses.replace(approved, fingerprint=fingerprint), notes=approved.notes)
         if not inputs.marks:
             raise NoLabels(scene, arguments.notes)
@@ -131,7 +133,7 @@ def solve(
 def confidence_of(
     labelling: Labelling, inputs: Inputs, data: Data, cache: LessonCache, progress: Progress = silent
 ) -> Array:
-    """For each element, flat. It is not stored, so stored labels are judged by solving again.
+    """Return each element's confidence, flat. It is not stored, so stored labels are solved again for it.
 
     Where the solver would now choose another class, they get at most what it leaves over.
     """
@@ -165,7 +167,7 @@ def run_arguments(inputs: Inputs, scene: Scene, cache: LessonCache, progress: Pr
 
 
 def settings_for(inputs: Inputs, kind: str) -> tuple[Settings, int | None]:
-    """With a class for every role, and the spare id if that took one."""
+    """Return the settings with a class for every role, and the spare id given to roles whose class is gone."""
     settings = inputs.settings(kind)
     if 0 not in settings.role_ids().values():
         return settings, None
@@ -176,7 +178,7 @@ def settings_for(inputs: Inputs, kind: str) -> tuple[Settings, int | None]:
 
 
 def _meant_for_other_kinds(inputs: Inputs, scene: Scene) -> str:
-    """Why a project that proposes labels has none for this kind of scene."""
+    """Return why the project predicts no labels for this kind of scene, though it does for another."""
     if preset := inputs.shared.settings.preset:
         return f"the {preset} preset labels {PRESETS[preset].labels}, and {scene.name} is not one"
     if inputs.shared.training.files():
@@ -185,7 +187,7 @@ def _meant_for_other_kinds(inputs: Inputs, scene: Scene) -> str:
 
 
 def _lesson_for(inputs: Inputs, scene: Scene, lessons: list[Lesson]) -> tuple[Lesson | None, str]:
-    """All that fits the scene and is invited there, as one; or else why there is none."""
+    """Return the combined lesson of the invited classes that fits the scene, or else None and the reason."""
     fitting = [lesson for lesson in lessons if not mismatch(lesson, scene)]
     if not fitting:
         return None, mismatch(lessons[0], scene) if lessons else ""
@@ -197,8 +199,8 @@ def _lesson_for(inputs: Inputs, scene: Scene, lessons: list[Lesson]) -> tuple[Le
     return lesson if takes_part else None, ""
 
 
-def _approved_proposal(inputs: Inputs, data: Data) -> StoredLabels | None:
-    """It outlives the strokes that proposed it."""
+def _approved_prediction(inputs: Inputs, data: Data) -> StoredLabels | None:
+    """Return the stored labels if they are an approved prediction, which outlives its training strokes."""
     stored = inputs.stored
     if stored is None or stored.erased or stored.sha256 != data.sha256:
         return None
@@ -206,7 +208,7 @@ def _approved_proposal(inputs: Inputs, data: Data) -> StoredLabels | None:
 
 
 def _drawn_by_hand(inputs: Inputs, scene: Scene) -> RunLengths:
-    """With no strokes to spread, the marks are the labels. What they leave is background, if there is such a class."""
+    """Return the touch-ups and locks as labels, on the background class if there is one."""
     background = inputs.shared.background
     runs = RunLengths.filled(scene.size, 0 if background in inputs.locked else background)
     for name in ("touch_ups", "frozen"):
@@ -220,7 +222,7 @@ def out_of_date_note(inputs: Inputs) -> str:
 
 
 def _labels_on_noise(inputs: Inputs, scene: Scene, labelling: Labelling) -> list[str]:
-    """An earlier release labelled such points too, and stored labels stand."""
+    """Return a warning if stored labels, as from an earlier release, cover points that are ignored."""
     if scene.ignored is None or not (count := np.count_nonzero(labelling.labels[scene.ignored])):
         return []
     title = inputs.source.title
@@ -243,7 +245,7 @@ def _cautions(inputs: Inputs, data: Data, labelling: Labelling) -> list[str]:
 def objects_of(
     labelling: Labelling, inputs: Inputs, scene: Scene, progress: Progress = silent, *, only_made: bool = False
 ) -> Objects:
-    """Those that were made, imported or marked as done stand. The rest are found by each class's rule."""
+    """Return a file's objects: those made, imported or marked as done, and others found by each class's rule."""
     labels, options = labelling.labels, inputs.settings(scene.kind).graph
     is_settled = inputs.done and inputs.settled_objects is not None
     source = inputs.point_labels(len(labels))
@@ -276,7 +278,7 @@ def has_imported_objects(inputs: Inputs) -> bool:
 
 
 def _without_fringes(labels: Array, inputs: Inputs, scene: Scene) -> Array:
-    """A solve may give a class to a sliver round an object that the user has fixed. That goes to the background."""
+    """Return the labels with slivers round the user's edited objects given to the background."""
     background = inputs.shared.background
     if not (background and inputs.made_objects and "touch_ups" in inputs.marks):
         return labels
@@ -295,7 +297,7 @@ def _without_fringes(labels: Array, inputs: Inputs, scene: Scene) -> Array:
 
 
 def _made_ids(labels: Array, inputs: Inputs, source: PointLabels | None) -> Array | None:
-    """With those of a data set's label file under them."""
+    """Return the ids of the objects that were made or imported, over those of a data set's label file."""
     made = inputs.made_objects.expanded() if inputs.made_objects else None
     if source is None:
         return made

@@ -1,4 +1,4 @@
-"""Where a file's data is, what is known of it, and reading it."""
+"""Where a file's data and a frame's label file are, what is known of them, and reading them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Reshaped(InputError):
 
 @dataclass(frozen=True)
 class Outline:
-    """What a project keeps of a file's data."""
+    """The kind, shape and hash of a file's data, which is all that a project keeps of it."""
 
     kind: str
     shape: tuple[int, ...]
@@ -49,9 +49,9 @@ class Source:
     path: Path
     kind: str | None = None
     page: int = 0
-    # As it was last seen.
+    # The file's hash when it was last read.
     sha256: str | None = None
-    # That of the work on it, if there is any.
+    # The shape of the user's work on it, if there is any.
     required_shape: tuple[int, ...] | None = None
 
     @property
@@ -74,15 +74,15 @@ class Source:
 
 @lru_cache(maxsize=8)
 def _stack_hash(path: Path, identity: object) -> str:
-    """Or the whole file would be read again for each page."""
+    """Return a stack's hash, cached so that the whole file is not read again for each page."""
     return content_hash(path)
 
 
 @dataclass(frozen=True, eq=False)
 class CodeTable:
-    """Which class each code in a label file stands for."""
+    """The class that each code in a label file stands for."""
 
-    # Those of the data set, which follow their classes through merges. 0 if the class was deleted.
+    # The class id of each of the data set's codes, kept up to date through merges; 0 if the class was deleted.
     ids: Mapping[int, int]
     classes: tuple[LabelClass, ...]
 
@@ -102,16 +102,18 @@ class CodeTable:
 
 @dataclass(frozen=True, eq=False)
 class LabelFile:
+    """A frame's label file, in the terms of a project's classes."""
+
     path: Path
     codes: CodeTable
 
     @property
     def digest(self) -> str:
-        """Changes when its labels would."""
+        """A hash that changes whenever its labels would."""
         return digest_of(stamp_of(self.path), self.codes.digest)
 
     def read(self, size: int) -> PointLabels:
-        """With class ids in place of its codes."""
+        """Return the file's labels, with class ids in place of its codes."""
         with reading(self.path, "a file of labels"):
             found: PointLabels = read_point_labels(self.path)
             if len(found.classes) != size:

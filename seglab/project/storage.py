@@ -1,4 +1,4 @@
-"""The .seglab file: a ZIP of JSON and NumPy arrays. docs/project-format.md describes it."""
+"""The .seglab file, a ZIP of JSON and NumPy arrays; and finding projects and data that have moved."""
 
 import dataclasses
 import json
@@ -51,7 +51,7 @@ def was_saved_elsewhere(project: Project) -> bool:
 
 
 def save_project(project: Project, path: Path, *, replace_newer: bool = False, check: Check = check_writable) -> None:
-    """Write it, and make that its file. What another window or program has saved there since is not replaced."""
+    """Write a project and make `path` its file. Raise if another window or program has saved there since."""
     is_own_file = project.path is not None and project.path.resolve() == path.resolve()
 
     def last_check(path: Path) -> None:
@@ -66,7 +66,7 @@ def save_project(project: Project, path: Path, *, replace_newer: bool = False, c
 
 
 def write_project(path: Path, project: Project, *, recovery: bool = False, check: Check = check_writable) -> None:
-    """A `recovery` copy names its files by absolute path, and notes which project it stands for."""
+    """Write a project. A `recovery` copy has absolute paths, and records which project it is a copy of."""
     folder = None if recovery else path.resolve().parent
     with (
         atomic(path, lambda draft: check(path)) as stream,
@@ -116,7 +116,7 @@ def read_project(path: Path) -> Project:
 
 
 def listed_paths(path: Path) -> list[Path]:
-    """The data files of a project, without reading the rest of it."""
+    """Return the paths of a project's data files, without reading the rest of it."""
     with reading(path, "a seglab project"), zipfile.ZipFile(path) as archive:
         return [located(path.resolve().parent / entry["path"]) for entry in _read_manifest(archive)["files"]]
 
@@ -291,13 +291,13 @@ def _moved(path: Path, moves: list[tuple[Path, Path]]) -> Path:
 
 
 def find_beside(project: Project, file: ProjectFile) -> Path | None:
-    """The missing file, if it lies beside the project under its old name and with its old contents."""
+    """Return the missing file's path if it lies beside the project, with its old name and contents."""
     guess = project.path and project.path.parent / file.path.name
     return guess if guess and guess.is_file() and content_hash(guess) == file.sha256 else None
 
 
 def projects_of(folder: Path, known: Iterable[Path] = ()) -> list[Path]:
-    """The saved projects that label files of a folder, newest first: those in it, beside it, or among `known`."""
+    """Return the saved projects of a folder's files, newest first: those in it, beside it, or among `known`."""
     folder = folder.resolve()
     candidates = {*folder.rglob(f"*{SUFFIX}"), *folder.parent.glob(f"*{SUFFIX}")}
     candidates |= {path.resolve() for path in known if path.suffix.lower() == SUFFIX}

@@ -1,4 +1,4 @@
-"""What a project's painted files teach its other files."""
+"""The training set that a project's painted files form, and the cache of what is learned from each."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -20,24 +20,24 @@ from seglab.project.source import Source
 
 @dataclass(frozen=True, eq=False)
 class TrainingFile:
-    """A file's strokes, frozen; or all the labels of an image that is done."""
+    """A snapshot of a file's strokes, or of all the labels of an image that is done."""
 
     source: Source
     seeds: RunLengths
-    # Whether they label the whole file, and do not just correct a proposal.
+    # Whether they label the whole file, and do not just correct a prediction.
     whole: bool
-    # Only those that change its features.
+    # Only the settings that change its features.
     settings: Settings
 
     @cached_property
     def key(self) -> str:
-        """Changes whenever its lesson would."""
+        """A hash that changes whenever the file's lesson would."""
         source = self.source
         return digest_of(source.sha256, source.kind, source.page, self.seeds.digest, self.whole, self.settings.options)
 
 
 class _Keys:
-    """A sum of files' keys, so that one file is cheaply left out."""
+    """A sum of training files' keys, so that a digest can cheaply leave one file out."""
 
     def __init__(self) -> None:
         self._sum = 0
@@ -52,11 +52,11 @@ class _Keys:
 
 
 class TrainingSet:
-    """The files that teach."""
+    """The files whose strokes or approved labels are learned from, by kind."""
 
     def __init__(self, files: Iterable[ProjectFile], settings: Settings) -> None:
         self._by_kind: dict[str, list[TrainingFile]] = defaultdict(list)
-        # Of all that teaches, and of the strokes alone.
+        # The keys of strokes and approved labels together, and of the strokes alone.
         self._keys: dict[str, _Keys] = defaultdict(_Keys)
         self._stroke_keys: dict[str, _Keys] = defaultdict(_Keys)
         self._can_teach: dict[str | None, bool] = {}
@@ -79,7 +79,7 @@ class TrainingSet:
                 self._keys[file.kind].add(training)
 
     def files(self, kind: str | None = None, but: Source | None = None) -> list[TrainingFile]:
-        """Those of one kind, or of all."""
+        """Return the training files of one kind, or of all kinds, other than `but`."""
         kinds = list(self._by_kind) if kind is None else [kind]
         return [file for one in kinds for file in self._by_kind.get(one, ()) if file.source != but]
 
@@ -87,7 +87,7 @@ class TrainingSet:
         return frozenset(class_id for file in self.files(kind, but) for class_id in file.seeds.ids)
 
     def can_teach(self, kind: str | None) -> bool:
-        """Whether there are two classes to tell apart."""
+        """True if there are at least two classes to tell apart."""
         if kind not in self._can_teach:
             self._can_teach[kind] = len(self.class_ids(kind)) > 1
         return self._can_teach[kind]
@@ -99,7 +99,7 @@ class TrainingSet:
 @dataclass(frozen=True, eq=False)
 class Lessons:
     lessons: list[Lesson]
-    # On files that have changed since they were painted, or that could not be read.
+    # Notes on files that have changed since they were painted, or that could not be read.
     notes: list[str]
     complete: bool
 
