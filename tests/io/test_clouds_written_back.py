@@ -11,7 +11,7 @@ import pypcd4
 import pytest
 
 import seglab
-from tests.formats.test_clouds import LABELS, RANDOM, XYZ, full_las
+from tests.io.test_clouds import LABELS, RANDOM, XYZ, full_las
 
 NEAR = RANDOM.uniform(-5, 5, (400, 3)).astype("f4")
 

@@ -10,7 +10,7 @@ import pyproj
 import pytest
 
 import seglab
-from seglab.batch import tiles
+from seglab.batch import cloud_tiles
 from seglab.batch.plan import BatchOptions, plan_batch
 from seglab.batch.running import run_batch
 from seglab.cli import main
@@ -94,7 +94,7 @@ def test_noise_stays_out_of_the_solve_and_keeps_its_class(tmp_path, monkeypatch,
         said = capsys.readouterr().err
     else:
         # So that a whole chunk is noise.
-        monkeypatch.setattr(tiles, "CHUNK", 1000)
+        monkeypatch.setattr(cloud_tiles, "CHUNK", 1000)
         outcome = batch(tmp_path, 5000 if way == "tiles" else 10**6)
         assert outcome.elements == STRAYS + len(XYZ)
         said = outcome.note

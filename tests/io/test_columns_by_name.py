@@ -5,7 +5,7 @@ import pytest
 
 import seglab
 from seglab.io.annotations.class_table import read_class_table
-from tests.formats.test_text import load
+from tests.io.test_text import load
 
 EDGE_LISTS = {
     "gephi": "Id,Weight,Target,Source,Type\n7,9,1,0,Undirected\n8,0.5,2,1,Undirected\n9,4,3,2,Undirected\n",
