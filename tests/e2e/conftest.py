@@ -6,9 +6,11 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
 from seglab.core.threads import POOL_NAME
+from seglab.gui.actions import saving
+from seglab.gui.running import workers
 from seglab.gui.running.warmup import Warmup
 from seglab.gui.window import MainWindow
-from tests.e2e.user import User
+from tests.e2e.user import Gate, User
 from tests.scenes import save_picture, save_village
 
 
@@ -16,6 +18,9 @@ from tests.scenes import save_picture, save_village
 def new_user(qtbot, tmp_path, monkeypatch):
     """Opens windows. A test fails if one leaves a thread, a running timer, a dialog or a log behind."""
     monkeypatch.setattr(Warmup, "wait_for", lambda *_: None)
+    # At a low priority, the workers would get almost no time beside other test processes.
+    monkeypatch.setattr(workers, "yield_to_the_main_thread", lambda: None)
+    monkeypatch.setattr(saving, "_AUTOSAVE_MS", 200)
     users, threads = [], set(threading.enumerate())
 
     def open_window():
@@ -27,23 +32,26 @@ def new_user(qtbot, tmp_path, monkeypatch):
 
     gc.disable()  # As in the application: Qt objects must not be collected on a worker's thread.
     yield open_window
+    while Gate.made:
+        Gate.made.pop().opened.set()
     problems = [problem for user in users for problem in user.leave()]
     QApplication.processEvents()
-    qtbot.wait(60)
-    timers = [
-        timer
-        for user in users
-        for timer in user.window.findChildren(QTimer)
-        if timer.isActive() and not timer.isSingleShot()
-    ]
+    running = [timer for user in users for timer in user.window.findChildren(QTimer) if timer.isActive()]
+    repeating = [timer for timer in running if not timer.isSingleShot()]
+    # Whatever is still to fire must do no harm to a closed window.
+    for timer in running:
+        timer.start(0)
+    qtbot.wait(1)
     for user in users:
         user.window.deleteLater()
     qtbot.wait(1)
     gc.enable()
-    assert problems == [] and timers == []
-    assert [
-        thread.name for thread in set(threading.enumerate()) - threads if not thread.name.startswith(POOL_NAME)
-    ] == []
+    assert problems == [] and repeating == []
+    started = [thread for thread in set(threading.enumerate()) - threads if not thread.name.startswith(POOL_NAME)]
+    for thread in started:
+        # One that has finished its work may not yet have exited.
+        thread.join(1)
+    assert [thread.name for thread in started if thread.is_alive()] == []
 
 
 @pytest.fixture

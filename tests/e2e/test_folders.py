@@ -101,10 +101,10 @@ def test_an_old_project_shows_its_stored_labels_and_undo_brings_them_back(user, 
 
 
 def test_done_save_and_the_next_file_wait_for_the_last_stroke(folder, tmp_path, monkeypatch):
-    user, gate = folder, Gate(monkeypatch, run, "solve_model")
+    user, gate = folder, Gate(monkeypatch, run, "build_model", progress_at=4)
     user.save(tmp_path / "p.seglab")
     wrong_stroke(user, wait=False)
-    user.qtbot.waitUntil(gate.reached.is_set)
+    user.until(gate.reached.is_set)
     user.press("D", "Ctrl+S", "PgDown", wait=False)
     gate.opened.set()
     user.wait()
@@ -117,7 +117,7 @@ def test_an_export_right_after_a_move_is_of_the_file_moved_to(folder, tmp_path, 
     user.press("PgDown")
     gate = Gate(monkeypatch, loading, "view_of")
     user.press("PgUp", wait=False)
-    user.qtbot.waitUntil(gate.reached.is_set)
+    user.until(gate.reached.is_set)
     user.expect("Export")
     user.press("Ctrl+E", wait=False)
     user.qtbot.wait(50)
@@ -129,9 +129,9 @@ def test_an_export_right_after_a_move_is_of_the_file_moved_to(folder, tmp_path, 
 
 def test_run_esc_export_writes_no_preview(folder, tmp_path, monkeypatch):
     user, finished = folder, folder.labels
-    gate = Gate(monkeypatch, run.finishing, "finish", progress=lambda *_: None)
+    gate = Gate(monkeypatch, run, "_finished", progress_at=None, when=lambda draft: draft.solution)
     user.press("F5", wait=False)
-    user.qtbot.waitUntil(lambda: gate.reached.is_set() and not user.session.result.done)
+    user.until(lambda: gate.reached.is_set() and not user.session.result.done)
     assert user.session.labels is not finished.base
     user.press("Esc", wait=False)
     gate.opened.set()
@@ -143,10 +143,10 @@ def test_run_esc_export_writes_no_preview(folder, tmp_path, monkeypatch):
 def test_a_solve_that_was_overtaken_by_undo_delivers_nothing(folder, monkeypatch):
     user, before = folder, folder.labels
     gate = Gate(
-        monkeypatch, loading.Job, "deliver", progress=lambda *_: None, when=lambda job, to, *_: to.__name__ == "_finish"
+        monkeypatch, loading.Job, "deliver", progress_at=None, when=lambda job, to, *_: to.__name__ == "_finish"
     )
     wrong_stroke(user, wait=False)
-    user.qtbot.waitUntil(gate.reached.is_set)
+    user.until(gate.reached.is_set)
     user.press("Ctrl+Z", wait=False)
     gate.opened.set()
     user.wait()
@@ -164,10 +164,10 @@ def test_export_all_offers_done_painted_or_all(folder, tmp_path, scope, stems):
 def test_export_all_takes_in_no_edit_made_while_it_runs(folder, tmp_path, monkeypatch):
     user, first, gate = folder, folder.labels, Gate(monkeypatch, export_plan, "labelling_of")
     user.export(tmp_path / "out", key="Ctrl+Shift+E", wait=False)
-    user.qtbot.waitUntil(gate.reached.is_set)
+    user.until(gate.reached.is_set)
     user.press("4", wait=False)
     user.drag(user.at(100, 50), user.at(135, 50), user.at(100, 70), user.at(135, 70), wait=False)
-    user.qtbot.waitUntil(lambda: 4 in user.session.file.labels.runs.ids)
+    user.until(lambda: 4 in user.session.file.labels.runs.ids)
     gate.opened.set()
     user.wait()
     assert np.array_equal(Image.open(tmp_path / "out/a.png"), first) and 4 not in np.array(
@@ -178,7 +178,7 @@ def test_export_all_takes_in_no_edit_made_while_it_runs(folder, tmp_path, monkey
 def test_export_all_says_so_when_it_is_stopped(folder, tmp_path, monkeypatch):
     gate = Gate(monkeypatch, export_plan, "labelling_of", when=lambda inputs, *_: inputs.source.title == "b.png")
     folder.export(tmp_path / "out", "OK", key="Ctrl+Shift+E", wait=False)
-    folder.qtbot.waitUntil(gate.reached.is_set)
+    folder.until(gate.reached.is_set)
     folder.press("Esc")
     assert "1 of 3" in folder.messages[-1] and "stopped at b.png" in folder.messages[-1]
 
@@ -310,14 +310,14 @@ def autosaved():
 
 def test_every_edit_is_autosaved_with_its_labels(folder):
     for _ in range(2):
-        folder.qtbot.waitUntil(lambda: any(np.array_equal(stored(one.current), folder.labels) for one in autosaved()))
+        folder.until(lambda: any(np.array_equal(stored(one.current), folder.labels) for one in autosaved()))
         wrong_stroke(folder)
 
 
 def test_an_old_autosave_does_not_replace_a_newer_save_unasked(folder, new_user, tmp_path):
     folder.save(tmp_path / "p.seglab")
     wrong_stroke(folder)
-    folder.qtbot.waitUntil(lambda: bool(autosaved()))
+    folder.until(lambda: bool(autosaved()))
     folder.wait()
     (left_by_a_crash,) = state_folder().glob("recovery/*.seglab")
     left_by_a_crash.with_stem("crashed").write_bytes(left_by_a_crash.read_bytes())
@@ -325,7 +325,7 @@ def test_an_old_autosave_does_not_replace_a_newer_save_unasked(folder, new_user,
     user = new_user()
     user.expect("Recover", "Cancel")
     user.window.opener.start([], None)
-    user.qtbot.waitUntil(lambda: user.session.is_open)
+    user.until(lambda: user.session.is_open)
     user.press("Ctrl+S")
     assert "saved since" in user.messages[0] and read_project(tmp_path / "p.seglab").current.done
 

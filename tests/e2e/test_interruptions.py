@@ -10,23 +10,23 @@ from seglab.pipeline import run
 from seglab.project.solving import NoLabels, solve
 from seglab.project.storage import read_project
 from seglab.project.teaching import LessonCache
-from seglab.scenes import image
+from seglab.raster import superpixels
 from tests.e2e.user import Gate
 from tests.scenes import accuracy, save_picture, save_village
 
 
 @pytest.fixture
 def solving(painted, monkeypatch):
-    painted.gate = Gate(monkeypatch, run, "solve_model")
+    painted.gate = Gate(monkeypatch, run, "build_model", progress_at=4)
     painted.drag(painted.at(20, 100), painted.at(140, 110), wait=False)
-    painted.qtbot.waitUntil(painted.gate.reached.is_set)
+    painted.until(painted.gate.reached.is_set)
     return painted
 
 
 def test_painting_goes_on_while_the_scene_is_prepared_and_does_not_restart_that(user, tmp_path, monkeypatch):
-    gate, (truth, _) = Gate(monkeypatch, image, "group_pixels"), save_picture(tmp_path / "a.png")
+    gate, (truth, _) = Gate(monkeypatch, superpixels, "_group_pixels"), save_picture(tmp_path / "a.png")
     user.drop(tmp_path / "a.png")
-    user.qtbot.waitUntil(lambda: gate.reached.is_set() and user.window.status.bar.isVisible())
+    user.until(lambda: gate.reached.is_set() and user.window.status.bar.isVisible())
     with monkeypatch.context() as patch:
         patch.setattr(user, "wait", lambda: None)
         user.paint_shapes()
@@ -37,7 +37,7 @@ def test_painting_goes_on_while_the_scene_is_prepared_and_does_not_restart_that(
 
 
 def test_cancel_stops_the_solve(solving):
-    solving.qtbot.waitUntil(solving.window.status.cancel.isVisible)
+    solving.until(solving.window.status.cancel.isVisible)
     solving.push(solving.window.status, "Cancel")
     solving.wait()
     assert not solving.session.inputs.is_current and solving.labels[105, 80] == 1

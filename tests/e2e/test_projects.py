@@ -60,7 +60,7 @@ def test_a_failed_save_says_so_and_keeps_the_work(saved, monkeypatch):
         raise OSError(28, "No space left on device")
 
     saved.drag(saved.at(80, 60))
-    saved.qtbot.waitUntil(lambda: any(state_folder().glob("recovery/*.seglab")))
+    saved.until(lambda: any(state_folder().glob("recovery/*.seglab")))
     saved.wait()
     monkeypatch.setattr("os.fsync", full)
     saved.expect("OK")
@@ -94,7 +94,7 @@ def test_work_is_offered_back_after_a_kill_in_mid_stroke_before_any_save(user, t
     save_picture(tmp_path / "a.png")
     with subprocess.Popen([sys.executable, "-c", CRASH, tmp_path / "a.png"], cwd=ROOT) as child:
         try:
-            user.qtbot.waitUntil(lambda: any(state_folder().glob("recovery/*.seglab")), timeout=120_000)
+            user.until(lambda: any(state_folder().glob("recovery/*.seglab")))
             user.window.opener.start([], None)
             assert user.messages == []  # Its window is still alive.
         finally:

@@ -67,7 +67,7 @@ def test_an_experiment_opens_with_one_click_plays_and_gives_its_sizes_to_the_win
     assert "cheapest cut" in dialog.look_for.text() and "right" in dialog.panes[1].caption.text()
     last = dialog.panes[0].caption.text()
     user.push(dialog, "Play")
-    qtbot.waitUntil(lambda: dialog.panes[0].caption.text() not in ("Step 0", last))
+    user.until(lambda: dialog.panes[0].caption.text() not in ("Step 0", last))
     user.push(dialog, "Pause")
     paused = dialog.replay.slider.value()
     qtbot.wait(400)

@@ -2,6 +2,8 @@
 
 import itertools
 import threading
+import time
+from typing import ClassVar
 
 import numpy as np
 from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
@@ -19,11 +21,15 @@ EVENT = QMouseEvent.Type
 class Gate:
     """Holds the worker inside a function until it is opened, or until the work is cancelled.
 
-    Cancelling is noticed by `progress`, which is by default the function's last argument.
+    Cancelling is noticed by the progress callback, which is the argument at `progress_at`. With None it is not noticed.
     """
 
-    def __init__(self, monkeypatch, owner, name, progress=None, when=lambda *_: True):
+    # All of this test's. They are opened at its end, so that a failure leaves no worker stuck.
+    made: ClassVar[list] = []
+
+    def __init__(self, monkeypatch, owner, name, progress_at=-1, when=lambda *_: True):
         self.reached, self.opened = threading.Event(), threading.Event()
+        Gate.made.append(self)
         self.calls, function = 0, getattr(owner, name)
 
         def held(*arguments):
@@ -31,7 +37,8 @@ class Gate:
                 self.calls += 1
                 self.reached.set()
                 while not self.opened.wait(0.005):
-                    (progress or arguments[-1])("Waiting", 0.5)
+                    if progress_at is not None:
+                        arguments[progress_at]("Waiting", 0.5)
             return function(*arguments)
 
         monkeypatch.setattr(owner, name, held)
@@ -45,7 +52,7 @@ class User:
         self.messages = []
         self._ignores_notes = False
         self._answers, self._answering, self._surprises = [], set(), []
-        self._watch = QTimer(interval=10)
+        self._watch = QTimer(interval=5)
         self._watch.timeout.connect(self._look_for_dialog)
         self._watch.start()
 
@@ -86,12 +93,19 @@ class User:
         self._watch.stop()
         return [*self._surprises, *unanswered, *([log_path().read_text()] if log_path().exists() else [])]
 
+    def until(self, condition):
+        """Run the event loop until something holds. The limit is generous, as the machine may be busy or compiling."""
+        deadline = time.monotonic() + 90
+        while not condition():
+            assert time.monotonic() < deadline, "it never happened"
+            self.qtbot.wait(2)
+
     def wait(self):
         def settled():
             return not (self.window.busy or self._answers or QApplication.activeModalWidget())
 
         for _ in range(2):
-            self.qtbot.waitUntil(settled, timeout=120_000)
+            self.until(settled)
             self.qtbot.wait(1)
 
     def drop(self, *paths):
@@ -108,7 +122,7 @@ class User:
     def press(self, *keys, wait=True):
         for key in keys:
             self.window.activateWindow()
-            self.qtbot.waitUntil(self.window.isActiveWindow)
+            self.until(self.window.isActiveWindow)
             self.canvas.setFocus()
             QTest.keySequence(self.canvas if self.canvas.isVisible() else self.window, QKeySequence(key))
             if wait:
