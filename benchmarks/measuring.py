@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from seglab.gui.running.warmup_jobs import EXERCISES
+from seglab.gui.running import warmup_jobs
 
 
 def timed(function, *arguments, **keywords):
@@ -18,8 +18,8 @@ def timed(function, *arguments, **keywords):
 
 
 def load_kernels():
-    for exercise in EXERCISES.values():
-        exercise()
+    for job in warmup_jobs.ALL:
+        job()
 
 
 def in_new_process(function, *arguments):

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
 from seglab import InputError
-from seglab.gui.running.system import check_qt
+from seglab.gui.launch import check_qt
 from tests.weights import server  # noqa: F401  # A fixture.
 
 try:

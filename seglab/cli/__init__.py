@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if words and words[0] in COMMANDS:
             return _run_command(command_parser().parse_args(words))
         options = window_parser().parse_args(words)
-        from seglab.gui.running.launch import launch
+        from seglab.gui.launch import launch
 
         return launch(expanded(options.paths), options.kind)
     except BrokenPipeError:

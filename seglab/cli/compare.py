@@ -20,9 +20,9 @@ from seglab.project.teaching import LessonCache
 from seglab.render.views import view_of
 from seglab.scenes.scene import Scene
 from seglab.solvers.registry import METHODS, solver_named
-from seglab.study.comparison import compare
+from seglab.study.comparison import Report, compare
 from seglab.study.experiments import experiment_named
-from seglab.study.report import Report, ReportPaths, write_report
+from seglab.study.report import ReportPaths, write_report
 from seglab.study.runs import Run, ablation_runs, run_of
 from seglab.study.tables import summary
 

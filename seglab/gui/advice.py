@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from seglab.gui.widgets.messages import sentence
 from seglab.project.inputs import Inputs, Status
 from seglab.project.project import Project
+from seglab.project.scheduler import Scheduler
 
 _PROPOSED = "These labels are proposed from the other files. Paint to correct them, or press D if they are right."
 _FROM_LABEL_FILE = (
@@ -14,8 +15,9 @@ _OUT_OF_DATE = "These labels are out of date, and stay as they are until you pai
 _NOT_SOLVED = "These labels do not show the last edit. Press Run."
 
 
-def advice(project: Project, inputs: Inputs, notes: Sequence[str], *, solving: bool, has_new_data: bool) -> str:
-    if inputs.done and has_new_data:
+def advice(scheduler: Scheduler, notes: Sequence[str]) -> str:
+    project, inputs, solving = scheduler.project, scheduler.inputs, scheduler.is_solving
+    if inputs.done and scheduler.has_new_data:
         return "This file has changed since it was marked as done, so its labels may no longer fit."
     stored_notes = inputs.stored.notes if inputs.stored and not solving else ()
     parts = [*map(sentence, [*notes, *stored_notes]), _next_step(project, inputs, solving)]

@@ -27,6 +27,7 @@ from seglab.gui.actions.navigation import Navigator
 from seglab.gui.actions.object_view import ObjectView
 from seglab.gui.actions.opening import Opener
 from seglab.gui.actions.saving import Saver
+from seglab.gui.actions.updating import Updater
 from seglab.gui.bars import add_menus, add_toolbars
 from seglab.gui.canvas.appearance import Appearance
 from seglab.gui.canvas.canvas import Canvas
@@ -38,6 +39,8 @@ from seglab.gui.commands import TOOLS, commands, make_actions
 from seglab.gui.comparing.dialog import CompareDialog
 from seglab.gui.dialogs.help import ManualDialog, show_about, show_log
 from seglab.gui.dialogs.shortcuts import show_shortcuts
+from seglab.gui.guidance import Guidance
+from seglab.gui.measuring import Measurer
 from seglab.gui.panels.banner import Banner
 from seglab.gui.panels.classes import ClassPanel
 from seglab.gui.panels.energy import EnergyPanel
@@ -49,9 +52,6 @@ from seglab.gui.panels.status import StatusBar
 from seglab.gui.panels.view import ViewPanel
 from seglab.gui.panels.welcome import Welcome
 from seglab.gui.preferences import Preferences
-from seglab.gui.running.guidance import Guidance
-from seglab.gui.running.measuring import Census
-from seglab.gui.running.updating import Updater
 from seglab.gui.running.warmup import Warmup
 from seglab.gui.running.workers import Worker
 from seglab.gui.session import Session
@@ -83,11 +83,11 @@ class MainWindow(QMainWindow):
         self.editor = Editor(session)
         self.guidance = Guidance(session)
         self.updater = Updater(session)
-        self.census = Census(session)
-        self.object_editor = ObjectEditor(self.editor, self.census)
+        self.measurer = Measurer(session)
+        self.object_editor = ObjectEditor(self.editor, self.measurer)
         self.appearance = Appearance(session, self.guidance, self.object_editor)
         self.saver = Saver(self, session, self.preferences)
-        self.navigator = Navigator(self, session, self.preferences, self.census)
+        self.navigator = Navigator(self, session, self.preferences, self.measurer)
         self.opener = Opener(self, session, self.saver, self.navigator, self.preferences)
         self.importer = Importer(self, session, self.editor)
         self.exporter = Exporter(self, session, self.saver)
@@ -105,7 +105,7 @@ class MainWindow(QMainWindow):
         self._add_centre()
         self._add_docks()
         self.object_view = ObjectView(
-            session, self.census, self.commands["objects"], self.docks["Objects"], self.docks["Energy"]
+            session, self.measurer, self.commands["objects"], self.docks["Objects"], self.docks["Energy"]
         )
         self._add_bars()
         self._connect()
@@ -182,12 +182,12 @@ class MainWindow(QMainWindow):
     def _add_docks(self) -> None:
         session = self.session
         self.class_panel = ClassPanel(
-            self.editor, self.guidance, self.census, self.importer, self.commands["add_class"]
+            self.editor, self.guidance, self.measurer, self.importer, self.commands["add_class"]
         )
         self.solver_panel = SolverPanel(session)
         self.view_panel = ViewPanel(session, self.appearance, self.commands)
         self.energy_panel = EnergyPanel(session)
-        self.object_panel = ObjectPanel(self.editor, self.census, self.commands)
+        self.object_panel = ObjectPanel(self.editor, self.measurer, self.commands)
         self.file_panel = FilePanel(session, self.navigator, self.updater, self.commands)
         self.tabs = configured(QTabWidget(), documentMode=True, minimumWidth=310)
         for title, panel in (("Solver", self.solver_panel), ("View", self.view_panel)):
@@ -440,7 +440,7 @@ class MainWindow(QMainWindow):
     def _cancel(self) -> None:
         if not (self.canvas.tool and self.canvas.tool.cancel()):
             self._stop_work()
-            self.census.choose(())
+            self.measurer.choose(())
         self.canvas.marked = None
         self.canvas.setFocus()
         self.canvas.update()

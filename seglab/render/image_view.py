@@ -66,7 +66,7 @@ class ImageView(View):
         places = np.column_stack(np.divmod(elements, self.width)[::-1])
         return np.asarray((places + 0.5 - camera.corner(size)) * camera.zoom)
 
-    def in_sight(self, camera: FlatCamera, size: Size) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    def visible_box(self, camera: FlatCamera, size: Size) -> tuple[tuple[float, ...], tuple[float, ...]]:
         return (camera.y, camera.x), (size[1] / camera.zoom, size[0] / camera.zoom)
 
     def cut_radius(self, camera: FlatCamera) -> float:

@@ -104,7 +104,7 @@ class View(ABC):
         """The same picture, from a camera whose zooming approaches an element."""
         return camera
 
-    def in_sight(self, camera: Any, size: Size) -> tuple[tuple[float, ...], tuple[float, ...]] | None:
+    def visible_box(self, camera: Any, size: Size) -> tuple[tuple[float, ...], tuple[float, ...]] | None:
         """The centre and the sides of the box that is on show, if the elements lie on a grid."""
         return None
 

@@ -1,6 +1,6 @@
 """The curves of a comparison, for the window and for figures alike."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,22 +30,21 @@ class Line:
 
 @dataclass(frozen=True)
 class Chart:
-    # Keys of the summary's rows.
+    # The key of its figure in the summary's rows.
     value: str
-    axis: str
     title: str
+    # Returns that figure for each of a run's records. None is left out.
+    values_of: Callable[[Run], Sequence[float | None]]
+    # Otherwise it is by the second.
+    by_step: bool = True
 
     def lines(self, runs: Sequence[Run]) -> list[Line]:
-        """One for each. It is empty if the solver has no such figure, and a gap of 0 is left out."""
+        """Return a line for each run. It is empty if the solver has no such figure."""
         lines = []
         for number, one in enumerate(runs):
-            records = one.records
-            x = np.array([getattr(record, self.axis) for record in records], float)
-            if self.value == "label energy":
-                y = np.array(one.common_energies[: len(records)], float)
-            else:
-                y = np.array([getattr(record, self.value) for record in records], float)
-            shown = y > 0 if self.value == "gap" else np.full(len(y), self.value != "energy" or not one.is_reference)
+            x = np.array([record.iteration if self.by_step else record.seconds for record in one.records], float)
+            y = np.array(self.values_of(one)[: len(x)], float)
+            shown = ~np.isnan(y)
             marks = [int(shown[:place].sum()) for place in one.stage_starts() if place < len(y) and shown[place]]
             lines.append(Line(x[shown], y[shown], colour_of(number), marks, one.is_reference))
         return lines
@@ -55,11 +54,20 @@ class Chart:
         return self.value == "gap" or bool(len(values) and 0 < _LOG_FROM * values.min() < values.max())
 
 
+def _own_energies(run: Run) -> list[float | None]:
+    return [None if run.is_reference else record.energy for record in run.records]
+
+
+def _gaps(run: Run) -> list[float | None]:
+    """A log scale has no room for a gap of 0."""
+    return [record.gap if record.gap and record.gap > 0 else None for record in run.records]
+
+
 CHARTS = (
-    Chart("label energy", "iteration", "Common energy"),
-    Chart("label energy", "seconds", "Common energy"),
-    Chart("energy", "iteration", "Own energy"),
-    Chart("gap", "iteration", "Gap"),
+    Chart("label energy", "Common energy", lambda run: run.common_energies),
+    Chart("label energy", "Common energy", lambda run: run.common_energies, by_step=False),
+    Chart("energy", "Own energy", _own_energies),
+    Chart("gap", "Gap", _gaps),
 )
 
 

@@ -2,7 +2,9 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 import scipy
@@ -10,6 +12,7 @@ import scipy
 from seglab.base.lesson import Lesson
 from seglab.base.marks import Marks
 from seglab.core.arrays import MAX_CLASS_ID, Array, row_min, thinned
+from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.labels import class_numbers, class_shares
 from seglab.core.progress import Progress, silent
@@ -19,11 +22,31 @@ from seglab.pipeline.result import Recorder, Result
 from seglab.pipeline.run import build_model, run, solve_model
 from seglab.pipeline.scoring import scorable, score
 from seglab.pipeline.settings import Settings
+from seglab.render.overlay import Overlay
+from seglab.render.view import View
 from seglab.scenes.image import Image
 from seglab.scenes.scene import Scene
 from seglab.study.runs import Run
 
 _MOST_MATCHED = 100_000
+_BLOCKS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """The runs of a comparison, with all that is needed to draw them."""
+
+    view: View
+    # The figure looks from its direction.
+    camera: Any
+    runs: Sequence[Run]
+    classes: tuple[LabelClass, ...]
+    seeds: Array | None
+    truth: Array | None
+
+    @property
+    def finished(self) -> list[Run]:
+        return [one for one in self.runs if one.final]
 
 
 def compare(
@@ -135,7 +158,12 @@ def disagreement(labellings: Sequence[Array]) -> Array:
     return differs
 
 
-_BLOCKS = 24
+def disagreement_overlay(classes: tuple[LabelClass, ...], labellings: Sequence[Array], opacity: float) -> Overlay:
+    """Shows the elements on which the labellings differ as errors are shown."""
+    differs = disagreement(labellings).ravel()
+    labels = np.where(differs, np.max(labellings, axis=0).ravel(), labellings[0].ravel())
+    other = np.where(labels == 1, np.uint16(2), np.uint16(1))
+    return Overlay(classes, labels, truth=np.where(differs, other, labels), opacity=opacity)
 
 
 def noise_image(side: int) -> tuple[Image, Array]:

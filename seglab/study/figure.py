@@ -21,8 +21,7 @@ from seglab.core.classes import LabelClass
 from seglab.core.progress import Progress
 from seglab.render.overlay import Overlay, compose
 from seglab.study.charts import CHARTS, Chart, colour_of
-from seglab.study.comparison import disagreement, labels_to_show, rival_labels
-from seglab.study.report import Report, disagreement_overlay
+from seglab.study.comparison import Report, disagreement, disagreement_overlay, labels_to_show, rival_labels
 from seglab.study.runs import Run
 from seglab.study.tables import stages_in_words
 
@@ -191,7 +190,7 @@ def _plot(axes: Axes, chart: Chart, runs: Sequence[Run]) -> None:
         elif len(line.y):
             axes.plot(line.x, line.y, color=line.colour, linewidth=1, marker="o", markersize=2.5, markevery=[-1])
             axes.plot(line.x[line.marks], line.y[line.marks], "D", color=line.colour, markersize=3.5, fillstyle="none")
-    if chart.axis == "iteration":
+    if chart.by_step:
         axes.set_xscale("symlog", linthresh=1, linscale=0.4)
         axes.xaxis.set_major_formatter("{x:g}")
     else:
@@ -202,7 +201,7 @@ def _plot(axes: Axes, chart: Chart, runs: Sequence[Run]) -> None:
     elif chart.is_log(lines):
         axes.set_yscale("log")
     axes.set_xlim(left=0)
-    axes.set(xlabel="Step" if chart.axis == "iteration" else "Seconds", ylabel=chart.title)
+    axes.set(xlabel="Step" if chart.by_step else "Seconds", ylabel=chart.title)
     axes.grid(alpha=0.25, linewidth=0.5)
 
 

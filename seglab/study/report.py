@@ -1,41 +1,17 @@
 """A comparison of solvers as a figure, a table and its curves."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
-from seglab.core.arrays import Array
-from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress, silent
 from seglab.export.guard import Guard
 from seglab.io.delimited import write_rows
-from seglab.render.overlay import Overlay
-from seglab.render.view import View
-from seglab.study.comparison import disagreement
-from seglab.study.runs import Run
+from seglab.study.comparison import Report
 from seglab.study.tables import curve_rows, summary
 
 # The last is an animation.
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".gif")
-
-
-@dataclass(frozen=True, eq=False)
-class Report:
-    view: View
-    # The figure looks from its direction.
-    camera: Any
-    runs: Sequence[Run]
-    classes: tuple[LabelClass, ...]
-    seeds: Array | None
-    truth: Array | None
-
-    @property
-    def finished(self) -> list[Run]:
-        return [one for one in self.runs if one.final]
 
 
 class ReportPaths(NamedTuple):
@@ -57,14 +33,6 @@ class ReportPaths(NamedTuple):
         return [*earlier, self.curves] if _begins(self.curves, b"solver,iteration,stage") else earlier
 
 
-def disagreement_overlay(classes: tuple[LabelClass, ...], labellings: Sequence[Array], opacity: float) -> Overlay:
-    """Shows the elements on which the labellings differ as errors are shown."""
-    differs = disagreement(labellings).ravel()
-    labels = np.where(differs, np.max(labellings, axis=0).ravel(), labellings[0].ravel())
-    other = np.where(labels == 1, np.uint16(2), np.uint16(1))
-    return Overlay(classes, labels, truth=np.where(differs, other, labels), opacity=opacity)
-
-
 def write_report(paths: ReportPaths, guard: Guard, report: Report, progress: Progress = silent) -> None:
     # Matplotlib takes half a second to import.
     from seglab.study.figure import write_animation, write_figure
@@ -83,9 +51,11 @@ def write_report(paths: ReportPaths, guard: Guard, report: Report, progress: Pro
     table = [list(rows[0]), *(list(row.values()) for row in rows)]
     for path, lines in ((paths.table, table), (paths.curves, curve_rows(report.runs))):
         with guard.open(path) as stream:
-            write_rows(
-                stream, [[float(f"{node:.8g}") if isinstance(node, float) else node for node in line] for line in lines]
-            )
+            write_rows(stream, [list(map(_rounded, line)) for line in lines])
+
+
+def _rounded(value: object) -> object:
+    return float(f"{value:.8g}") if isinstance(value, float) else value
 
 
 def _begins(path: Path, header: bytes) -> bool:

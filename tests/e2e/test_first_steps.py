@@ -24,7 +24,7 @@ def test_paint_an_image_watch_it_settle_and_export(on_image, tmp_path):
     user.session.result_changed.connect(lambda: seen.append(user.session.result))
     user.paint_shapes()
     assert len({id(result) for result in seen if result and not result.done}) >= 2
-    user.qtbot.waitUntil(lambda: len(user.window.energy_panel.plot.curves[0].xData) == len(user.session.result.history))
+    user.until(lambda: len(user.window.energy_panel.plot.curves[0].xData) == len(user.session.result.history))
     user.export(tmp_path / "mask.png")
     assert accuracy(np.array(Image.open(tmp_path / "mask.png")), user.truth) > 0.995
 
@@ -69,7 +69,7 @@ def test_a_bad_file_gives_one_message_and_leaves_the_work(painted, tmp_path):
 
 def test_an_unexpected_error_is_shown_and_logged_and_leaves_the_work(painted, monkeypatch):
     start_log()
-    monkeypatch.setattr("seglab.gui.session.solve", lambda *_: 1 / 0)
+    monkeypatch.setattr("seglab.project.scheduler.solve", lambda *_: 1 / 0)
     painted.expect("OK")
     painted.press("F5")
     assert "work is intact" in painted.messages[0] and painted.layer().any()

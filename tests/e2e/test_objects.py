@@ -17,7 +17,7 @@ IDS = cells()[1]
 
 
 def ids(user):
-    return user.window.census.objects.ids.copy()
+    return user.window.measurer.objects.ids.copy()
 
 
 def count(user, class_id=2):
@@ -79,7 +79,7 @@ def test_the_table_sorts_and_is_linked_both_ways(counted):
     before = np.sum(counted.screenshot().min(axis=2) == 255)
     QTest.mouseClick(panel.table.viewport(), LEFT, pos=panel.table.visualRect(panel.rows.index(0, 1)).center())
     counted.wait()
-    assert counted.window.census.chosen == {ids(counted)[85, 90]}
+    assert counted.window.measurer.chosen == {ids(counted)[85, 90]}
     assert np.sum(counted.screenshot().min(axis=2) == 255) > before + 200
     pick(counted, (80, 24))
     (row,) = panel.table.selectionModel().selectedRows()
@@ -100,11 +100,11 @@ def test_each_edit_is_one_undo_step_and_survives_solving_and_reopening(counted, 
     pick(user, (70, 15), (145, 35))
     user.press("J")
     edited("5")
-    assert user.window.census.chosen == {states[-1][24, 80]}
+    assert user.window.measurer.chosen == {states[-1][24, 80]}
     pick(user, (36, 80))
     user.press("Del")
     edited("4")
-    assert not user.window.census.chosen
+    assert not user.window.measurer.chosen
     assert not (user.labels[IDS == 4] == 2).any()
     user.press("3")
     pick(user, (112, 92))

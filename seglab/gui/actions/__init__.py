@@ -1,1 +1,1 @@
-"""Opening, saving, importing and exporting: dialogs round calls into `document`."""
+"""The commands that need a dialog or a background job: opening, saving, importing, exporting and updating."""

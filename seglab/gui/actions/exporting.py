@@ -172,7 +172,7 @@ class Exporter(QObject):
 
     def _write_item(self, plan: ExportPlan, item: ExportItem, cache: LessonCache, job: Job) -> Exported:
         data = item.inputs.source.read()
-        self._session.warmup.wait_for(data.scene.kind, job.progress)
+        self._session.warmup.wait_for_kind(job.progress, data.scene.kind)
         return plan.write(item, data, cache, lambda *_: job.check())
 
     def _report(self, title: str, summary: str, details: list[str]) -> None:

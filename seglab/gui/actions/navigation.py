@@ -10,9 +10,9 @@ from PySide6.QtWidgets import QWidget
 from seglab.core.errors import InputError
 from seglab.core.run_lengths import RunLengths
 from seglab.gui.dialogs.paths import ask_open_paths
+from seglab.gui.measuring import Measurer
 from seglab.gui.preferences import Preferences
 from seglab.gui.running.loading import Loaded
-from seglab.gui.running.measuring import Census
 from seglab.gui.running.workers import Job
 from seglab.gui.session import Session
 from seglab.gui.widgets.messages import ask, counted
@@ -35,12 +35,12 @@ class Navigator(QObject):
     reordered = Signal()
     announced = Signal(str)
 
-    def __init__(self, window: QWidget, session: Session, preferences: Preferences, census: Census) -> None:
+    def __init__(self, window: QWidget, session: Session, preferences: Preferences, measurer: Measurer) -> None:
         super().__init__(window)
         self._window = window
         self._session = session
         self._preferences = preferences
-        self._census = census
+        self._measurer = measurer
         # Where the move in progress is heading, so that quick presses add up.
         self._heading: ProjectFile | None = None
         # Each file's place when they were sorted. The list does not shift under the user's hand.
@@ -152,10 +152,10 @@ class Navigator(QObject):
         inputs = session.inputs
         if done and inputs.stored and inputs.is_painted and inputs.is_edited:
             raise InputError("these labels do not show the last edit. Press Run, or undo the edit, and then mark it")
-        if not (done and self._census.is_in_use):
+        if not (done and self._measurer.is_in_use):
             session.project.set_done(session.file, done)
             return
-        self._census.when_current(
+        self._measurer.when_current(
             lambda objects: session.project.set_done(
                 session.file, True, RunLengths.of(objects.ids) if objects is not None else None
             ),

@@ -5,7 +5,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QDockWidget, QMainWindow
 
-from seglab.gui.running.measuring import Census
+from seglab.gui.measuring import Measurer
 from seglab.gui.session import Session
 from seglab.pipeline.kinds import kind_of
 
@@ -14,10 +14,10 @@ class ObjectView:
     """While it is on, the table of objects takes the place of the energy."""
 
     def __init__(
-        self, session: Session, census: Census, switch: QAction, table: QDockWidget, energy: QDockWidget
+        self, session: Session, measurer: Measurer, switch: QAction, table: QDockWidget, energy: QDockWidget
     ) -> None:
         self._session = session
-        self._census = census
+        self._measurer = measurer
         self._switch = switch
         self._table = table
         self._energy = energy
@@ -29,8 +29,8 @@ class ObjectView:
         is_appearing = shown and self._table.isHidden()
         # One goes before the other comes, or the window would grow to hold both.
         self._table.setVisible(shown and not is_appearing)
-        if shown != self._census.is_shown:
-            self._census.show(shown)
+        if shown != self._measurer.is_shown:
+            self._measurer.show(shown)
             if shown:
                 self._energy_was_shown = self._energy.isVisible()
             self._energy.setVisible(self._energy_was_shown and not shown)
@@ -44,11 +44,11 @@ class ObjectView:
         is_new_project = self._project is not session.project
         self._project = session.project
         has_objects = bool(session.file.made_objects or session.project.object_rules)
-        is_wanted = self._census.is_shown or (is_new_project and has_objects)
+        is_wanted = self._measurer.is_shown or (is_new_project and has_objects)
         self.show(is_wanted and session.is_open and kind_of(session.scene).has_objects)
 
     def bring_into_sight(self, object_id: int) -> None:
-        viewport, objects = self._session.viewport, self._census.objects
+        viewport, objects = self._session.viewport, self._measurer.objects
         if viewport.view and objects and len(elements := objects.elements_of([object_id])):
             place = np.array(viewport.view.position_of(viewport.camera, viewport.size, elements[len(elements) // 2]))
             if ((place < 0) | (place > viewport.size)).any():

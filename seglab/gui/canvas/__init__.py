@@ -1,1 +1,1 @@
-"""The canvas, with its viewport, tools and overlays."""
+"""The canvas, with its tools and overlays."""

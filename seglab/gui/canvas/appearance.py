@@ -8,7 +8,7 @@ from PySide6.QtCore import QObject, Signal
 
 from seglab.core.arrays import Array, as_float32
 from seglab.gui.canvas.object_editor import ObjectEditor
-from seglab.gui.running.guidance import Guidance
+from seglab.gui.guidance import Guidance
 from seglab.gui.running.loading import view_choices
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
@@ -41,7 +41,7 @@ class Appearance(QObject):
         self._carried: dict[str, dict[str, Any]] = {}
         session.opened.connect(self._opened)
         session.result_changed.connect(self._restyle)
-        for signal in (guidance.changed, objects.changed, objects.census.changed, objects.census.chosen_changed):
+        for signal in (guidance.changed, objects.changed, objects.measurer.changed, objects.measurer.chosen_changed):
             signal.connect(session.overlay_changed)
 
     @property
@@ -79,7 +79,7 @@ class Appearance(QObject):
 
     def overlay(self) -> Overlay:
         session, shows = self._session, self.shows
-        layers, census = session.file.layers, self._objects.census
+        layers, measurer = session.file.layers, self._objects.measurer
         labels = session.labels if shows["overlay"] else None
         # Labels hold the touch-ups, but for those of the stroke in progress and while a solve is running.
         in_labels = session.file.done or not (session.project.history.is_open or session.is_solving or labels is None)
@@ -94,8 +94,8 @@ class Appearance(QObject):
             session.project.hidden,
             self.opacity,
             shows["outline"],
-            census.objects.ids.ravel() if census.objects is not None and census.is_shown else None,
-            np.array(sorted(census.chosen), np.uint32),
+            measurer.objects.ids.ravel() if measurer.objects is not None and measurer.is_shown else None,
+            np.array(sorted(measurer.chosen), np.uint32),
             self._objects.marked,
         )
 

@@ -20,7 +20,7 @@ from PySide6.QtWidgets import QWidget
 
 from seglab.core.arrays import Array
 from seglab.gui.canvas.tools import Tool, draw_ring
-from seglab.gui.canvas.viewport import Viewport
+from seglab.gui.viewport import Viewport
 from seglab.gui.widgets import theme
 from seglab.gui.widgets.fields import is_being_typed_in
 from seglab.render.cloud_view import CloudView

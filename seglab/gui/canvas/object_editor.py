@@ -12,7 +12,8 @@ from seglab.base.clicks import Clicks
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.gui.canvas.editor import Editor
-from seglab.gui.running.measuring import Census
+from seglab.gui.measuring import Measurer
+from seglab.gui.running import warmup_jobs
 from seglab.gui.running.workers import Job, Worker
 from seglab.objects.objects import Objects
 from seglab.objects.selecting import selected
@@ -54,10 +55,10 @@ class ObjectEditor(QObject):
 
     changed = Signal()
 
-    def __init__(self, editor: Editor, census: Census) -> None:
+    def __init__(self, editor: Editor, measurer: Measurer) -> None:
         super().__init__(editor)
         self.editor = editor
-        self.census = census
+        self.measurer = measurer
         self._session = editor.session
         self.worker = Worker(self, self._session.failed.emit)
         # The last is on show.
@@ -78,7 +79,7 @@ class ObjectEditor(QObject):
         scene, options, learned = session.scene, session.settings.graph, session.settings.model.learned
 
         def work(job: Job) -> None:
-            session.warmup.wait_for("objects", job.progress)
+            session.warmup.wait_for(job.progress, warmup_jobs.objects)
             first = np.flatnonzero(True if scene.valid is None else scene.valid)[:1]
             selected(scene, Clicks(first, _NONE), options, job.progress)
             if learned:
@@ -135,18 +136,18 @@ class ObjectEditor(QObject):
     def pick(self, element: int | None, *, adding: bool) -> None:
         def choose(objects: Objects | None) -> None:
             picked = {int(objects.ids.flat[element])} if objects and element is not None else set()
-            self.census.choose(self.census.chosen ^ picked if adding else picked)
+            self.measurer.choose(self.measurer.chosen ^ picked if adding else picked)
 
-        self.census.when_current(choose)
+        self.measurer.when_current(choose)
 
     def pick_within(self, region: Region, *, adding: bool) -> None:
         elements = self._under(region)
 
         def choose(objects: Objects | None) -> None:
             picked = set(np.unique(objects.ids.ravel()[elements]).tolist()) if objects else set()
-            self.census.choose(self.census.chosen | picked if adding else picked)
+            self.measurer.choose(self.measurer.chosen | picked if adding else picked)
 
-        self.census.when_current(choose)
+        self.measurer.when_current(choose)
 
     def split(self, stroke: Array) -> None:
         """Each object that a stroke on the screen goes across; or only those that are picked, if any is."""
@@ -159,7 +160,7 @@ class ObjectEditor(QObject):
         def split_crossed(objects: Objects | None) -> None:
             crossed = set(np.unique(objects.ids.ravel()[cut]).tolist()) - {0} if objects else set()
             geometry, pieces = kind_of(session.scene).geometry_of(session.scene, session.settings.graph), {}
-            for object_id in (crossed & self.census.chosen) or crossed:
+            for object_id in (crossed & self.measurer.chosen) or crossed:
                 assert objects is not None
                 elements = objects.elements_of([object_id])
                 sides = partial(sides_of, stroke, view.positions_of(camera, size, elements))
@@ -200,15 +201,15 @@ class ObjectEditor(QObject):
             else:
                 action(objects)
 
-        self.census.when_current(checked)
+        self.measurer.when_current(checked)
 
     def _edit_chosen(self, change: Callable[..., object]) -> None:
         def apply(objects: Objects | None) -> None:
             session = self._session
-            if objects is None or not self.census.chosen:
+            if objects is None or not self.measurer.chosen:
                 session.say("Pick some objects first: with the pick tool (K), or in the table.")
             else:
-                change(session.project, session.file, objects, self.census.chosen)
+                change(session.project, session.file, objects, self.measurer.chosen)
 
         self._edit(apply)
 
@@ -218,7 +219,7 @@ class ObjectEditor(QObject):
         clicks = draft.for_scene(session.settings.model.learned)
 
         def work(job: Job) -> None:
-            session.warmup.wait_for("objects", job.progress)
+            session.warmup.wait_for(job.progress, warmup_jobs.objects)
             elements = selected(scene, clicks, options, job.progress)
             elements = object_edits.free_to_take(file, objects, clicks.inside, elements)
             job.deliver(deliver, view.shown(elements) if view else elements)

@@ -1,17 +1,13 @@
 """The tools. Each turns the left button into a screen region, so all serve images and clouds alike."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor, QPainter, QPen
 
 from seglab.core.arrays import Array
+from seglab.gui.canvas.editor import Editor
 from seglab.render.image_view import FlatCamera
 from seglab.render.regions import Dab, Polygon, corners
-
-if TYPE_CHECKING:
-    from seglab.gui.canvas.editor import Editor
 
 # In logical pixels.
 _SMALLEST_RING, CLICK = 3.0, 4.0
@@ -32,7 +28,7 @@ def draw_ring(painter: QPainter, centre: Array, radius: float, colour: str, widt
 class Tool:
     """Positions are logical pixels of the canvas."""
 
-    def __init__(self, editor: "Editor") -> None:
+    def __init__(self, editor: Editor) -> None:
         self.editor = editor
         self._step_before: object = None
 
@@ -117,7 +113,7 @@ class Eraser(Brush):
 
 
 class Lasso(Tool):
-    def __init__(self, editor: "Editor") -> None:
+    def __init__(self, editor: Editor) -> None:
         super().__init__(editor)
         self.points: list[Array] = []
 

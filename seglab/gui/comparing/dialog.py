@@ -12,14 +12,15 @@ from seglab.core.errors import InputError
 from seglab.export.plan import guard_of
 from seglab.gui.actions.saving import Saver
 from seglab.gui.canvas.appearance import Appearance
-from seglab.gui.canvas.viewport import Viewport
 from seglab.gui.comparing.choices import Choices
 from seglab.gui.comparing.figures import Figures
 from seglab.gui.comparing.panes import Pane, PaneGrid
 from seglab.gui.comparing.replay import Replay
 from seglab.gui.dialogs.paths import ask_save_path_of_type, may_replace
+from seglab.gui.running import warmup_jobs
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
+from seglab.gui.viewport import Viewport
 from seglab.gui.widgets.messages import counted, plain_label, report, sentence
 from seglab.io.writers import completed
 from seglab.pipeline.kinds import kind_of
@@ -29,9 +30,9 @@ from seglab.project.inputs import Status
 from seglab.project.setting_edits import adopt_settings
 from seglab.project.solving import run_arguments, settings_for
 from seglab.render.overlay import Overlay
-from seglab.study.comparison import compare, disagreement, labels_to_show, rival_labels
+from seglab.study.comparison import Report, compare, disagreement, disagreement_overlay, labels_to_show, rival_labels
 from seglab.study.experiments import Experiment
-from seglab.study.report import Report, ReportPaths, disagreement_overlay, write_report
+from seglab.study.report import ReportPaths, write_report
 from seglab.study.runs import Run
 
 _FILE_TYPES = {".png": "PNG figure", ".pdf": "PDF figure", ".svg": "SVG figure", ".gif": "Animation of the steps"}
@@ -183,8 +184,10 @@ class CompareDialog(QDialog):
         self.replay.set_frames(0)
 
         def work(job: Job) -> None:
-            for need in (scene.kind, "solvers", *["appearance"] * kind_of(scene).has_classifier):
-                session.warmup.wait_for(need, job.progress)
+            session.warmup.wait_for_kind(job.progress, scene.kind)
+            session.warmup.wait_for(job.progress, *warmup_jobs.FOR_ANY_SOLVER)
+            if kind_of(scene).has_classifier:
+                session.warmup.wait_for(job.progress, warmup_jobs.classifier)
             # The times would be longer beside the main window's own solve.
             session.solver.join()
             task = run_arguments(inputs, scene, session.lessons, job.progress)

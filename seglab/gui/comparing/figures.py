@@ -34,7 +34,7 @@ class Figures(QTabWidget):
         grid = QGridLayout(curves)
         grid.setContentsMargins(4, 4, 4, 2)
         for column, chart in enumerate(CHARTS):
-            self.plots[chart] = plot = Plot(f"{chart.title}, by {'step' if chart.axis == 'iteration' else 'second'}")
+            self.plots[chart] = plot = Plot(f"{chart.title}, by {'step' if chart.by_step else 'second'}")
             plot.setToolTip(tooltip(COLUMNS[chart.value][1]))
             grid.addWidget(plot, 0, column)
             grid.setColumnStretch(column, 1)
@@ -62,7 +62,7 @@ class Figures(QTabWidget):
                 Curve(list(line.x), list(line.y), line.colour, line.is_level, line.marks, line.is_level)
                 for line in lines
             ]
-            plot.present(curves, log_x=chart.axis == "iteration", log_y=chart.is_log(lines))
+            plot.present(curves, log_x=chart.by_step, log_y=chart.is_log(lines))
         stages = [f"◇ {sentence}" for sentence in stages_in_words(runs)]
         self.stages.setText("\n".join(stages[:2]))
         self.stages.setToolTip(tooltip(" ".join(stages)))

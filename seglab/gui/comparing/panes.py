@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QGridLayout, QLabel, QSizePolicy, QToolButton, QWidget
 
 from seglab.gui.canvas.canvas import Canvas
-from seglab.gui.canvas.viewport import Viewport
+from seglab.gui.viewport import Viewport
 from seglab.gui.widgets import theme
 from seglab.gui.widgets.messages import plain_label, tooltip
 from seglab.gui.widgets.properties import configured

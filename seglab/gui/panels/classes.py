@@ -23,8 +23,8 @@ from seglab.core.classes import CLASS_PRESETS, LabelClass
 from seglab.core.errors import InputError
 from seglab.gui.actions.importing import Importer
 from seglab.gui.canvas.editor import Editor
-from seglab.gui.running.guidance import Guidance
-from seglab.gui.running.measuring import Census
+from seglab.gui.guidance import Guidance
+from seglab.gui.measuring import Measurer
 from seglab.gui.widgets import theme
 from seglab.gui.widgets.messages import ask, counted, literal, tooltip
 from seglab.gui.widgets.properties import configured
@@ -45,12 +45,14 @@ _HELP = {
 
 
 class ClassPanel(QWidget):
-    def __init__(self, editor: Editor, guidance: Guidance, census: Census, importer: Importer, add: QAction) -> None:
+    def __init__(
+        self, editor: Editor, guidance: Guidance, measurer: Measurer, importer: Importer, add: QAction
+    ) -> None:
         super().__init__()
         self._session = session = editor.session
         self._editor = editor
         self._guidance = guidance
-        self._census = census
+        self._measurer = measurer
         self.tree = tree = configured(
             QTreeWidget(), rootIsDecorated=False, uniformRowHeights=True, allColumnsShowFocus=True
         )
@@ -95,7 +97,7 @@ class ClassPanel(QWidget):
             button.setMinimumSize(72, 26)
             buttons.addWidget(button)
         buttons.addStretch()
-        for signal in (session.edited, guidance.changed, census.changed, editor.changed):
+        for signal in (session.edited, guidance.changed, measurer.changed, editor.changed):
             signal.connect(self.refresh)
 
     def row_of(self, class_id: int) -> QTreeWidgetItem | None:
@@ -103,7 +105,7 @@ class ClassPanel(QWidget):
 
     def refresh(self) -> None:
         project, scores = self._session.project, self._guidance.scores
-        objects = self._census.objects
+        objects = self._measurer.objects
         counts = objects.counts() if objects else {}
         with QSignalBlocker(self.tree):
             while self.tree.topLevelItemCount() > len(project.classes):

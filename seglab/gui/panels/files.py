@@ -20,7 +20,8 @@ from PySide6.QtWidgets import (
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.gui.actions.navigation import Navigator
-from seglab.gui.running.updating import Updater
+from seglab.gui.actions.updating import Updater
+from seglab.gui.running import warmup_jobs
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
 from seglab.gui.widgets import theme
@@ -199,7 +200,7 @@ class FilePanel(QWidget):
         wanted = {file: file.source for file in visible if file not in self._icons}
 
         def work(job: Job) -> None:
-            self._session.warmup.wait_for("view", job.progress)
+            self._session.warmup.wait_for(job.progress, warmup_jobs.views)
             for file, source in wanted.items():
                 job.check()
                 try:

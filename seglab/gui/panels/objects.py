@@ -20,7 +20,7 @@ from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QSpinBox, QTableView, QToo
 
 from seglab.core.arrays import Array
 from seglab.gui.canvas.editor import Editor
-from seglab.gui.running.measuring import Census
+from seglab.gui.measuring import Measurer
 from seglab.gui.widgets.messages import counted, plain_label, tooltip
 from seglab.gui.widgets.properties import configured
 from seglab.objects.finding import Rule
@@ -90,11 +90,11 @@ class ObjectPanel(QWidget):
     # An object was picked in the table, and should be brought into sight.
     sought = Signal(int)
 
-    def __init__(self, editor: Editor, census: Census, actions: Mapping[str, QAction]) -> None:
+    def __init__(self, editor: Editor, measurer: Measurer, actions: Mapping[str, QAction]) -> None:
         super().__init__()
         self._session = editor.session
         self._editor = editor
-        self._census = census
+        self._measurer = measurer
         self._is_following = False
         self.rows = _Rows(self)
         self.table = configured(
@@ -121,9 +121,9 @@ class ObjectPanel(QWidget):
         self.least.valueChanged.connect(lambda size: self._set(min_size=size))
         self.table.selectionModel().selectionChanged.connect(self._picked)
         self.rows.modelReset.connect(self._follow_choice)
-        census.chosen_changed.connect(self._follow_choice)
-        census.changed.connect(self._present)
-        census.measured.connect(self._present)
+        measurer.chosen_changed.connect(self._follow_choice)
+        measurer.changed.connect(self._present)
+        measurer.measured.connect(self._present)
         for signal in (self._session.edited, editor.changed):
             signal.connect(self._show_rule)
 
@@ -155,7 +155,7 @@ class ObjectPanel(QWidget):
             set_rule(self._session.edit(), class_id, **changes)
 
     def _show_rule(self) -> None:
-        project, objects = self._session.project, self._census.objects
+        project, objects = self._session.project, self._measurer.objects
         entry = project.class_of(self._class_id or 0)
         rule = project.rule_of(entry.id) if entry else Rule()
         count = objects.counts().get(entry.id, 0) if objects and entry else 0
@@ -172,10 +172,10 @@ class ObjectPanel(QWidget):
 
     def _present(self) -> None:
         """The old rows stay until the new ones are measured, so that the table does not jump."""
-        census = self._census
-        if census.objects is None or census.is_measured:
+        measurer = self._measurer
+        if measurer.objects is None or measurer.is_measured:
             place = self.table.verticalScrollBar().value()
-            self.rows.present(census.objects.table if census.objects is not None else {})
+            self.rows.present(measurer.objects.table if measurer.objects is not None else {})
             self.table.verticalScrollBar().setValue(place)
         self._show_rule()
 
@@ -184,15 +184,15 @@ class ObjectPanel(QWidget):
             return
         ids, spans = self.rows.ids, self.table.selectionModel().selection()
         self._is_following = True
-        self._census.choose(one for span in spans for one in ids[span.top() : span.bottom() + 1].tolist())  # type: ignore[attr-defined]
+        self._measurer.choose(one for span in spans for one in ids[span.top() : span.bottom() + 1].tolist())  # type: ignore[attr-defined]
         self._is_following = False
-        if len(self._census.chosen) == 1:
-            self.sought.emit(*self._census.chosen)
+        if len(self._measurer.chosen) == 1:
+            self.sought.emit(*self._measurer.chosen)
 
     def _follow_choice(self) -> None:
         if self._is_following:
             return
-        is_chosen = np.isin(self.rows.ids, np.fromiter(self._census.chosen, np.uint32))
+        is_chosen = np.isin(self.rows.ids, np.fromiter(self._measurer.chosen, np.uint32))
         spans = np.flatnonzero(np.diff(is_chosen, prepend=False, append=False)).reshape(-1, 2).tolist()
         selection = QItemSelection()
         for first, end in spans:

@@ -6,7 +6,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QProgressBar, QSizePolicy, QStatusBar, QToolButton
 
-from seglab.gui.running.guidance import Guidance
+from seglab.gui.guidance import Guidance
 from seglab.gui.running.workers import Worker
 from seglab.gui.session import Session
 from seglab.gui.widgets.messages import plain_label

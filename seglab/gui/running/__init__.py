@@ -1,1 +1,1 @@
-"""Starting up, and the work that is done off the main thread."""
+"""Background threads, and the work on them that needs no open project: reading files and compiling kernels."""

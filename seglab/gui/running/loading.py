@@ -7,17 +7,18 @@ from typing import Any
 
 from PySide6.QtCore import QObject
 
+from seglab.base.kind import ViewStyle
+from seglab.gui.running import warmup_jobs
 from seglab.gui.running.warmup import Warmup
-from seglab.gui.running.warmup_jobs import exercise_view
+from seglab.gui.running.warmup_jobs import warm_up_view
 from seglab.gui.running.workers import Job, Worker
 from seglab.io.files import stamp_of
-from seglab.pipeline.kinds import KINDS, kind_of
+from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.settings import Settings
 from seglab.project.file import ProjectFile
 from seglab.project.source import Data
 from seglab.render.view import View, ViewChoices
-from seglab.render.views import VIEWS, view_of
-from seglab.scenes.image import Image
+from seglab.render.views import view_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +26,6 @@ class Loaded:
     file: ProjectFile
     data: Data
     view: View
-
-
-def blank_data() -> Data:
-    return Data(Image([[0]]), None)
 
 
 def view_choices(file: ProjectFile) -> ViewChoices:
@@ -72,7 +69,7 @@ class Loader(QObject):
             loaded = read(job)
             job.deliver(setattr, self, "_ready", (loaded, state))
             scene = loaded.data.scene
-            self._warmup.wait_for(scene.kind, job.progress)
+            self._warmup.wait_for_kind(job.progress, scene.kind)
             kind_of(scene).partition(scene, settings.for_kind(scene.kind).graph, job.progress)
 
         self.ahead.submit(work)
@@ -88,10 +85,12 @@ class Loader(QObject):
         def read(job: Job) -> Loaded:
             job.progress(f"Opening {source.title}", 0.1)
             data = source.read()
-            kind = data.scene.kind
-            self._warmup.wait_for(kind if VIEWS[KINDS[kind].view].is_layout else "view", job.progress)
+            if kind_of(data.scene).view is ViewStyle.LAYOUT:
+                self._warmup.wait_for_kind(job.progress, data.scene.kind)
+            else:
+                self._warmup.wait_for(job.progress, warmup_jobs.views)
             view = view_of(data.scene, choices, job.progress)
-            exercise_view(view)
+            warm_up_view(view)
             return Loaded(file, data, view)
 
         return read

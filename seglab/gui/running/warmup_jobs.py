@@ -1,8 +1,7 @@
-"""Tiny jobs that between them call every kernel. `warmup` runs them in child processes."""
+"""Tiny jobs that between them call every kernel. `warmup` runs each of `SHARES` in a child process."""
 
 import sys
 from collections import deque
-from collections.abc import Callable
 
 import numpy as np
 import scipy
@@ -16,9 +15,12 @@ from seglab.render.view import View
 from seglab.render.views import view_of
 from seglab.solvers.registry import SOLVERS
 
+# What a child process prints after each job.
+FINISHED = "finished"
 
-def exercise_view(view: View) -> None:
-    """Loads what drawing and painting need, so that the main thread never has to."""
+
+def warm_up_view(view: View) -> None:
+    """Load what drawing and painting need, so that the main thread never has to."""
     size = (8, 8)
     *_, frame = view.draw(view.fitted(size), size, 1.0, rough=True)
     assert frame is not None
@@ -37,44 +39,44 @@ def _segment(scene: seglab.Scene, **settings: object) -> None:
     score(result.labels, result.labels * (result.confidence > 0))
 
 
-def _view() -> None:
-    exercise_view(view_of(seglab.Image(_noise(8, 8))))
-    exercise_view(view_of(seglab.Cloud(_noise(30, 3))))
+def views() -> None:
+    warm_up_view(view_of(seglab.Image(_noise(8, 8))))
+    warm_up_view(view_of(seglab.Cloud(_noise(30, 3))))
 
 
-def _image() -> None:
+def images() -> None:
     _segment(seglab.Image(_noise(90, 90, 3)))
 
 
-def _appearance() -> None:
+def classifier() -> None:
     _segment(seglab.Image(_noise(90, 90, 3)), everywhere=True)
 
 
-def _cloud() -> None:
+def clouds() -> None:
     scan_line = np.linspace((2, 0, 0), (2, 1, 0), 100)
     _segment(seglab.Cloud(np.vstack([_noise(500, 3), scan_line])))
 
 
-def _solver() -> None:
+def default_solver() -> None:
     chain = scipy.sparse.diags_array([np.ones(5)] * 2, offsets=[1, -1])
     for classes in (2, 3):
         seglab.solve(chain, [1, 0, 0, classes, 0, 2])
 
 
-def _table() -> None:
+def tables() -> None:
     table = seglab.Table(_noise(60, 16))
     _segment(table, sizes={1: (0.3, 0.4)})
     view_of(table)
     _segment(seglab.Image(np.kron(_noise(11, 11), np.ones((100, 100)))))
 
 
-def _objects() -> None:
+def objects() -> None:
     for scene in (seglab.Image(_noise(40, 40, 3)), seglab.Cloud(_noise(600, 3))):
         seglab.select_object(scene, [0, 500], [1])
         _ = seglab.find_objects(scene, 1 + (_noise(*scene.shape) > 0.3), split=True).table
 
 
-def _others() -> None:
+def other_solvers() -> None:
     for published in (False, True):
         for solver in (*SOLVERS, "harmonic"):
             _segment(seglab.Table(_noise(60, 2)), solver=solver, published=published)
@@ -84,18 +86,19 @@ def _others() -> None:
     seglab.solve(1 - np.eye(4), [1, 0, 0, 2], sizes={1: 0.5})
 
 
-EXERCISES: dict[str, Callable[[], None]] = {
-    "view": _view,
-    "solver": _solver,
-    "image": _image,
-    "appearance": _appearance,
-    "cloud": _cloud,
-    "objects": _objects,
-    "table": _table,
-    "others": _others,
+# Two processes work through these at once, in the order that a first result needs them.
+SHARES = ((views, default_solver, clouds, other_solvers), (images, classifier, objects, tables))
+ALL = (*SHARES[0], *SHARES[1])
+# The jobs that a solve needs for each kind of scene, and those that any solver but the default needs.
+FOR_KIND = {
+    "image": (default_solver, images),
+    "cloud": (clouds,),
+    "table": (default_solver, tables),
+    "network": (default_solver, tables),
 }
+FOR_ANY_SOLVER = (default_solver, tables, other_solvers)
 
 if __name__ == "__main__":
-    for name in sys.argv[1:]:
-        EXERCISES[name]()
-        print(name, flush=True)
+    for job in SHARES[int(sys.argv[1])]:
+        job()
+        print(FINISHED, flush=True)

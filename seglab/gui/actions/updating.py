@@ -58,7 +58,7 @@ class Updater(QObject):
                     data = inputs.source.read()
                     if inputs.has_changed(data):
                         raise InputError("it has changed since it was painted; open it to check its strokes")
-                    session.warmup.wait_for(data.scene.kind, job.progress)
+                    session.warmup.wait_for_kind(job.progress, data.scene.kind)
                     update = _Update(file, inputs, solve(inputs, data, cache, lambda *_: job.check()).stored)
                 except NoLabels:
                     continue

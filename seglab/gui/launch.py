@@ -1,8 +1,9 @@
-"""Checks that Qt can start. Left to itself, it aborts the process with a page of guesses."""
+"""Starts the window, after checking that Qt can start. Left to itself, Qt aborts with a page of guesses."""
 
 import ctypes
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from seglab.core.errors import InputError, one_line
@@ -11,6 +12,17 @@ DEBIAN_PACKAGES = (
     "libegl1 libgl1 libglib2.0-0 libfontconfig1 libdbus-1-3 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 "
     "libxcb-keysyms1 libxcb-shape0 libxcb-xkb1 libusb-1.0-0 libgomp1"
 )
+
+
+def launch(paths: Sequence[Path] = (), kind: str | None = None) -> int:
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"{path}: there is no such file, folder or command (see seglab --help)")
+    check_qt()
+    from seglab.gui.application import start
+
+    application, _window = start(paths, kind)
+    return application.exec()
 
 
 def check_qt() -> None:

@@ -61,7 +61,7 @@ class Guidance(QObject):
         inputs, data, cache = session.inputs, session.data, session.lessons
 
         def work(job: Job) -> Array:
-            session.warmup.wait_for(data.scene.kind, job.progress)
+            session.warmup.wait_for_kind(job.progress, data.scene.kind)
             return confidence_of(labelling, inputs, data, cache, job.progress)
 
         return work

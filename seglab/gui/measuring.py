@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from PySide6.QtCore import QObject, Signal
 
 from seglab.core.errors import InputError
+from seglab.gui.running import warmup_jobs
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
 from seglab.objects.objects import Objects
@@ -15,7 +16,7 @@ from seglab.project.solving import objects_of
 _COUNTED_UNASKED = 4_000_000
 
 
-class Census(QObject):
+class Measurer(QObject):
     changed = Signal()
     # Their table is ready.
     measured = Signal()
@@ -122,7 +123,7 @@ class Census(QObject):
             return
 
         def work(job: Job) -> None:
-            session.warmup.wait_for("objects", job.progress)
+            session.warmup.wait_for(job.progress, warmup_jobs.objects)
             objects = objects_of(labelling, inputs, scene, lambda *_: job.check())
             job.deliver(self._found, objects, subject)
             if measures and objects.table:
