@@ -92,8 +92,8 @@ def _lesson(examples, learned):
 
 def lessons():
     """Mean IoU on six images of each set, from strokes on the other two."""
-    sets = list(map(series._pictures, series._SETS))
-    yield "Method", "Mean", *series._SETS
+    sets = list(map(series.pictures_of, series.SETS))
+    yield "Method", "Mean", *series.SETS
     for title, method in zip(
         _METHODS, (partial(_lesson, learned=False), _lesson_alone, partial(_lesson, learned=True))
     ):
@@ -112,7 +112,7 @@ def _timed_photos(folder, learned):
         stroke, _ = timed(seglab.segment, scene, seeds, learned=learned)
         click, _ = timed(seglab.select_object, scene, np.flatnonzero(case.draws[0] == 2)[:1], learned=learned)
         times.append((first, stroke, click))
-    pictures = series._pictures("street")
+    pictures = series.pictures_of("street")
     label = _lesson([one[:2] for one in pictures[:2]], learned)
     proposal = np.median([timed(label, pixels)[0] for pixels, _, _ in pictures[2:]])
     return *np.median(times, axis=0).round(3), round(proposal, 3), round(1024 * gibibytes())

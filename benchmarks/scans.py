@@ -1,10 +1,8 @@
 """Hard scans: hills, noise, spinning sensors and many classes. Each score is a mean over the kinds of scan."""
 
-import dataclasses
 import json
 import time
 from collections import defaultdict
-from unittest.mock import patch
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -12,8 +10,6 @@ from scipy.spatial import KDTree
 import seglab
 from benchmarks import cloud_peers, data, peers
 from benchmarks.measuring import load_kernels, timed
-from seglab.cloud import terms as region_term
-from seglab.cloud.ground import prominence
 
 _STREET_CLASSES = {
     2: ("vegetation", "foliage", "shrub", "trunk"),
@@ -106,45 +102,6 @@ def strokes():
         yield title, *map(_mean_over_kinds, (first, corrected, taught))
 
 
-def _held_out(module, changes, score):
-    """The defaults' score, and the score if each kind gets the weights that are best on all the other kinds."""
-    defaults, rows = module._WEIGHTS, []
-    for change in [{}, *changes]:
-        with patch.object(module, "_WEIGHTS", dataclasses.replace(defaults, **change)):
-            rows.append([np.mean(scores) for scores in _by_kind(score()).values()])
-    rows = np.array(rows)
-    chosen = (rows.sum(axis=1, keepdims=True) - rows).argmax(axis=0)
-    return (
-        round(rows[0].mean(), 3),
-        round(rows[chosen, np.arange(rows.shape[1])].mean(), 3),
-        round(rows.mean(1).min(), 3),
-    )
-
-
-def held_out():
-    """Each main weight is halved and doubled in turn, and chosen with one kind of scan left out."""
-    scenes = [(case, case.load()) for case in data.cases("scans")]
-
-    def from_strokes():
-        for case, scene in scenes:
-            yield case, np.mean([case.score(seglab.segment(scene, seeds).labels) for seeds in case.draws])
-
-    def of_ground():
-        for case, scene in scenes:
-            wanted, scored = np.isin(case.truth, _described(case, "source")["ground"]), case.truth > 0
-            if wanted.any():
-                found = seglab.segment(seglab.Cloud(scene.xyz, scene.fields), preset="ladar").labels == 1
-                yield case, _kappa(found[scored], wanted[scored])
-
-    yield "Suite", "Defaults", "Kind left out", "Worst change"
-    for title, module, names, score in (
-        ("scans", region_term, ("place", "prior", "gain", "probability_floor"), from_strokes),
-        ("Kappa of ground", prominence, ("slope", "rugged"), of_ground),
-    ):
-        changes = [{name: factor * getattr(module._WEIGHTS, name)} for name in names for factor in (0.5, 2)]
-        yield title, *_held_out(module, changes, score)
-
-
 def speed():
     """Median seconds over the scans, and the median of their ratios. A first result includes the features."""
     load_kernels()
@@ -164,4 +121,4 @@ def speed():
         yield title, *np.median(pairs, axis=0).round(3), round(np.median(pairs[:, 1] / pairs[:, 0]), 1)
 
 
-TABLES = [no_strokes, strokes, held_out, speed]
+TABLES = [no_strokes, strokes, speed]

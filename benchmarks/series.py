@@ -20,10 +20,10 @@ from seglab.pipeline.run import run
 from seglab.pipeline.settings import Settings
 from seglab.raster.classifier.training import classifier_of
 
-_SETS = ("aerial", "cracks", "em", "nuclei", "street")
+SETS = ("aerial", "cracks", "em", "nuclei", "street")
 
 
-def _pictures(name):
+def pictures_of(name):
     """The pixels, strokes and truth of each."""
     root = data.FOLDER / "series" / name
     stems = [path.stem for path in sorted((root / "images").iterdir())]
@@ -62,8 +62,8 @@ def _pooled(label, pictures):
 
 def lessons():
     """Mean IoU, pooled over the last six images of each set, or the last four."""
-    sets = list(map(_pictures, _SETS))
-    yield "Taught by", "Mean", *_SETS
+    sets = list(map(pictures_of, SETS))
+    yield "Taught by", "Mean", *SETS
     for title, method in (("seglab", _ours), ("Random forest", _forest)):
         yield _row(f"Strokes on two: {title}", [_pooled(method([one[:2] for one in own[:2]]), own[2:]) for own in sets])
     for title, count, layer in (("Strokes on two", 2, 1), ("Two done", 2, 2), ("Four done", 4, 2)):
@@ -73,15 +73,15 @@ def lessons():
 
 def look_alikes():
     """Mean IoU from each image's own strokes."""
-    yield "Method", "Mean", *_SETS
+    yield "Method", "Mean", *SETS
     for title, label in (("seglab", _look_alikes), ("Random forest", lambda *given: _forest([given])(given[0]))):
-        scores = [[data.mean_iou(label(*one[:2]), one[2]) for one in _pictures(name)] for name in _SETS]
+        scores = [[data.mean_iou(label(*one[:2]), one[2]) for one in pictures_of(name)] for name in SETS]
         yield _row(title, np.mean(scores, axis=1))
 
 
 def _enlarged(name, side):
     """The first image of a set, mirrored out, with its strokes in one corner."""
-    pixels, seeds, truth = _pictures(name)[0]
+    pixels, seeds, truth = pictures_of(name)[0]
     margins = [(0, side - length) for length in seeds.shape]
     mirrored = np.pad(pixels, margins + [(0, 0)] * (pixels.ndim - 2), "symmetric")
     return mirrored, np.pad(seeds, margins).astype(np.uint16), np.pad(truth, margins, "symmetric")
@@ -98,9 +98,12 @@ def _amid_others(case):
 
 def large():
     """Scores within 16 megapixels, and alone."""
-    yield "Suite", "Mean", *_SETS
-    for title, pictures in (("large", lambda name: _enlarged(name, 4096)), ("alone", lambda name: _pictures(name)[0])):
-        yield _row(title, [data.mean_iou(_look_alikes(*one[:2]), one[2]) for one in map(pictures, _SETS)])
+    yield "Suite", "Mean", *SETS
+    for title, pictures in (
+        ("large", lambda name: _enlarged(name, 4096)),
+        ("alone", lambda name: pictures_of(name)[0]),
+    ):
+        yield _row(title, [data.mean_iou(_look_alikes(*one[:2]), one[2]) for one in map(pictures, SETS)])
     cases = list(data.cases("grabcut-dense"))[::3]
     yield "large-photo", round(np.mean(list(map(_amid_others, cases))), 3)
     yield "alone", round(np.mean([case.score(seglab.segment(case.load(), case.draws[0]).labels) for case in cases]), 3)
@@ -110,7 +113,7 @@ def proposals():
     """Median seconds for one file, once taught."""
     load_kernels()
     times = []
-    for own in map(_pictures, _SETS):
+    for own in map(pictures_of, SETS):
         methods = [method([one[:2] for one in own[:2]]) for method in (_ours, _forest)]
         times += [[timed(label, pixels)[0] for label in methods] for pixels, _, _ in own[2:5]]
     yield "seglab", "Random forest", "Times as fast"
@@ -140,7 +143,7 @@ def _times(folder, name, side):
 def speed():
     """With look-alikes: seconds to be prepared, to a stroke's labels in view and everywhere; and peak GiB."""
     yield "Image", "Megapixels", "Ready", "In view", "Everywhere", "Memory"
-    for name, side in (*((name, 4096) for name in _SETS), ("nuclei", 12952), ("aerial", 12952), ("nuclei", 15800)):
+    for name, side in (*((name, 4096) for name in SETS), ("nuclei", 12952), ("aerial", 12952), ("nuclei", 15800)):
         yield name, round(side**2 / 1e6), *np.round(in_new_process(_times, data.FOLDER, name, side), 2)
 
 
@@ -164,7 +167,7 @@ def tiled():
     """A batch on one colour TIFF of 400 megapixels, with a cap of 1 GiB."""
     with TemporaryDirectory() as name:
         folder = Path(name)
-        pixels, seeds, _ = _pictures("aerial")[0]
+        pixels, seeds, _ = pictures_of("aerial")[0]
         tifffile.imwrite(folder / "small.tif", pixels)
         scene = seglab.load(folder / "small.tif")
         seglab.save(folder / "p.seglab", scene, seglab.segment(scene, seeds))

@@ -51,10 +51,9 @@ class Term:
     corrects: bool = False
 
     def __call__(self, unary: Unary[Any]) -> None:
-        weight = unary.task.weights.get(self.name, 1.0)
-        if not weight or (log_odds := self.log_odds(unary)) is None:
+        if (log_odds := self.log_odds(unary)) is None:
             return
-        weighted = np.float32(weight) * log_odds
+        weighted = np.float32(unary.task.weights.get(self.name, 1.0)) * log_odds
         unary.total += weighted
         if self.corrects:
             unary.corrections += weighted
@@ -79,10 +78,10 @@ Part: TypeAlias = Term | Step
 
 
 def unary_of(task: Task[Any], placed: PlacedSeeds[KindOfPartition], parts: Iterable[Part]) -> Unary[KindOfPartition]:
-    """Return the sum of those parts that are switched on, taken in order."""
+    """Return the sum of those parts that are switched on, taken in order. One whose weight is 0 is left out."""
     unary = Unary(task, placed, *np.zeros((2, placed.partition.count, placed.classes), np.float32))
     for part in parts:
         unary.read.add(part.switch)
-        if not part.switch or part.switch in task.switched_on:
+        if (not part.switch or part.switch in task.switched_on) and task.weights.get(part.name, 1.0):
             part(unary)
     return unary

@@ -7,15 +7,20 @@ from seglab.base.confinement import confine
 from seglab.base.terms import Step, Term, Unary
 from seglab.core.arrays import Array, as_float32, one_hot, softmax, thinned
 from seglab.graphs.clusters import log_densities
-from seglab.graphs.diffusion import diffuse, harmonic
+from seglab.graphs.diffusion import harmonic
 from seglab.graphs.geodesic import class_distances
 from seglab.graphs.weights import edge_squares
 from seglab.raster.superpixels import Superpixels
 
 # A floor is added before a logarithm is taken, and so limits how far one term can rule a class out.
 _WALK_FLOOR = 0.01
+_PATH_FLOOR = 0.003
 _SPREAD_FLOOR = 0.007
 _WALK_TOLERANCE = 5e-4
+# A step's length is its contrast to this power, plus so much for each superpixel's width. A path starts at this length.
+_CONTRAST_POWER = 1.4
+_STRIDE = 0.002
+_PATH_OFFSET = 0.05
 # The most superpixels of a class that its appearance is estimated from.
 _EXAMPLES = 150
 # The share of the border's term that holds everywhere. The rest grows from the centre to the edge.
@@ -42,6 +47,18 @@ def border(unary: Unary[Superpixels]) -> Array:
     return np.outer(_BORDER_EVERYWHERE + (1 - _BORDER_EVERYWHERE) * off_centre, shares / shares.max())
 
 
+def geodesic(unary: Unary[Superpixels]) -> Array:
+    """Return each class's log share of the inverse squared lengths of the paths that cross least contrast.
+
+    Unlike the walk, this does not favour the class that was painted most, which matters for small objects.
+    """
+    superpixels, placed = unary.partition, unary.placed
+    strides = np.sqrt(edge_squares(superpixels.rag, superpixels.positions)) / superpixels.side
+    lengths = superpixels.rag.reweighted(superpixels.contrasts**_CONTRAST_POWER + _STRIDE * strides)
+    distances = class_distances(lengths, placed.seeds, placed.classes)
+    return np.asarray(np.log(softmax(-2 * np.log(distances + _PATH_OFFSET)) + _PATH_FLOOR))
+
+
 def appearance(unary: Unary[Superpixels]) -> Array:
     """Return how like each class's painted superpixels each superpixel is."""
     descriptors, placed = unary.partition.descriptors, unary.placed
@@ -62,7 +79,6 @@ def appearance_again(unary: Unary[Superpixels]) -> Array:
     descriptors, seeds = unary.partition.descriptors, unary.placed.seeds
     probabilities = softmax(unary.total / _GUESS_TEMPERATURE)
     probabilities[seeds >= 0] = one_hot(seeds[seeds >= 0], unary.placed.classes)
-    unary.task.__dict__["guess"] = probabilities
     examples = [descriptors[thinned(np.flatnonzero(column > _CONFIDENT), _EXAMPLES)] for column in probabilities.T]
     return tempered_log_odds(log_densities(descriptors, examples, _BANDWIDTH))
 
@@ -71,53 +87,13 @@ def confine_to_strokes(unary: Unary[Superpixels]) -> None:
     confine(unary.total, unary.partition.rag, unary.placed.seeds, unary.partition.border_lengths)
 
 
-def heat(unary: Unary[Superpixels]) -> Array:
-    graph = unary.partition.graph
-    painted = one_hot(unary.placed.seeds, unary.placed.classes)
-    leak = np.full(graph.size, 7e-4 * graph.degrees.mean() + 1e-12, np.float32)
-    heat = np.maximum(
-        diffuse(graph, painted / np.maximum(painted.sum(axis=0), 1), leak, tolerance=1e-2), 0
-    ) + np.float32(1e-12)
-    return _log_shares(heat, 0.004)
-
-
-def path(unary: Unary[Superpixels]) -> Array:
-    superpixels = unary.partition
-    strides = np.sqrt(edge_squares(superpixels.rag, superpixels.positions)) / superpixels.side
-    distances = class_distances(
-        superpixels.rag.reweighted(superpixels.contrasts**1.4 + 0.002 * strides),
-        unary.placed.seeds,
-        unary.placed.classes,
-    )
-    return _log_shares((distances + 0.05) ** -2, 0.003)
-
-
-def connectivity(unary: Unary[Superpixels]) -> Array:
-    rag, seeds = unary.partition.rag, unary.placed.seeds
-    if "guess" not in unary.task.__dict__:
-        appearance_again(unary)
-    costs = 0.002 - np.log(np.minimum(unary.task.__dict__["guess"].T + 0.001, 1))
-    distances = []
-    for number, cost in enumerate(costs):
-        distances.append(
-            class_distances(rag.reweighted(cost[rag.heads] + cost[rag.tails]), np.where(seeds == number, 0, -1), 1, 300)
-        )
-    return as_float32(-np.log1p(np.hstack(distances)))
-
-
-def _log_shares(values: Array, floor: float) -> Array:
-    return as_float32(np.log(values / values.sum(axis=1, keepdims=True) + floor))
-
-
 # These serve a raster of any number of axes.
 RASTER_TERMS = (
     Term("random walk", random_walk),
     Term("border", border),
-    Term("heat", heat),
-    Term("path", path),
+    Term("geodesic", geodesic),
     Term("appearance", appearance),
     Term("compactness", compactness),
     Term("appearance again", appearance_again),
-    Term("connectivity", connectivity),
     Step("confinement", confine_to_strokes),
 )

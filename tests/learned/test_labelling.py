@@ -164,3 +164,9 @@ def test_a_project_records_the_weights_and_exports_without_them(tmp_path, monkey
     assert (
         not (tmp_path / "second/b.png").exists() and "needs an extra" in (tmp_path / "second/summary.csv").read_text()
     )
+
+
+def test_a_stroke_on_a_starting_labelling_takes_the_whole_thing(ball):
+    start, stroke = np.ones(TRUTH.shape, int), SEEDS * (SEEDS == 2)
+    without, both = (seglab.segment(ball, stroke, start=start, learned=on).labels == 2 for on in (False, True))
+    assert iou(without, TRUTH) < 0.7 < 0.95 < iou(both, TRUTH)

@@ -8,7 +8,8 @@ import scipy
 from PIL import Image
 
 import seglab
-from tests.scenes import ROOT, planted_partition, random_seeds, village
+from seglab.raster import regions, strokes, superpixels
+from tests.scenes import ROOT, planted_partition, random_seeds
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,10 @@ class Job:
 
     def but(self, seeds=None, **keywords):
         return Job(self.scene, self.seeds if seeds is None else seeds, self.keywords | keywords)
+
+    def cropped(self, region):
+        start = {"start": self.keywords["start"][region]} if "start" in self.keywords else {}
+        return Job(self.scene.crop(region), self.seeds[region], self.keywords | start)
 
     def segment(self, **keywords):
         return seglab.segment(self.scene, self.seeds, **self.keywords | keywords)
@@ -35,24 +40,29 @@ def photo():
 
 
 @cache
-def large_image():
+def large_image(padding=((0, 797), (0, 716))):
     """Coins on 1.2 megapixels, with strokes on one of them and round it."""
-    pixels = np.pad(sample("coins", 1)[0], [(0, 797), (0, 716)], "symmetric")
+    pixels = np.pad(sample("coins", 1)[0], padding, "symmetric")
     seeds = np.zeros(pixels.shape, np.uint8)
     seeds[[*range(85, 88), *range(158, 161)], 120:190] = seeds[85:161, [*range(126, 129), *range(182, 185)]] = 1
     seeds[122:126, 146:164] = 2
     return Job(seglab.Image(pixels), seeds)
 
 
-def far_apart():
-    job = large_image()
-    return job.but(np.maximum(job.seeds, np.roll(job.seeds, (606, 768), (0, 1))))
+def in_a_wide_frame(job):
+    seeds = np.pad(job.seeds, 150)
+    seeds[145:148, 150:300] = seeds[252:255, 150:300] = job.seeds.max() + 1
+    return Job(seglab.Image(np.pad(job.scene.pixels, [(150, 150), (150, 150), (0, 0)])), seeds)
+
+
+def far_apart(job, shift=(606, 768)):
+    return job.but(np.maximum(job.seeds, np.roll(job.seeds, shift, (0, 1))))
 
 
 @cache
 def cloud():
-    xyz, _, seeds = village(step=0.8)
-    return Job(seglab.Cloud(xyz + np.random.default_rng(0).normal(0, 0.15, xyz.shape)), seeds)
+    street = seglab.Cloud(seglab.load(ROOT / "sample_data/street-simulated.laz").xyz[::30])
+    return Job(street, random_seeds(np.load(ROOT / "sample_data/street-simulated-truth.npy")[::30].clip(1, 3), 20))
 
 
 @cache
@@ -89,12 +99,13 @@ def started(job):
 JOBS = {
     "image": photo,
     "image, in a region of interest": large_image,
-    "image, thin strokes": far_apart,
+    "image, thin strokes": lambda: far_apart(large_image()),
     "image, look-alikes": lambda: photo().but(everywhere=True),
     "image, look-alikes on superpixels": lambda: photo().but(everywhere=True, neighbours=7),
     "image, lesson": lambda: taught(photo(), few(photo().seeds) * (photo().seeds == 2)),
     "image, lesson and many strokes": lambda: taught(photo(), photo().seeds),
     "image, start": lambda: started(photo()),
+    "image, start and look-alikes": lambda: started(photo()).but(everywhere=True),
     "image, as published": lambda: photo().but(published=True),
     "image, regions": lambda: photo().but(solver="potts", regions=6),
     "cloud": cloud,
@@ -113,6 +124,33 @@ JOBS = {
 }
 JOBS = {name: cache(job) for name, job in JOBS.items()}
 RECORDED = ROOT / "tests/fixtures/recipes.npz"
+
+
+def recipe_of(name):
+    """The recipe that a job is there for."""
+    if "published" in name:
+        return "as published"
+    if "start" in name or "preset" in name or "many strokes" in name or name in ("cloud, lesson", "table, lesson"):
+        return "correction"
+    return (
+        "look-alikes" if "look-alikes" in name or "lesson" in name else "thin strokes" if "thin" in name else "strokes"
+    )
+
+
+def quick(name, monkeypatch):
+    """A smaller job with few superpixels and solver steps, in which a small picture is taken for a large one."""
+    for module in (superpixels, strokes):
+        monkeypatch.setattr(module, "SUPERPIXELS", 300)
+    for module in (regions, strokes):
+        monkeypatch.setattr(module, "MAX_SITES", 50_000)
+    if name == "image, in a region of interest":
+        job, step = in_a_wide_frame(photo()), 1
+    elif name == "image, thin strokes":
+        job, step = far_apart(large_image(0), (130, 180)), 1
+    else:
+        job, step = JOBS[name](), 3 if name.startswith("cloud") else 2 if name.startswith("image") else 1
+    return job.cropped((slice(None, None, step),) * job.seeds.ndim).but(max_iterations=3)
+
 
 if __name__ == "__main__":
     np.savez_compressed(RECORDED, **{name: job().segment().labels for name, job in JOBS.items()})

@@ -1,13 +1,20 @@
 """What every recipe must do, on every kind of scene."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
+import seglab
 from seglab.base.marks import Marks
+from seglab.pipeline import recipes
+from seglab.pipeline.kinds import KINDS
+from seglab.pipeline.recipes import RECIPES
 from seglab.pipeline.run import run
 from seglab.pipeline.settings import Settings
 from seglab.solvers.registry import SOLVERS
-from tests.pipeline.jobs import JOBS, RECORDED
+from tests.pipeline.jobs import JOBS, RECORDED, quick, recipe_of
+from tests.scenes import cells, iou
 
 LOCKED = 9
 
@@ -15,10 +22,22 @@ LOCKED = 9
 @pytest.mark.parametrize("name", JOBS)
 def test_it_gives_the_recorded_labels(name):
     """If a change to them is meant, record them again with `python -m tests.pipeline.jobs`."""
-    labels, recorded = JOBS[name]().segment().labels, np.load(RECORDED)[name]
+    result, recorded = JOBS[name]().segment(), np.load(RECORDED)[name]
+    assert result.recipe == recipe_of(name)
     for class_id in np.unique(recorded):
         # Processors round differently.
-        assert np.sum((labels == class_id) != (recorded == class_id)) <= 0.03 * np.sum(recorded == class_id)
+        assert np.sum((result.labels == class_id) != (recorded == class_id)) <= 0.03 * np.sum(recorded == class_id)
+
+
+def test_every_recipe_and_kind_has_a_job():
+    assert set(map(recipe_of, JOBS)) == set(RECIPES)
+    assert {job().scene.kind for job in JOBS.values()} == set(KINDS)
+
+
+@pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+def test_every_weight_in_a_profile_belongs_to_a_term(kind):
+    recipes = [RECIPES[recipe_of(name)] for name in JOBS if name.startswith(kind.scene.kind)]
+    assert set(kind.profile["terms"]) <= {part.name for recipe in recipes for part in recipe.terms(kind)}
 
 
 def random_marks(job, random):
@@ -35,8 +54,8 @@ def random_marks(job, random):
 
 
 @pytest.mark.parametrize("name", JOBS)
-def test_strokes_touch_ups_and_locks_survive_every_solver_and_size_bound(name):
-    job, random = JOBS[name](), np.random.default_rng(list(JOBS).index(name))
+def test_strokes_touch_ups_and_locks_survive_every_solver_and_size_bound(name, monkeypatch):
+    job, random = quick(name, monkeypatch), np.random.default_rng(list(JOBS).index(name))
     options = dict(job.keywords)
     lesson, regions, preset = (options.pop(key, None) for key in ("lesson", "regions", "preset"))
     solvers = [SOLVERS[options.pop("solver")]] if regions else SOLVERS.values()
@@ -46,10 +65,42 @@ def test_strokes_touch_ups_and_locks_survive_every_solver_and_size_bound(name):
         wanted = np.where(marks.frozen, marks.frozen, np.where(marks.touch_ups, marks.touch_ups, marks.seeds))
         share = np.mean(wanted == 2) + random.choice([0.001, 0.6])
         for sizes in [{}, {2: (share, share)}] if solver.takes_sizes else [{}]:
-            settings = Settings(solver.name, sizes, regions, preset, options | {"max_iterations": 3})
+            settings = Settings(solver.name, sizes, regions, preset, options)
             preview, *_, result = run(job.scene, marks, settings, lesson)
+            assert result.recipe == recipe_of(name) or sizes
             for labels in (preview.labels.ravel(), result.labels.ravel()):
                 assert np.array_equal(labels[wanted > 0], wanted[wanted > 0]), (solver.name, sizes)
                 assert np.array_equal(labels == LOCKED, wanted == LOCKED)
             if sizes:
                 assert np.sum(result.labels == 2) == pytest.approx(share * job.scene.size, abs=1)
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_a_region_is_labelled_as_a_scene_of_its_own(name, monkeypatch):
+    job = quick(name, monkeypatch)
+    options = dict(job.keywords)
+    lesson, regions, preset, start = (options.pop(key, None) for key in ("lesson", "regions", "preset", "start"))
+    region = tuple(slice(side // 8, side) for side in job.scene.shape)
+    seeds, start = (None if layer is None else layer.astype(np.uint16) for layer in (job.seeds, start))
+    marks = Marks(seeds.ravel(), start=None if start is None else start.ravel())
+    settings = Settings(options.pop("solver", "maxflow"), {}, regions, preset, options)
+    *_, result = run(job.scene, marks, settings, lesson, region=region)
+
+    monkeypatch.setattr(
+        recipes, "kind_of", lambda scene: dataclasses.replace(KINDS[scene.kind], region_of_interest=None)
+    )
+    wanted = np.where(seeds > 0, seeds, 0 if start is None else start)
+    wanted[region] = job.cropped(region).segment().labels
+    assert np.array_equal(result.labels, wanted)
+    assert result.confidence.shape == job.scene.shape
+
+
+def test_look_alikes_of_a_stroke_are_corrected_in_a_starting_labelling():
+    pixels, ids, seeds = cells()
+    scene, start, stroke = seglab.Image(pixels), np.ones(ids.shape, int), seeds * (seeds == 2)
+    start[110:, :] = 4
+    here, everywhere = (seglab.segment(scene, stroke, start=start, everywhere=on).labels for on in (False, True))
+    assert iou(here == 2, ids == 1) > 0.9
+    assert np.mean(everywhere[ids > 0] == 2) > 0.9
+    # The rest of the start stands, where it does not look like the stroke.
+    assert np.mean((everywhere == start)[ids == 0]) > 0.99

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from seglab.base.appearance import fisher_log_odds
 from seglab.base.kind import Classifier
 from seglab.base.lesson import Lesson
+from seglab.base.marks import Painted
 from seglab.base.seeding import PlacedSeeds
 from seglab.base.task import Task
 from seglab.base.terms import Term, Unary
@@ -41,11 +43,16 @@ def _prediction(unary: Unary[Any]) -> Array:
 
 def look_alikes_of_corrections(unary: Unary[Any]) -> Array | None:
     """Return log-odds for whatever looks more like the strokes than like the other classes of a starting labelling."""
-    task = unary.task
+    task, superpixels = unary.task, unary.partition
     if not (len(task.seeds.ids) and len(task.start.ids)):
         return None
-    is_painted = np.isin(task.ids, task.seeds.ids)
-    others = task.start.where(np.isin(task.start.ids, task.ids[~is_painted]))
+    is_painted, so_far = np.isin(task.ids, task.seeds.ids), unary.total.argmax(axis=1)
+    shown = [(unary.placed.seeds if painted else so_far) == number for number, painted in enumerate(is_painted)]
+    colours = superpixels.colours
+    likest = fisher_log_odds(colours, [colours[own] for own in shown], colours).argmax(axis=1)
+    # The look-alikes themselves still have another class, and must not be examples of it.
+    is_example = ~is_painted[so_far] & ~is_painted[likest]
+    others = Painted.of(superpixels.sites.to_elements(superpixels.at_sites(task.ids[so_far] * is_example)), task.scene)
     classifier = classifier_of(task.scene, task.progress)
     lesson = classifier.lesson_from(others, learned=task.options.learned) if len(others.ids) else None
     return np.asarray(is_painted * np.maximum(2 * softmax(_on_superpixels(unary, lesson)) - 1, 0))
