@@ -80,7 +80,7 @@ def _neighbours(superpoints: Superpoints, progress: Progress) -> tuple[Array, Ar
 
 
 def _mean_heights(xyz: Array, reach: float) -> Array:
-    """Of the points round each, as seen from above."""
+    """Return the mean height of the points round each, as seen from above."""
     offsets = xyz[:, :2] - xyz[:, :2].min(axis=0)
     step = max(reach, float(offsets.max()) / _MOST_COLUMNS)
     places = (offsets / step).astype(np.int64)

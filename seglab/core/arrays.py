@@ -13,7 +13,7 @@ MAX_CLASS_ID = 65535
 
 
 def as_float32(values: Any) -> Array:
-    """Contiguous and writable, so that a kernel is compiled for one layout only."""
+    """Return a contiguous, writable float32 array, so that a kernel is compiled for one layout only."""
     return np.require(values, np.float32, ["C", "W"])
 
 
@@ -31,25 +31,25 @@ def softmax(scores: Array) -> Array:
 
 
 def row_min(values: Array) -> Array:
-    """The least of each row, as a column."""
+    """Return the least of each row, as a column."""
     least: Array = np.array(values.T, order="C").min(axis=0)
     return least[:, None]
 
 
 def one_hot(labels: Array, classes: int) -> Array:
-    """Rows of the identity matrix; a label of -1 gives a row of zeros."""
+    """Return rows of the identity matrix; a label of -1 gives a row of zeros."""
     return np.eye(classes + 1, classes, dtype=np.float32).take(labels, axis=0)
 
 
 def thinned(values: Array, most: int) -> Array:
-    """At most `most` evenly spaced rows."""
+    """Return at most `most` evenly spaced rows."""
     if len(values) <= most:
         return values
     return values[np.linspace(0, len(values) - 1, most).astype(np.int64)]
 
 
 def distinct(values: Array) -> Array:
-    """The sorted distinct values of an integer array, faster than NumPy's hashing on many."""
+    """Return the sorted distinct values of an integer array, faster than NumPy's hashing on many."""
     ordered = np.sort(values, axis=None)
     first = np.ones(len(ordered), bool)
     first[1:] = ordered[1:] != ordered[:-1]
@@ -57,7 +57,7 @@ def distinct(values: Array) -> Array:
 
 
 def running_count(marks: Array, block: int = 1 << 18) -> Array:
-    """How many are true up to and including each, as int32. In pieces, as `cumsum` holds the GIL."""
+    """Return how many marks are true up to and including each. It works in pieces, as `cumsum` holds the GIL."""
     counts = marks.astype(np.int32)
     for start in range(0, len(counts), block):
         part = counts[max(start - 1, 0) : start + block]
@@ -66,7 +66,7 @@ def running_count(marks: Array, block: int = 1 << 18) -> Array:
 
 
 def count_labels(labels: Array) -> Array:
-    """How many elements have each id. In pieces, as `bincount` widens its input eightfold."""
+    """Return how many elements have each id. It works in pieces, as `bincount` widens its input eightfold."""
     flat, counts = labels.ravel(), np.zeros(MAX_CLASS_ID + 1, np.int64)
     for start in range(0, len(flat), 1 << 18):
         part = np.bincount(flat[start : start + (1 << 18)])
@@ -75,7 +75,7 @@ def count_labels(labels: Array) -> Array:
 
 
 def real_array(values: Any, what: str) -> Array:
-    """`values` as an array of real numbers in this machine's byte order. Masked values become NaN."""
+    """Return `values` as an array of real numbers in this machine's byte order. Masked values become NaN."""
     try:
         array = values.astype(float).filled(np.nan) if np.ma.is_masked(values) else np.asarray(values)
     except (TypeError, ValueError) as error:

@@ -65,12 +65,12 @@ class LabelClass:
 
     @property
     def is_background(self) -> bool:
-        """By its mark or by its name. Such a class has no objects."""
+        """Whether the class is marked or named as background. Such a class has no objects."""
         return self.background or self.plain_name == "background"
 
     @property
     def plain_name(self) -> str:
-        """Without case or punctuation, for telling whether two tables mean the same."""
+        """Return a name without case or punctuation, for telling whether two tables mean the same."""
         return " ".join(re.sub(r"[\W_]", " ", self.name.casefold()).split())
 
     @property
@@ -90,7 +90,7 @@ def default_colour(class_id: int) -> str:
 
 
 def unused_colour(classes: Iterable[LabelClass]) -> str:
-    """The first default colour that is easily told from all of theirs, or else the one farthest from them."""
+    """Return the first default colour that is easily told from those in use, or else the farthest from them."""
     taken = np.array([entry.rgb for entry in classes]).reshape(-1, 3)
     candidates = [LabelClass(class_id) for class_id in range(1, len(taken) + 50)]
     offsets = np.array([candidate.rgb for candidate in candidates])[:, None] - taken
@@ -99,7 +99,7 @@ def unused_colour(classes: Iterable[LabelClass]) -> str:
 
 
 def distinctly_coloured(added: Iterable[LabelClass], classes: Iterable[LabelClass]) -> list[LabelClass]:
-    """The added classes, with another colour for any whose own is in use."""
+    """Return the added classes, with another colour for any whose own is in use."""
     known = list(classes)
     colours = {entry.colour for entry in known}
     first_added = len(known)
@@ -113,7 +113,7 @@ def hex_colour(rgb: Iterable[float]) -> str:
 
 
 def colour_table(classes: Iterable[LabelClass]) -> Array:
-    """(65536, 3) uint8, by class id."""
+    """Return the colour of each class id, as (65536, 3) uint8."""
     table = np.zeros((MAX_CLASS_ID + 1, 3), np.uint8)
     for label in classes:
         table[label.id] = label.rgb
@@ -126,7 +126,7 @@ def _coded(rows: str) -> tuple[LabelClass, ...]:
 
 
 def is_standard(entry: LabelClass) -> bool:
-    """Whether a standard table has it by this name and code, so that other tools rely on that code."""
+    """Return whether a standard table has a class of this name and code, so that other tools rely on the code."""
     tables = CLASS_PRESETS.values()
     return any((known.id, known.name) == (entry.export_code, entry.name) for table in tables for known in table)
 

@@ -14,6 +14,6 @@ class InputError(ValueError):
 
 
 def one_line(error: BaseException) -> str:
-    """An error's own words, fit for a dialog or a line of standard error."""
+    """Return an error's own words, fit for a dialog or a line of standard error."""
     text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
     return " ".join(text.split()) or type(error).__name__

@@ -36,13 +36,13 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
-        """Numba watches only the kernel's own file."""
+        """Return a key that covers the kernel's helpers too. Numba watches only its own file."""
         used = sorted(set(_dependencies(self._py_func, set())))
         return *super()._index_key(signature, codegen), hashlib.sha256(repr(used).encode()).hexdigest()
 
 
 def cache_on_disk(dispatcher: Any) -> None:
-    """Beside the source, or else in the user's cache folder, or else among temporary files, or else not at all."""
+    """Cache a kernel beside its source, or else in the user's cache folder, or else among temporary files."""
     with suppress(RuntimeError):
         dispatcher._cache = _Cache(dispatcher.py_func)
         return
@@ -52,7 +52,7 @@ def cache_on_disk(dispatcher: Any) -> None:
 
 
 def _dependencies(function: FunctionType, seen: set[FunctionType]) -> Iterator[str]:
-    """A digest of the source of each helper that a function calls, at any depth, and each constant that it reads."""
+    """Yield a digest of each helper that a function calls, at any depth, and each constant that it reads."""
     seen.add(function)
     for name in _names_in(function.__code__):
         value = function.__globals__.get(name)

@@ -9,7 +9,7 @@ from seglab.core.errors import InputError
 
 
 def checked_labels(values: Any, shape: tuple[int, ...], what: str = "seeds") -> Array:
-    """An array of class ids as flat uint16, or an error that says what is wrong with it."""
+    """Return an array of class ids as flat uint16, or raise an error that says what is wrong with it."""
     array = real_array(values, f"the {what}")
     if array.shape != shape:
         raise InputError(f"the {what} have shape {array.shape}, but the scene has shape {shape}")
@@ -22,14 +22,14 @@ def checked_labels(values: Any, shape: tuple[int, ...], what: str = "seeds") -> 
 
 
 def ids_by_appearance(values: Array) -> Array:
-    """The distinct ids in the order they first occur, which renaming the classes cannot change."""
+    """Return the distinct ids in the order they first occur, which renaming the classes cannot change."""
     run_starts = values[np.flatnonzero(np.diff(values, prepend=np.uint16(0)))]
     ids, first = np.unique(run_starts, return_index=True)
     return ids[np.argsort(first)]
 
 
 def class_numbers(ids: Array) -> Array:
-    """A table from each class id to its place in `ids`, or -1."""
+    """Return a table from each class id to its place in `ids`, or -1."""
     table = np.full(MAX_CLASS_ID + 1, -1, np.int32)
     table[ids] = np.arange(len(ids))
     return table

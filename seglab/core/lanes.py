@@ -22,7 +22,7 @@ _INDEX = ir.IntType(32)
 
 
 def padded(rows: Array, fill: float = 0.0) -> Array:
-    """A float32 copy whose rows are a whole number of vectors."""
+    """Return a float32 copy whose rows are a whole number of vectors."""
     count, width = rows.shape
     wide = np.full((count, -(-width // LANES) * LANES), fill, np.float32)
     wide[:, :width] = rows

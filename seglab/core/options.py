@@ -26,7 +26,7 @@ class Description:
 def option(
     default: Any, label: str, help: str, *, low: float = 0, high: float = math.inf, choices: tuple[str, ...] = ()
 ) -> Any:
-    """A dataclass field. Its type is that of `default`: bool, int, float, or one of `choices`."""
+    """Return a dataclass field. Its type is that of `default`: bool, int, float, or one of `choices`."""
     return dataclasses.field(default=default, metadata={"about": Description(label, help, low, high, choices)})
 
 
@@ -50,7 +50,7 @@ class Options:
         return cls(**values)
 
     def changes(self) -> dict[str, Any]:
-        """The settings that differ from their defaults."""
+        """Return the settings that differ from their defaults."""
         values = {field.name: (getattr(self, field.name), field.default) for field in dataclasses.fields(self)}
         return {name: value for name, (value, default) in values.items() if value != default}
 
@@ -73,7 +73,7 @@ def _checked(name: str, value: Any, default: Any, about: Description) -> Any:
 
 
 def value_from_text(text: str) -> Any:
-    """A typed setting as a bool, int or float if it reads as one."""
+    """Return a typed setting as a bool, int or float if it reads as one."""
     text = text.strip()
     for parse in (int, float):
         with suppress(ValueError):

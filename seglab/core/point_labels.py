@@ -10,17 +10,17 @@ from seglab.core.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class PointLabels:
-    """Flat uint16 arrays. A class of 0 is the data set's own word that a point has none."""
+    """Each point's class and instance, as flat uint16. Class 0 is the data set's own word for none."""
 
     classes: Array
     instances: Array
 
     def instances_for(self, labels: Array) -> Array:
-        """Instances are numbered within a class, so a point that has changed class is no longer part of its own."""
+        """Return the instance ids under new labels. A point that has changed class leaves its instance."""
         return np.asarray(self.instances * (labels.ravel() == self.classes), np.uint16)
 
     def object_ids(self, labels: Array) -> Array:
-        """Uint32. A number that an instance of a lower class has too gets its own class in the high bits."""
+        """Return a uint32 id for each point. One that a lower class uses too gets its class in the high bits."""
         instances = self.instances_for(labels)
         points = np.flatnonzero(instances)
         pairs, pair_of = np.unique(
@@ -38,12 +38,12 @@ class PointLabels:
 
     @staticmethod
     def behind(values: object) -> "PointLabels | None":
-        """Those that `as_array` made this of, or what this is a copy of."""
+        """Return the labels that `as_array` made an array from, if it did."""
         return values.source if isinstance(values, _Classes) else None
 
 
 class _Classes(np.ndarray[Any, Any]):
-    """`load_labels` returns an array, and this is how instance ids get from there to `save`."""
+    """An array of classes that carries its instance ids from `load_labels` to `save`."""
 
     source: PointLabels | None = None
 
@@ -52,6 +52,6 @@ class _Classes(np.ndarray[Any, Any]):
             self.source = parent.source
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        """What is worked out from it is plain."""
+        """Return the result of any arithmetic as a plain array."""
         plain = np.asarray(array)
         return plain[()] if return_scalar else plain

@@ -13,4 +13,4 @@ class Cancelled(Exception):
 
 
 def silent(stage: str, share: float) -> None:
-    """The callback for when nobody is watching."""
+    """Report nothing."""

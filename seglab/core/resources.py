@@ -23,7 +23,7 @@ Profile: TypeAlias = dict[str, dict[str, float]]
 
 
 def state_folder() -> Path:
-    """For autosaves, the log and the window's layout. SEGLAB_HOME moves it."""
+    """Return the folder for autosaves, the log and the window's layout. SEGLAB_HOME moves it."""
     folder = Path(os.environ.get("SEGLAB_HOME") or platformdirs.user_state_dir("seglab", appauthor=False))
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
@@ -33,7 +33,7 @@ def state_folder() -> Path:
 
 
 def private_temporary_folder() -> Path:
-    """For when the home folder cannot be written. It is the same each time, unless someone else has taken its name."""
+    """Return a folder for when home cannot be written. It is the same each time, unless its name is taken."""
     user = os.getuid() if hasattr(os, "getuid") else None
     folder = Path(tempfile.gettempdir(), f"seglab-{user or 0}")
     with suppress(OSError):

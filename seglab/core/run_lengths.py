@@ -15,7 +15,7 @@ _BLOCK = 1 << 19
 
 @dataclass(frozen=True, eq=False)
 class RunLengths:
-    """Value i fills the elements up to `ends[i]`. Neighbouring values differ, so equal arrays have equal runs."""
+    """A run-length encoded array. Value i ends at `ends[i]`, and neighbouring values always differ."""
 
     ends: Array
     values: Array
@@ -28,7 +28,7 @@ class RunLengths:
 
     @classmethod
     def joined(cls, ends: Array, values: Array) -> "RunLengths":
-        """From runs of which neighbours may be equal."""
+        """Return the encoding of runs whose neighbours may be equal."""
         last = np.append(values[1:] != values[:-1], True)
         return cls(ends[last].astype(np.uint32), values[last])
 
@@ -38,7 +38,7 @@ class RunLengths:
 
     @classmethod
     def sparse(cls, elements: Array, values: Array, size: int) -> "RunLengths":
-        """From the values of some elements, in order. The others are 0."""
+        """Return the encoding of some elements' values, which are in order. The others are 0."""
         ends = np.append(np.column_stack([elements, elements + 1]), size)
         values = np.append(np.column_stack([np.zeros_like(values), values]), values.dtype.type(0))
         has_length = np.diff(ends, prepend=0) > 0
@@ -74,21 +74,21 @@ class RunLengths:
         return flat
 
     def over(self, other: "RunLengths | None") -> "RunLengths":
-        """These values, with `other` showing through where they are 0."""
+        """Return these values, with `other` showing through where they are 0."""
         if other is None:
             return self
         ends, top, under = self._aligned(other)
         return RunLengths.joined(ends, np.where(top > 0, top, under))
 
     def unlike(self, other: "RunLengths | None") -> "RunLengths":
-        """These values where they differ from those of `other`, and 0 elsewhere."""
+        """Return these values where they differ from those of `other`, and 0 elsewhere."""
         if other is None:
             return self
         ends, own, others = self._aligned(other)
         return RunLengths.joined(ends, own * (own != others))
 
     def where_empty(self, other: "RunLengths | None") -> "RunLengths":
-        """These values where `other` is 0, and 0 elsewhere."""
+        """Return these values where `other` is 0, and 0 elsewhere."""
         if other is None:
             return self
         ends, own, others = self._aligned(other)
@@ -105,7 +105,7 @@ class RunLengths:
         return RunLengths.joined(self.ends, table[self.values])
 
     def spliced(self, start: int, values: Array) -> "RunLengths":
-        """With the elements from `start` on replaced by `values`."""
+        """Return a copy with the elements from `start` on replaced by `values`."""
         middle = RunLengths.of(values)
         before = int(np.searchsorted(self.ends, start)) + 1 if start else 0
         after = int(np.searchsorted(self.ends, start + len(values), "right"))
@@ -115,6 +115,6 @@ class RunLengths:
         )
 
     def _aligned(self, other: "RunLengths") -> tuple[Array, Array, Array]:
-        """The ends of the runs of both, and the value of each in them."""
+        """Return the ends of the runs of both, and the value of each in them."""
         ends = distinct(np.concatenate([self.ends, other.ends]))
         return ends, self.values[np.searchsorted(self.ends, ends)], other.values[np.searchsorted(other.ends, ends)]

@@ -18,7 +18,7 @@ def squared_distances(points: Array, centres: Array) -> Array:
 
 
 def principal_axes(points: Array, count: int) -> tuple[Array, Array]:
-    """The mean, and in columns the `count` directions of greatest variance."""
+    """Return the mean, and in columns the `count` directions of greatest variance."""
     sample = thinned(points, 10_000).astype(np.float32)
     mean = sample.mean(axis=0)
     sample -= mean
@@ -28,7 +28,7 @@ def principal_axes(points: Array, count: int) -> tuple[Array, Array]:
 
 
 def k_means(points: Array, count: int, rounds: int = 10) -> Array:
-    """Up to `count` centres, by Lloyd's method from a k-means++ start; the same every time.
+    """Return up to `count` centres, by Lloyd's method from a k-means++ start; the same every time.
 
     SciPy's takes seconds to start on many centres, and fails on fewer distinct points than that.
     """
@@ -48,7 +48,7 @@ def k_means(points: Array, count: int, rounds: int = 10) -> Array:
 
 
 def log_densities(points: Array, examples: list[Array], floor: float) -> Array:
-    """(points, sets): the log of the mean of (squared distance + floor)^-4 to each set's examples.
+    """Return (points, sets) log densities: of the mean of (squared distance + floor)^-4 to each set's examples.
 
     The heavy tail gives a usable answer however far a point lies from every example, and the
     steep power lets the nearest ones decide, as in a nearest-neighbour rule.

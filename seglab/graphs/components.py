@@ -7,7 +7,7 @@ from seglab.core.jit import inline, kernel
 
 
 def components(size: int, heads: Array, tails: Array) -> tuple[Array, int]:
-    """Each node's component, numbered in order of appearance, and how many there are."""
+    """Return each node's component, numbered in order of appearance, and how many there are."""
     parents = np.arange(size, dtype=np.int32)
     return parents, _join(as_int32(heads), as_int32(tails), parents)
 

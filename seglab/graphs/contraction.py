@@ -13,12 +13,12 @@ _SCHEDULE = (0.03, 0.08, 0.2, 0.45, 1, 1, 1)
 
 
 def contracted(graph: Graph, group_of: Array, groups: int) -> Graph:
-    """The graph between groups, whose weights are the sums of those they stand for."""
+    """Return the graph between groups, whose weights are the sums of those they stand for."""
     return merged_edges(groups, group_of.take(graph.heads), group_of.take(graph.tails), graph.weights)
 
 
 def group_means(values: Array, group_of: Array, groups: int) -> tuple[Array, Array]:
-    """Each group's mean row and its count. Rows of group -1 are left out."""
+    """Return each group's mean row and its count. Rows of group -1 are left out."""
     sums, counts = np.zeros((groups, values.shape[1])), np.zeros(groups)
     _sum_groups(as_float32(values), as_int32(group_of), sums, counts)
     return as_float32(sums / np.maximum(counts, 1)[:, None]), as_float32(counts)
@@ -55,7 +55,7 @@ def agglomerate(
 
 
 def _limit_towards(fewest: int, cheapest: Array) -> float:
-    """Near the end only the cheapest merges are made, so that no part of the scene is favoured."""
+    """Return the dearest merge to allow. Near the end only the cheapest are made, so that no part is favoured."""
     share, sample = min(0.7, 1.3 * (1 - fewest / len(cheapest))), np.sort(thinned(cheapest, 5000))
     sample = sample[np.isfinite(sample)]
     return float(sample[int(share * len(sample))]) if len(sample) else np.inf

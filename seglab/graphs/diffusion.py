@@ -12,7 +12,7 @@ from seglab.graphs.graph import Graph
 
 
 def neighbour_sums(graph: Graph, values: Array) -> Array:
-    """W @ values."""
+    """Return W @ values."""
     wide = padded(values)
     sums = np.empty_like(wide)
     in_chunks(_neighbour_sums, graph.size, *graph.adjacency, wide, sums, grain=10_000)
@@ -20,7 +20,7 @@ def neighbour_sums(graph: Graph, values: Array) -> Array:
 
 
 def smoothed(graph: Graph, values: Array, rounds: int, own: Array | float = 1.0) -> Array:
-    """Average each row with its neighbours' rows, the original counting with weight `own`."""
+    """Return each row averaged with its neighbours' rows, the original counting with weight `own`."""
     weight = np.reshape(own, (-1, 1)).astype(np.float32)
     current = values
     for _ in range(rounds):
@@ -46,7 +46,7 @@ def diffuse(
 
 
 def harmonic(graph: Graph, seeds: Array, classes: int, tolerance: float = 1e-3, steps: int = 300) -> Array:
-    """Each node's chance of reaching each class first on a random walk; uniform if it reaches none."""
+    """Return each node's chance of reaching each class first on a random walk; uniform if it reaches none."""
     seeded = seeds >= 0
     offsets = one_hot(seeds, classes) - np.float32(1 / classes) * seeded[:, None]
     spread_out = diffuse(graph, neighbour_sums(graph, offsets), 1e-7 * graph.degrees, seeded, tolerance, steps)
@@ -73,7 +73,7 @@ def _conjugate_gradients(
     starts: Array, neighbours: Array, weights: Array, diagonal: Array, scale: Array,
     residual: Array, solution: Array, direction: Array, image: Array, tolerance: float, steps: int,
 ) -> None:  # fmt: skip
-    """Four independent systems at once, preconditioned by `scale`."""
+    """Solve four independent systems at once, preconditioned by `scale`."""
     zero, tiny, size = spread(0.0), spread(1e-30), len(diagonal)
     error = zero
     for node in range(size):

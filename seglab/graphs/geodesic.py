@@ -11,7 +11,7 @@ from seglab.graphs.graph import Graph
 
 
 def class_distances(lengths: Graph, seeds: Array, classes: int, limit: float = 1e9) -> Array:
-    """(nodes, classes): the path length to each class's nearest seed, capped at `limit`."""
+    """Return the (nodes, classes) path lengths to each class's nearest seed, capped at `limit`."""
     # Or each thread would build it.
     _ = lengths.adjacency
     searches = [partial(distances_from, lengths, np.flatnonzero(seeds == label), limit) for label in range(classes)]
@@ -19,7 +19,7 @@ def class_distances(lengths: Graph, seeds: Array, classes: int, limit: float = 1
 
 
 def distances_from(lengths: Graph, sources: Array, limit: float = 1e9, *, bottleneck: bool = False) -> Array:
-    """From the nearest of some nodes. With `bottleneck`, a path is as long as its longest edge."""
+    """Return the path lengths from the nearest source. With `bottleneck`, a path is as long as its longest edge."""
     distances = np.full(lengths.size, limit, np.float32)
     heap, place = np.empty(lengths.size, np.int32), np.full(lengths.size, -1, np.int32)
     _dijkstra(*lengths.adjacency, as_int32(sources), bottleneck, distances, heap, place)

@@ -61,15 +61,15 @@ class Graph:
         return Graph(self.size, self.heads, self.tails, as_float32(weights))
 
     def joined(self, other: "Graph") -> "Graph":
-        """The sum of two graphs over the same nodes."""
+        """Return the sum of two graphs over the same nodes."""
         return concatenated(self.size, [self, other]).merged()
 
     def merged(self) -> "Graph":
-        """With repeated edges added together."""
+        """Return the graph with repeated edges added together."""
         return merged_edges(self.size, self.heads, self.tails, self.weights)
 
     def without(self, dropped: Array) -> "Graph":
-        """The same nodes, with no edge at those marked."""
+        """Return the same nodes, with no edge at those marked."""
         kept = ~(dropped[self.heads] | dropped[self.tails])
         return Graph(self.size, self.heads[kept], self.tails[kept], self.weights[kept])
 
@@ -93,13 +93,13 @@ class Graph:
 
 
 def concatenated(size: int, graphs: Sequence[Graph]) -> Graph:
-    """The edges of several graphs, repeats and all."""
+    """Return the edges of several graphs, repeats and all."""
     heads, tails, weights = (np.concatenate(parts) for parts in zip(*((g.heads, g.tails, g.weights) for g in graphs)))
     return Graph(size, heads, tails, weights)
 
 
 def merged_edges(size: int, heads: Array, tails: Array, weights: Array, *, add: bool = True) -> Graph:
-    """A graph from edges in any direction. Repeats are added, or the largest kept; loops go.
+    """Return a graph from edges in any direction. Repeats are added, or the largest kept; loops go.
 
     An edge with a negative end is dropped.
     """

@@ -12,7 +12,7 @@ _EPOCHS = 60
 
 
 def layout(graph: Graph, dimensions: int, start: Array | None = None, progress: Progress = silent) -> Array:
-    """(nodes, 3) positions in which neighbours attract and all others repel, as in UMAP."""
+    """Return (nodes, 3) positions in which neighbours attract and all others repel, as in UMAP."""
     random = np.random.default_rng(0)
     if start is None:
         start = random.standard_normal((graph.size, dimensions), np.float32)

@@ -16,7 +16,7 @@ _QUERY_BLOCK = 100_000
 
 
 def nearest(points: Array, count: int, progress: Progress = silent, slack: float = 0) -> tuple[Array, Array]:
-    """Each point's `count` nearest others, nearest first: their indices and squared distances.
+    """Return each point's `count` nearest others, nearest first: their indices and squared distances.
 
     With fewer other points than that, the tables are narrower. The search is exact, except
     among very many points of many dimensions, or if a neighbour may be farther by a share `slack`.
@@ -31,7 +31,7 @@ def nearest(points: Array, count: int, progress: Progress = silent, slack: float
 def nearest_indices(
     points: Array, count: int, progress: Progress = silent, squares: Array | None = None, slack: float = 0
 ) -> Array:
-    """`nearest` by k-d tree, for few dimensions. The squared distances are kept only if given a place."""
+    """Return each point's nearest others by k-d tree. The squared distances are kept only if given a place."""
     indices = np.empty((len(points), min(count, len(points) - 1)), np.int32)
     tree = KDTree(points)
     for start in range(0, len(points) if indices.size else 0, _QUERY_BLOCK):
@@ -48,7 +48,7 @@ def nearest_indices(
 
 
 def _nearest_by_clusters(points: Array, count: int, report: "partial[None]") -> tuple[Array, Array]:
-    """Brute force by matrix products. In a large set, each point probes only its nearest clusters."""
+    """Return the nearest by matrix products. In a large set, each point probes only its nearest clusters."""
     size = len(points)
     indices, squares = np.full((size, count), -1, np.int32), np.full((size, count), np.inf, np.float32)
     halves = as_float32(0.5 * np.einsum("ij,ij->i", points, points))

@@ -9,7 +9,7 @@ from seglab.graphs.graph import Graph
 
 
 def lasting_peaks(saddles: Graph, peaks: Array, prominences: Array) -> tuple[Array, int]:
-    """Each node's group, and how many there are.
+    """Return each node's group, and how many there are.
 
     An edge's weight is the height of the pass between two nodes, and `peaks` are their own heights.
     A peak stays apart from a higher one if it rises by its prominence above every pass to it.

@@ -12,7 +12,7 @@ _ROUNDS, _DEGREE = 5, 20
 
 
 def normalised(graph: Graph) -> Graph:
-    """D^(-1/2) W D^(-1/2), so that the Laplacian is the identity minus this graph."""
+    """Return D^(-1/2) W D^(-1/2), so that the Laplacian is the identity minus this graph."""
     if "normalised" not in graph.cache:
         scale = 1 / np.sqrt(np.maximum(graph.degrees, 1e-30))
         graph.cache["normalised"] = graph.reweighted(graph.weights * scale[graph.heads] * scale[graph.tails])
@@ -21,7 +21,7 @@ def normalised(graph: Graph) -> Graph:
 
 
 def eigenbasis(graph: Graph, count: int, progress: Progress = silent) -> tuple[Array, Array]:
-    """The `count` smallest eigenvalues and their eigenvectors, in columns; kept with the graph."""
+    """Return the `count` smallest eigenvalues and their eigenvectors, in columns; kept with the graph."""
     if ("eigenbasis", count) not in graph.cache:
         walk = normalised(graph)
         if graph.size < max(_DENSE_BELOW, 2 * count):
@@ -34,7 +34,7 @@ def eigenbasis(graph: Graph, count: int, progress: Progress = silent) -> tuple[A
 
 
 def _filtered_subspace(walk: Graph, width: int, progress: Progress) -> tuple[Array, Array]:
-    """Chebyshev subspace iteration.
+    """Return eigenpairs by Chebyshev subspace iteration.
 
     Scans fall into hundreds of loose pieces, each with an eigenvalue near zero. ARPACK stalls
     on such clusters, whereas this takes a fixed time and can be cancelled between rounds.

@@ -17,7 +17,7 @@ _BLOCK = 128
 
 @dataclass(frozen=True, eq=False)
 class Trees:
-    """Arrays of (trees, nodes). A node's children are next to each other, the lower first."""
+    """A forest, as arrays of (trees, nodes). A node's children are next to each other, the lower first."""
 
     classes: int
     # At a leaf this is -1 less its class.
@@ -27,7 +27,7 @@ class Trees:
 
     @classmethod
     def grown(cls, examples: Array, labels: Array, weights: Array, classes: int, count: int, tries: int) -> "Trees":
-        """Until each leaf is pure. Each split is the best of so many `tries`. The same examples give the same trees."""
+        """Return trees that are grown until each leaf is pure. Each split is the best of so many seeded `tries`."""
         shape = count, 2 * len(examples)
         trees = cls(classes, np.zeros(shape, np.int32), np.zeros(shape, np.float32), np.zeros(shape, np.int32))
         given = as_float32(examples.T), as_int32(labels), as_float32(weights)
@@ -43,7 +43,7 @@ class Trees:
         return trees
 
     def votes(self, points: Array) -> Array:
-        """(points, classes): the share of the trees that choose each class."""
+        """Return the (points, classes) shares of the trees that choose each class."""
         votes = np.zeros((len(points), self.classes), np.float32)
         given = as_float32(points), self.features, self.thresholds, self.children
 
@@ -63,7 +63,7 @@ def _next_random(state: int) -> int:
 def _purity(
     values: Array, threshold: float, rows: Array, start: int, stop: int, labels: Array, weights: Array, totals: Array
 ) -> float:
-    """Rises as the Gini impurity of a split falls."""
+    """Return a score that rises as the Gini impurity of a split falls."""
     for label in range(totals.shape[1]):
         totals[0, label] = totals[1, label] = 0
     for slot in range(start, stop):

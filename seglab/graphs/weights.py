@@ -61,7 +61,7 @@ class GraphOptions(Options):
     )  # fmt: skip
 
     def compared(self, features: Array) -> Array:
-        """The features in which Euclidean distance is the chosen distance."""
+        """Return the features in which Euclidean distance is the chosen distance."""
         if self.distance == "euclidean":
             return features
         lengths = np.linalg.norm(features, axis=1, keepdims=True)
@@ -69,14 +69,14 @@ class GraphOptions(Options):
 
 
 def edge_squares(graph: Graph, features: Array) -> Array:
-    """The squared distance between the features at the ends of each edge."""
+    """Return the squared distance between the features at the ends of each edge."""
     squares = np.empty(len(graph.heads), np.float32)
     in_chunks(_edge_squares, len(squares), graph.heads, graph.tails, as_float32(features), squares, grain=100_000)
     return squares
 
 
 def similarities(graph: Graph, squares: Array, kind: str) -> Array:
-    """A weight in 0..1 for each edge, from its squared distance in units of the kernel's scale."""
+    """Return a weight in 0..1 for each edge, from its squared distance in units of the kernel's scale."""
     if kind == "auto":
         # Unlike a Gaussian, this still tells a strong edge from a very strong one.
         return as_float32(1 / np.square(1 + np.minimum(squares, 1e6)))
@@ -90,7 +90,7 @@ def similarities(graph: Graph, squares: Array, kind: str) -> Array:
 def neighbour_graph(
     features: Array, count: int, sharpness: float, *, local: bool, progress: Progress = silent, slack: float = 0
 ) -> Graph:
-    """The symmetric kNN graph, weighted by exp(-sharpness d^2 / (r(x) r(y))).
+    """Return the symmetric kNN graph, weighted by exp(-sharpness d^2 / (r(x) r(y))).
 
     r is the distance to a node's last neighbour (Zelnik-Manor and Perona), or its mean.
     """
@@ -105,19 +105,19 @@ def neighbour_graph(
 
 
 def gaussian_graph(features: Array, count: int, progress: Progress = silent) -> Graph:
-    """The symmetric kNN graph, weighted by exp(-d^2)."""
+    """Return the symmetric kNN graph, weighted by exp(-d^2)."""
     indices, squares = nearest(features, count, progress)
     heads = np.repeat(np.arange(len(features), dtype=np.int32), indices.shape[1])
     return merged_edges(len(features), heads, indices.ravel(), np.exp(-np.minimum(squares, 20)).ravel(), add=False)
 
 
 def kernel_graph(features: Array) -> Graph:
-    """exp(-d^2) between all pairs."""
+    """Return exp(-d^2) between all pairs."""
     return _all_pairs(_all_squares(features))
 
 
 def full_graph(features: Array, total: float) -> Graph:
-    """A Gaussian kernel between all pairs, scaled so that the weights sum to `total`."""
+    """Return a Gaussian kernel between all pairs, scaled so that the weights sum to `total`."""
     squares = _all_squares(features)
     squares /= 0.02 * squares.mean() + 1e-20
     graph = _all_pairs(squares)
@@ -128,7 +128,7 @@ def _all_squares(features: Array) -> Array:
     if len(features) > MAX_FULL_NODES:
         raise InputError(
             f"a fully connected graph can have {MAX_FULL_NODES:,} nodes, and this one would have {len(features):,}; "
-            "use cells, a smaller scene or another graph"
+            "use superpixels, a smaller scene or another graph"
         )
     centred = as_float32(features - features.mean(axis=0))
     return squared_distances(centred, centred)

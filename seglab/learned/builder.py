@@ -24,7 +24,7 @@ class Builder:
         return name
 
     def node(self, kind: str, *inputs: Any, **attributes: Any) -> Value:
-        """An input that is no value becomes a constant."""
+        """Add an operation, and return its output. An input that is no value becomes a constant."""
         output = f"{kind}{len(self._nodes)}"
         names = [one if isinstance(one, str) else self._constant(one) for one in inputs]
         self._nodes.append(onnx.helper.make_node(kind, names, [output], **attributes))
@@ -43,7 +43,7 @@ class Builder:
         return self.node("Transpose", value, perm=order)
 
     def reshaped(self, value: Value, *sides: int | Value) -> Value:
-        """A side of 0 is kept. One that is known only at run time is a vector of one."""
+        """Return a value in a new shape. A side of 0 is kept, and one known only at run time is a vector of one."""
         if all(isinstance(side, int) for side in sides):
             return self.node("Reshape", value, sides)
         shape = self.node("Concat", *(side if isinstance(side, str) else [side] for side in sides), axis=0)
@@ -59,18 +59,18 @@ class Builder:
         return self.add(self.node("MatMul", value, matrix), bias)
 
     def layer_norm(self, value: Value, name: str, epsilon: float = 1e-5) -> Value:
-        """Along the last axis."""
+        """Return a value normalised along its last axis."""
         scale, bias = self.tensors[f"{name}.weight"], self.tensors[f"{name}.bias"]
         return self.node("LayerNormalization", value, scale, bias, epsilon=epsilon)
 
     def convolved(self, value: Value, kernel: Array, bias: Array | None = None, **attributes: Any) -> Value:
-        """It keeps the size, but for its stride. A kernel of one channel is depthwise."""
+        """Return a convolution that keeps the size, but for its stride. A kernel of one channel is depthwise."""
         groups = len(kernel) if kernel.shape[1] == 1 else 1
         attributes.setdefault("pads", [(kernel.shape[2] - 1) // 2] * 4)
         return self.node("Conv", value, kernel, *([] if bias is None else [bias]), group=groups, **attributes)
 
     def with_batch_norm(self, kernel: str, norm: str, epsilon: float) -> tuple[Array, Array]:
-        """The kernel and the bias of the one convolution that does both."""
+        """Return the kernel and bias of one convolution that includes its batch normalisation."""
         tensors = self.tensors
         gains = tensors[f"{norm}.weight"] / np.sqrt(tensors[f"{norm}.running_var"] + epsilon)
         bias = tensors[f"{norm}.bias"] - gains * tensors[f"{norm}.running_mean"]

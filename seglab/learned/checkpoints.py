@@ -73,6 +73,6 @@ def _from_pickles(stream: IO[bytes]) -> tuple[dict[str, _Tensor], dict[str, Arra
 
 
 def _array(tensor: _Tensor, storage: Array) -> Array:
-    """NumPy refuses a view that reaches beyond its buffer."""
+    """Return a tensor's values. NumPy refuses a view that reaches beyond its buffer."""
     strides = [stride * storage.itemsize for stride in tensor.strides]
     return np.ndarray(tensor.shape, storage.dtype, storage, tensor.offset * storage.itemsize, strides).copy()

@@ -11,7 +11,7 @@ _TAKEN_BLOCKS = (4, 10, 14)
 
 
 def features(tensors: Mapping[str, Array]) -> bytes:
-    """From (1, 3, H, W), in multiples of 32, to three maps with their channels last."""
+    """Build the network from (1, 3, H, W), in multiples of 32, to three maps with their channels last."""
     graph = Builder(tensors)
     planes = _clipped(
         graph, _convolution(graph, graph.input("picture", 1, 3, "height", "width"), "_conv_stem", "_bn0", 2)
@@ -34,7 +34,7 @@ def features(tensors: Mapping[str, Array]) -> bytes:
 
 
 def _convolution(graph: Builder, planes: Value, kernel: str, norm: str, stride: int = 1) -> Value:
-    """Padded as TensorFlow does, with any odd pixel at the end."""
+    """Return a convolution that is padded as TensorFlow does, with any odd pixel at the end."""
     weights, bias = graph.with_batch_norm(kernel, norm, 1e-3)
     padding = weights.shape[2] - stride
     pads = [padding // 2] * 2 + [padding - padding // 2] * 2

@@ -12,7 +12,7 @@ _CHANNELS, _HEADS, _MASKS, _LAYERS = 256, 8, 4, 2
 
 
 def decoder(tensors: Mapping[str, Array]) -> bytes:
-    """Gives four masks of logits at four times the embedding's resolution, and how good it takes each to be.
+    """Build the network that gives four masks, at four times the embedding's resolution, and the quality of each.
 
     Places are (x, y) from 0 to 1. A prompt's kind is a row that marks one of: outside, inside, a box's first corner,
     its second, and nothing.
@@ -55,7 +55,7 @@ def _prompts(graph: Builder, places: Value, kinds: Value) -> Value:
 
 
 def _transformer(graph: Builder, prompts: Value, image: Value, grid: Value) -> tuple[Value, Value]:
-    """The tokens and the image attend to each other in turn. Where each is, is added afresh every time."""
+    """Let the tokens and the image attend to each other in turn. Their positions are added afresh every time."""
 
     def updated(value: Value, change: Value, norm: str) -> Value:
         return graph.layer_norm(graph.add(value, change), norm)
@@ -97,7 +97,7 @@ def _attention(graph: Builder, queries: Value, keys: Value, values: Value, name:
 
 
 def _enlarged(graph: Builder, image: Value) -> Value:
-    """Twice, each row becomes four: a transposed convolution of side and stride 2 is a product."""
+    """Return the embedding enlarged twice by two. A transposed convolution of side and stride 2 is a product."""
     name = f"{_DECODER}.output_upscaling"
     for layer in (0, 3):
         kernel, bias = graph.tensors[f"{name}.{layer}.weight"], graph.tensors[f"{name}.{layer}.bias"]

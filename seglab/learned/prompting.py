@@ -16,7 +16,7 @@ _OUTSIDE, _INSIDE, _FIRST_CORNER, _SECOND_CORNER, _NOTHING = range(5)
 
 @dataclass(frozen=True, eq=False)
 class Masks:
-    """The first is for a prompt that leaves no doubt. The other three are guesses at a part, or the whole."""
+    """Four masks. The first is for an unambiguous prompt. The other three are guesses at a part, or the whole."""
 
     # (4, H / 4, W / 4).
     logits: Array
@@ -25,10 +25,10 @@ class Masks:
 
 
 class Encoding:
-    """Places are rows of (down, across), from 0 to 1 over the picture."""
+    """A picture as MobileSAM encodes it. Places are rows of (down, across), from 0 to 1 over the picture."""
 
     def __init__(self, picture: Array) -> None:
-        """From (H, W, 3), with values of 0 to 255."""
+        """Encode an (H, W, 3) picture, with values of 0 to 255."""
         planes = ((picture - as_float32(_MEANS)) / as_float32(_SPREADS)).transpose(2, 0, 1)
         (self.embedding,) = run(MOBILE_SAM, "encoder", picture=planes[None])
         self._tokens = np.array(self.embedding.shape[1:3])
@@ -36,7 +36,7 @@ class Encoding:
         self._grid = self._in_square(centres)
 
     def masks(self, places: Array, is_inside: Array, box: Array | None = None) -> Masks:
-        """`box` is two corners."""
+        """Return the masks for some points, and for a `box` of two corners."""
         kinds = [
             *np.where(is_inside, _INSIDE, _OUTSIDE),
             *([_NOTHING] if box is None else [_FIRST_CORNER, _SECOND_CORNER]),
@@ -52,5 +52,5 @@ class Encoding:
         return Masks(*outputs)
 
     def _in_square(self, places: Array) -> Array:
-        """The network was trained on pictures in the corner of a square. That padding is left out here."""
+        """Return places within the square that the network was trained on, whose padding is left out here."""
         return np.asarray((places * self._tokens / self._tokens.max())[:, ::-1])

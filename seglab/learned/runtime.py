@@ -17,13 +17,13 @@ _lock = threading.Lock()
 
 
 def run(weights: Weights, network: str, **inputs: Any) -> list[Array]:
-    """It lets go of the GIL, and any thread may call it."""
+    """Run a network. It lets go of the GIL, and any thread may call it."""
     outputs: list[Array] = _session(weights, network).run(None, {name: as_float32(one) for name, one in inputs.items()})
     return outputs
 
 
 def onnxruntime() -> ModuleType:
-    """The only way to it: it would otherwise send telemetry, and decides that as it is imported."""
+    """Return onnxruntime, with its telemetry off. That is decided as it is imported, so nothing else imports it."""
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     try:
         import onnxruntime as library
@@ -36,7 +36,7 @@ def onnxruntime() -> ModuleType:
 
 @cache
 def _share_memory(library: ModuleType) -> None:
-    """One pool for all the networks, which grows by no more than is asked for."""
+    """Give all the networks one pool of memory, which grows by no more than is asked for."""
     device = library.OrtMemoryInfo("Cpu", library.OrtAllocatorType.ORT_ARENA_ALLOCATOR, 0, library.OrtMemType.DEFAULT)
     library.create_and_register_allocator(device, library.OrtArenaCfg({"arena_extend_strategy": 1}))
 

@@ -13,7 +13,7 @@ _STAGES = ((2, 7), (6, 14), (2, 7))
 
 
 def encoder(tensors: Mapping[str, Array]) -> bytes:
-    """From (1, 3, H, W) to (1, H / 16, W / 16, 256)."""
+    """Build the network from (1, 3, H, W) to (1, H / 16, W / 16, 256)."""
     graph = Builder(tensors)
     planes = graph.input("picture", 1, 3, "height", "width")
     planes = _convolution(graph, planes, f"{_ROOT}.patch_embed.seq.0", stride=2)
@@ -47,7 +47,7 @@ def _bottleneck(graph: Builder, planes: Value, name: str, stride: int) -> Value:
 
 
 def _block(graph: Builder, tokens: Value, name: str, window: int) -> Value:
-    """Tokens are (1, H, W, channels)."""
+    """Return (1, H, W, channels) tokens after one block of attention."""
     tokens = graph.add(tokens, _in_windows(graph, tokens, f"{name}.attn", window))
     planes = _convolution(graph, graph.transposed(tokens, 0, 3, 1, 2), f"{name}.local_conv")
     tokens = graph.transposed(planes, 0, 2, 3, 1)

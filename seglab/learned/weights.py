@@ -33,7 +33,7 @@ class Weights:
         return models_folder() / f"{network}-{self.sha256[:12]}-{_CONVERSION}.network"
 
     def read(self, network: str) -> bytes | None:
-        """Its ONNX graph, or None if the file is missing or damaged."""
+        """Return a network's ONNX graph, or None if its file is missing or damaged."""
         try:
             content = self.path_of(network).read_bytes()
         except OSError:
@@ -79,17 +79,17 @@ WEIGHTS = (MOBILE_SAM, EFFICIENT_NET)
 
 
 def models_folder() -> Path:
-    """SEGLAB_MODELS moves it."""
+    """Return the folder of the installed models. SEGLAB_MODELS moves it."""
     return Path(os.environ.get("SEGLAB_MODELS") or platformdirs.user_data_path("seglab", appauthor=False) / "models")
 
 
 def sealed(graph: bytes) -> bytes:
-    """With its hash, as it is kept. Damaged weights would otherwise run, and give nonsense."""
+    """Return a graph with its hash, as it is stored. Damaged weights would otherwise run, and give nonsense."""
     return graph + hashlib.sha256(graph).digest()
 
 
 def hashes() -> dict[str, str]:
-    """For a project to record."""
+    """Return the models' hashes, for a project to record."""
     return {weights.title: weights.sha256 for weights in WEIGHTS}
 
 
@@ -98,7 +98,7 @@ def missing() -> list[Weights]:
 
 
 def wanting() -> list[Weights]:
-    """Those that are missing or damaged. It reads them all."""
+    """Return the models that are missing or damaged. It reads them all."""
     return [weights for weights in WEIGHTS if not weights.is_sound]
 
 

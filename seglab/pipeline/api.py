@@ -107,7 +107,7 @@ def iterate(
     start: ArrayLike | None = None,
     **options: OptionValue,
 ) -> Iterator[Result]:
-    """The run of `segment`, streamed. Stop iterating to cancel it.
+    """Yield the run of `segment` step by step. Stop iterating to cancel it.
 
     Parameters
     ----------

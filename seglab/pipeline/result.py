@@ -177,7 +177,7 @@ class Result:
 
     @cached_property
     def confidence(self) -> Array:
-        """From 0 to 1, as float32."""
+        """How well the unary term bears out each element's label: from 0 to 1, as float32."""
         return self._confidence()
 
     @property
@@ -196,7 +196,7 @@ class Result:
         return self._labels() if labels is None else labels
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Pickled with its arrays worked out, so that it can come back from another process."""
+        """Pickle the result with its arrays worked out, so that it can come back from another process."""
         labels = partial(np.asarray, self.labels)
         confidence = partial(np.asarray, self.confidence)
         rest = (self.history, self.done, self.converged, self.parameters, self.notes, self.recipe, self._origin)

@@ -10,7 +10,6 @@ from typing import Any, TypeAlias
 from seglab.base.options import ModelOptions, Switches
 from seglab.base.preset import Role
 from seglab.core.arrays import MAX_CLASS_ID
-from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.options import Description, Options
 from seglab.graphs.weights import GraphOptions
@@ -32,7 +31,7 @@ SizeRanges: TypeAlias = Mapping[int, tuple[float, float] | float]
 
 @dataclass(frozen=True)
 class Settings:
-    """`options` holds graph, model and solver settings by name, where they differ from the default."""
+    """The solver and all that it is told. `options` holds the graph, model and solver settings that are set."""
 
     solver: str = "maxflow"
     sizes: Mapping[int, tuple[float, float]] = field(default_factory=dict)
@@ -88,9 +87,6 @@ class Settings:
         roles = PRESETS[self.preset].roles_in_use(self.model) if self.preset else []
         return {role: self.roles.get(role.name, role.default_class.id) for role in roles}
 
-    def preset_classes(self) -> list[LabelClass]:
-        """Return the classes that the preset's roles have by default."""
-        return [role.default_class for role in self.role_ids()]
 
     def descriptions(self) -> dict[str, Description]:
         return {name: about for group in self._groups() for name, about in group.descriptions().items()}

@@ -54,7 +54,7 @@ def _number(spreads: Array, limit: float, group_of: Array) -> int:
 
 @kernel
 def _link(group_of: Array, has_data: Array, heads: Array, tails: Array, weights: Array) -> int:
-    """Two links side by side between the same groups are listed as one."""
+    """List the edges between groups. Two links side by side between the same groups are listed as one."""
     height, width = group_of.shape
     count = 0
     for down in range(2):

@@ -104,7 +104,7 @@ class Cloud(Scene):
 
     @classmethod
     def from_open3d(cls, geometry: Any) -> "Cloud":
-        """From an Open3D point cloud, or a mesh's vertices; legacy or tensor."""
+        """Return a cloud of an Open3D point cloud's points, or of a mesh's vertices; legacy or tensor."""
         legacy = geometry.to_legacy() if hasattr(geometry, "to_legacy") else geometry
         prefix = "vertex_" if hasattr(legacy, "vertices") else ""
         if not (prefix or hasattr(legacy, "points")):
@@ -149,12 +149,12 @@ class Cloud(Scene):
         return [place] if intensity is None else [place, f"intensity {intensity[element]:g}"]
 
     def field(self, role: str) -> Array | None:
-        """The field that plays a role such as "intensity", however the file spells it."""
+        """Return the field that plays a role such as "intensity", however the file spells it."""
         plain = {plain_name(name): values for name, values in reversed(self.fields.items())}
         return next((plain[spelling] for spelling in _SPELLINGS[role] if spelling in plain), None)
 
     def colours(self, rows: Array | slice = slice(None)) -> Array | None:
-        """The points' own colours as (N, 3) uint8, if they have any."""
+        """Return the points' own colours as (N, 3) uint8, if they have any."""
         bands = [band[rows] for role in ("red", "green", "blue") if (band := self.field(role)) is not None]
         if len(bands) < 3 or not any(band.any() for band in bands):
             return None
@@ -185,11 +185,11 @@ class Cloud(Scene):
         return self.valid if self.valid_count else self.finite
 
     def sampled_xyz(self) -> Array:
-        """The coordinates of the `sample`, for deciding the proportions that it is to have."""
+        """Return the coordinates of the `sample`, for deciding the proportions that it is to have."""
         return np.asarray(self.xyz[self.sample_rows()])
 
     def offsets(self, xyz: Array) -> Array:
-        """Where some coordinates lie from the origin, in true proportions, as float64."""
+        """Return where some coordinates lie from the origin, in true proportions, as float64."""
         return self.proportions.offsets(xyz, self.origin)
 
     @cached_property
@@ -215,7 +215,7 @@ def sample_rows(count: int) -> Array:
 
 
 def plain_name(name: str) -> str:
-    """A field's name without case, punctuation or CloudCompare's prefix."""
+    """Return a field's name without case, punctuation or CloudCompare's prefix."""
     return re.sub(r"[\W_]", "", name.lower()).removeprefix("scalar")
 
 

@@ -32,7 +32,7 @@ class Display:
 
 
 def display_colours(image: Image, display: Display | None = None) -> Array:
-    """(H, W, 3) uint8. It may be the image's own pixels, so it must not be changed."""
+    """Return an image as (H, W, 3) uint8. It may be the image's own pixels, so it must not be changed."""
     display = display or Display()
     bands = display.shown_bands(image)
     height, width = image.shape

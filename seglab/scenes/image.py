@@ -60,7 +60,7 @@ class Raster(Scene):
 
     @property
     def bands(self) -> Bands:
-        """Reads pixels, with any alpha blended in. It does not refer to the scene, so a cache may keep it."""
+        """A function that reads pixels, with any alpha blended in. A cache may keep it without keeping the scene."""
         return partial(_bands, self._stack, self.alpha)
 
     def keep_only(self, valid: Array) -> None:

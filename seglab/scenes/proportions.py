@@ -27,14 +27,14 @@ class Proportions:
         return self == Proportions()
 
     def origin_of(self, xyz: Array) -> Array:
-        """A median, which a stray point cannot drag away."""
+        """Return a median, which a stray point cannot drag away."""
         if self.system == "degrees":
             # The mean of two longitudes astride the date line is on the far side of the Earth.
             return np.asarray(np.quantile(xyz, 0.5, axis=0, method="lower"))
         return np.asarray(np.median(xyz, axis=0))
 
     def offsets(self, xyz: Array, origin: Array) -> Array:
-        """Float64 rows. Degrees and geocentric coordinates become metres east, north and up at the origin."""
+        """Return float64 rows from the origin. Degrees and geocentric coordinates become metres east, north and up."""
         offsets: Array = xyz - origin
         if self.system == "geocentric":
             return np.asarray(offsets @ _east_north_up(origin))
@@ -48,7 +48,7 @@ class Proportions:
 
 
 def _metres_a_degree(latitude: float) -> Array:
-    """Of longitude, and of latitude."""
+    """Return the length of a degree of longitude, and of latitude."""
     angle = np.radians(latitude)
     squashing = 1 - _ECCENTRICITY_SQUARED * np.sin(angle) ** 2
     parallel = EARTH_RADIUS * np.cos(angle) / np.sqrt(squashing)
@@ -57,7 +57,7 @@ def _metres_a_degree(latitude: float) -> Array:
 
 
 def _east_north_up(place: Array) -> Array:
-    """As columns. Up is the ellipsoid's normal."""
+    """Return the three directions as columns. Up is the ellipsoid's normal."""
     up = place / (1, 1, 1 - _ECCENTRICITY_SQUARED)
     up /= np.linalg.norm(up)
     longitude = np.arctan2(place[1], place[0])

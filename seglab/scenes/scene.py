@@ -93,7 +93,7 @@ class Scene(ABC):
     @property
     @abstractmethod
     def description(self) -> str:
-        """Such as "an image of 3 bands". A lesson suits the scenes whose description is its own."""
+        """The scene in words, such as "an image of 3 bands". A lesson suits the scenes that are described alike."""
 
     @abstractmethod
     def crop(self, region: Region) -> "Scene":

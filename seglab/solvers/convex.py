@@ -73,7 +73,7 @@ def minimise(problem: Problem, parameters: ConvexParameters, start: Callable[[Re
 
 
 def _follow(problem: Problem, parameters: ConvexParameters, start: Callable[[Reduced], Method]) -> Iterator[Iterate]:
-    """As the papers do: nothing is settled beforehand, and each iterate is reported as it is, better or not."""
+    """Yield each iterate as it is, better or not, with nothing settled beforehand: as the papers do."""
     unavoidable = bound = problem.cheapest_labels()[1]
     reduced = reduce(problem, settle=False)
     if not reduced.graph.size:
@@ -99,7 +99,7 @@ def _follow(problem: Problem, parameters: ConvexParameters, start: Callable[[Red
 
 
 def steps_to_next_report(iteration: int) -> int:
-    """Each of the first twenty, and then ever fewer."""
+    """Return how many steps to take before the next report: one for the first twenty, and then ever more."""
     return max(iteration // 10, 1)
 
 
@@ -110,7 +110,7 @@ def _allowed_gap(parameters: ConvexParameters, energy: float, unavoidable: float
 
 
 def feasible_point(reduced: Reduced, memberships: Array) -> tuple[Array, float]:
-    """The better of the memberships and their rounding, made to obey hard bounds, and its E."""
+    """Return the better of the memberships and their rounding, made to obey hard bounds, and its E."""
     graph, sizes = reduced.graph, reduced.sizes
     if reduced.classes == 2 and sizes is None:
         # With two classes, some level set is at least as good as the memberships themselves.
@@ -137,14 +137,14 @@ def feasible_point(reduced: Reduced, memberships: Array) -> tuple[Array, float]:
 
 
 def total_costs(reduced: Reduced, flows: Array, prices: Array) -> Array:
-    """C + div q + m rho: what each class costs at each node, flows and prices included."""
+    """Return C + div q + m rho: what each class costs at each node, flows and prices included."""
     totals = np.empty_like(reduced.costs)
     _total_costs(reduced.graph.heads, reduced.graph.tails, flows, reduced.costs, reduced.node_sizes, prices, totals)
     return totals
 
 
 def lower_bound(reduced: Reduced, flows: Array, prices: Array) -> float:
-    """The dual energy D."""
+    """Return the dual energy D."""
     bound = _sum_of_least(total_costs(reduced, flows, prices))
     if reduced.sizes:
         charged = prices[: reduced.classes].astype(np.float64)
@@ -153,7 +153,7 @@ def lower_bound(reduced: Reduced, flows: Array, prices: Array) -> float:
 
 
 def stepped_prices(prices: Array, held: Array, sizes: Sizes, step: float) -> Array:
-    """One proximal ascent step on the prices, given the size `held` by each class."""
+    """Return the prices after one proximal ascent step, given the size `held` by each class."""
     count = len(sizes.low)
     moved = prices[:count] + step * held[:count]
     result = np.zeros_like(prices)
@@ -238,7 +238,7 @@ def _total_costs(
 
 @kernel
 def _level_changes(heads: Array, tails: Array, weights: Array, costs: Array, levels: Array, changes: Array) -> None:
-    """Summed up to t, `changes` is E of giving the second class to the nodes at level t or above."""
+    """Fill `changes`, whose sum up to t is E of giving the second class to the nodes at level t or above."""
     for node in range(len(levels)):
         changes[0] += costs[node, 1]
         changes[levels[node] + 1] += np.float64(costs[node, 0]) - costs[node, 1]

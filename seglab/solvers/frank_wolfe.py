@@ -23,7 +23,7 @@ class FrankWolfeParameters(SmoothParameters):
 
 
 def greedy_frank_wolfe(problem: Problem, parameters: FrankWolfeParameters) -> Iterator[Iterate]:
-    """The oracle looks only at a row's support, so a row that is one-hot stays so."""
+    """Yield Frank-Wolfe iterates whose oracle looks only at a row's support, so that a one-hot row stays so."""
     return _descend(problem, parameters, greedy=True)
 
 

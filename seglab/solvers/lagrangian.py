@@ -13,7 +13,7 @@ from seglab.solvers.simplex import project
 
 
 class Lagrangian:
-    """Every variable starts at zero, and c is fixed.
+    """The iteration's state. Every variable starts at zero, and c is fixed.
 
     `pressure` is the Lagrangian's gradient in the flows: u less c times the imbalance of flow at a node.
     """
@@ -65,7 +65,7 @@ def _step_flows(
     before: Array,
     pressure: Array,
 ) -> None:
-    """One step of projected gradient ascent, (57)."""
+    """Take one step of projected gradient ascent, (57)."""
     width = pressure.shape[1]
     for edge in range(len(heads)):
         most, step = spread(capacities[edge]), spread(edge_steps[edge])
@@ -80,7 +80,7 @@ def _step_flows(
 
 @kernel
 def _step_nodes(classes: int, costs: Array, rates: Array, sinks: Array, multipliers: Array, pressure: Array) -> None:
-    """The source flow (59), with its 1/c outside the sum; the sink flows (60); and the multipliers."""
+    """Update the source flow (59), with its 1/c outside the sum; the sink flows (60); and the multipliers."""
     for node in range(len(rates)):
         shortfall = 1.0
         for label in range(classes):

@@ -126,7 +126,7 @@ def _restricted(problem: Problem, chosen: Array) -> Problem:
 
 
 def _anchored(problem: Problem, labels: Array) -> Problem | None:
-    """The model promises at most m regions. Seed an empty one where it costs least, if there is one."""
+    """Seed an empty region where it costs least, if there is one. The model promises only at most m regions."""
     counts = np.bincount(labels, minlength=problem.classes)
     movable = np.flatnonzero((problem.seeds < 0) & (counts[labels] > 1))
     if counts.all() or not len(movable) or problem.sizes:

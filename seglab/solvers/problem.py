@@ -30,7 +30,7 @@ class Sizes:
         return float((np.maximum(self.low - sizes, 0) + np.maximum(sizes - self.high, 0)).sum())
 
     def less(self, taken: Array) -> "Sizes":
-        """The bounds on what remains once `taken` is settled."""
+        """Return the bounds on what remains once `taken` is settled."""
         return Sizes(self.low - taken, self.high - taken, self.penalty)
 
 
@@ -64,12 +64,12 @@ class Problem:
         return memberships
 
     def cheapest_labels(self) -> tuple[Array, float]:
-        """Each node's class if there were no edges, and the sum of their costs."""
+        """Return each node's class if there were no edges, and the sum of their costs."""
         labels = self.seeds.copy()
         return labels, _take_cheapest(self.costs, labels)
 
     def label_energy(self, labels: Array) -> float:
-        """E of a labelling, with the penalty of any soft size bounds."""
+        """Return E of a labelling, with the penalty of any soft size bounds."""
         energy = cut_energy(self.graph, self.costs, labels)
         if self.sizes and not self.sizes.hard:
             energy += self.sizes.penalty * self.sizes.missed(np.bincount(labels, self.node_sizes, self.classes))
@@ -99,7 +99,7 @@ class Iterate:
 
     @property
     def is_undecided(self) -> Array:
-        """Marks the nodes whose two best classes tie, as those do that no seed has reached."""
+        """A mask of the nodes whose two best classes tie, as those do that no seed has reached."""
         ordered = np.sort(self.memberships, axis=1)
         return np.asarray(np.diff(ordered[:, -2:], prepend=0)[:, -1] < _TIE)
 
@@ -110,7 +110,7 @@ class Iterate:
 
 
 def rounded_labels(memberships: Array) -> tuple[Array, float]:
-    """Each row's largest class, and the sum of the memberships that this drops."""
+    """Return each row's largest class, and the sum of the memberships that this drops."""
     labels = np.empty(len(memberships), np.int32)
     return labels, _round(np.ascontiguousarray(memberships), labels)
 

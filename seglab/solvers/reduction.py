@@ -43,17 +43,17 @@ class Reduced:
         return whole
 
     def node_scales(self) -> Array:
-        """The size of the forces at each node, by which solvers scale their steps."""
+        """Return the size of the forces at each node, by which solvers scale their steps."""
         degrees = self.graph.degrees
         typical = float(np.add.reduce(degrees)) / len(degrees) or float(self.costs[:, : self.classes].mean()) or 1.0
         return degrees + np.float32(0.02 * typical)
 
     def node_loads(self) -> Array:
-        """About how many of a paper's nodes each stands for. Its parameters hold for each of those."""
+        """Return about how many of a paper's nodes each stands for. Its parameters hold for each of those."""
         return as_float32(np.maximum(self.graph.degrees / _PAPERS_DEGREE, 1))
 
     def safe_edge_steps(self, responses: Array) -> Array:
-        """For stepping all flows at once, if a unit of flow changes each node by so much."""
+        """Return a safe step for moving all flows at once, if a unit of flow changes each node by so much."""
         graph = self.graph
         reach = responses * graph.reweighted(np.ones_like(graph.weights)).degrees
         return as_float32(1 / (reach[graph.heads] + reach[graph.tails]))
@@ -100,7 +100,7 @@ def reduce(problem: Problem, *, settle: bool = True) -> Reduced:
 
 @cache
 def _cut_costs(classes: int) -> Array:
-    """For a free node, and then for each class: what a unit of edge to it adds to each class's cost."""
+    """Return what a unit of edge adds to each class's cost: to a free node, and then to each class."""
     return padded(np.vstack([np.zeros(classes), 2 - 2 * np.eye(classes)]))
 
 
@@ -124,7 +124,7 @@ def _fold(
     node: int,
     row: Array,
 ) -> float:
-    """Fills a row with a node's costs, counting its edges to the settled. Returns the weight of its other edges."""
+    """Fill a row with a node's costs, counting its edges to the settled. Return the weight of its other edges."""
     width, open_weight = len(row), np.float32(0)
     for lane in range(0, width, LANES):
         total, open_weight = spread(0.0), np.float32(0)
@@ -150,7 +150,7 @@ def _settle(
     settled: Array,
     free: Array,
 ) -> tuple[float, int]:
-    """In rounds, while they pay. Returns E of the settled nodes among themselves, and how many are left in `free`."""
+    """Settle nodes in rounds, while that pays. Return E among the settled, and how many are left in `free`."""
     constant, size = 0.0, 0
     for node in range(len(settled)):
         own = settled[node]
@@ -194,7 +194,7 @@ def _gather(
     tails: Array,
     new_weights: Array,
 ) -> tuple[float, int]:
-    """The free nodes' costs and edges. Returns the sum of what was taken off the costs, and the count of edges."""
+    """List the free nodes' costs and edges. Return the sum that was taken off the costs, and the count of edges."""
     number[:] = -1
     for place in range(len(free)):
         number[free[place]] = place

@@ -29,7 +29,7 @@ _PENALTIES = (0.3, 10.0)
 
 
 def improved_labels(problem: Problem, step: Iterate, labels: Array) -> Array:
-    """From some rounding of a convex solver's last step. They miss no size bound by more than that did."""
+    """Return labels no dearer than some rounding of a solver's last step, and no farther from any size bound."""
     if step.bound is None or not (step.converged or step.iteration >= _FEWEST_ITERATIONS):
         return labels
     excess = problem.label_energy(labels) - step.energy
@@ -49,12 +49,12 @@ def improved_labels(problem: Problem, step: Iterate, labels: Array) -> Array:
 
 
 def _thresholded(memberships: Array, random: np.random.Generator) -> Array:
-    """Kleinberg and Tardos's rounding, by exponential clocks: nodes with like memberships get one label."""
+    """Return Kleinberg and Tardos's rounding, by exponential clocks: nodes with like memberships get one label."""
     return as_int32((memberships / random.exponential(size=memberships.shape[1])).argmax(axis=1))
 
 
 def _expanded(problem: Problem, labels: Array) -> Array:
-    """Alpha-expansion (Boykov, Veksler and Zabih)."""
+    """Return the labels after alpha-expansion (Boykov, Veksler and Zabih)."""
     energy = problem.label_energy(labels)
     unchanged = 0
     for turn in range(_EXPANSION_ROUNDS * problem.classes):
@@ -71,7 +71,7 @@ def _expanded(problem: Problem, labels: Array) -> Array:
 
 
 def _expansion_move(problem: Problem, labels: Array, label: int) -> Problem:
-    """Of two classes: a node keeps its label, or takes this one. An edge that is cut heals only if both ends move."""
+    """Return the problem in which a node keeps its label, or takes this one. A cut heals only if both ends move."""
     graph = problem.graph
     halved = graph.weights * (labels[graph.heads] != labels[graph.tails]) / 2
     costs = np.column_stack([problem.costs[np.arange(graph.size), labels], problem.costs[:, label]])
@@ -127,7 +127,7 @@ def _relabel(
     node: int,
     new: int,
 ) -> float:
-    """Returns the rise in E."""
+    """Give a node a new label, and return the rise in E."""
     old = labels[node]
     rise = np.float64(costs[node, new]) - costs[node, old]
     for edge in range(starts[node], starts[node + 1]):
@@ -160,7 +160,7 @@ def _anneal(
     labels: Array,
     best: Array,
 ) -> None:
-    """Makes each move whose rise in E is within its allowance. `bounds` has the low, high and present sizes."""
+    """Make each move whose rise in E is within its allowance. `bounds` has the low, high and present sizes."""
     low, high, held = bounds[0], bounds[1], bounds[2]
     energy, least, outside = 0.0, 0.0, 0.0
     for move in range(len(nodes)):

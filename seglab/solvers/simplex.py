@@ -14,7 +14,7 @@ NEVER = 1e30
 
 @inline
 def water_level(rows: Array, at: Any, width: int) -> Any:
-    """The level t at which max(row - t, 0) sums to one, by Newton's method from below."""
+    """Return the level t at which max(row - t, 0) sums to one, by Newton's method from below."""
     top = load(rows, at)
     for lane in range(LANES, width, LANES):
         top = larger(top, load(rows, at + lane))
@@ -32,7 +32,7 @@ def water_level(rows: Array, at: Any, width: int) -> Any:
 
 
 def project(rows: Array) -> Array:
-    """The nearest point of the simplex to each row."""
+    """Return the nearest point of the simplex to each row."""
     wide = padded(rows, -NEVER)
     project_padded(wide)
     return wide[:, : rows.shape[1]]
@@ -40,7 +40,7 @@ def project(rows: Array) -> Array:
 
 @kernel
 def project_padded(rows: Array) -> None:
-    """In place, on rows that are a whole number of vectors."""
+    """Project each row onto the simplex, in place. Rows are a whole number of vectors."""
     width = rows.shape[1]
     for node in range(len(rows)):
         top = rows[node, 0]
