@@ -6,14 +6,13 @@ A task gets a recipe, the recipe a model, and the solver's labels go through the
 import dataclasses
 from collections.abc import Generator, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from seglab.base.crop import Crop
-from seglab.base.lesson import Lesson, mismatch
+from seglab.base.lesson import Lesson
 from seglab.base.marks import Marks
-from seglab.base.task import Task, ViewportPreview
+from seglab.base.task import ViewportPreview
 from seglab.base.terms import unary_of
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
@@ -22,12 +21,13 @@ from seglab.core.progress import Progress, silent
 from seglab.pipeline import regions
 from seglab.pipeline.confidence import confidence, mean_confidence
 from seglab.pipeline.finishing import Draft, rounded
-from seglab.pipeline.kinds import PRESETS, kind_of
+from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.model import Model
 from seglab.pipeline.recipes import RECIPES, choose
 from seglab.pipeline.result import Origin, Recorder, Result
-from seglab.pipeline.settings import MAX_CLASSES, Settings
+from seglab.pipeline.settings import Settings
 from seglab.pipeline.sizes import SizeConstraints
+from seglab.pipeline.tasks import checked, task_of
 from seglab.pipeline.teaching import lesson_from_nodes
 from seglab.scenes.scene import Region, Scene
 
@@ -62,9 +62,9 @@ def build_model(
     region: Region | None = None,
 ) -> Model:
     """Choose a recipe, and sum its terms on its partition."""
-    whole = _task_of(scene, marks, settings, lesson, progress, viewport)
+    whole = task_of(scene, marks, settings, lesson, progress, viewport)
     crop = None if region is None else Crop.of(scene, region)
-    task = _checked(whole.within(crop) if crop else whole, settings)
+    task = checked(whole.within(crop) if crop else whole, settings)
     recipe, region_of_interest = choose(task, may_crop=crop is None)
     if region_of_interest:
         crop, task = region_of_interest, whole.within(region_of_interest)
@@ -120,70 +120,14 @@ def teach(scene: Scene, marks: Marks, settings: Settings, progress: Progress = s
     """
     marks, standard = Marks(marks.seeds), Settings(options=settings.graph.changes())
     if classifier := kind_of(scene).classifier:
-        task = _task_of(scene, marks, settings, None, progress, None)
-        return classifier.learn(_checked(dataclasses.replace(task, regions=None), standard))
+        task = task_of(scene, marks, settings, None, progress, None)
+        return classifier.learn(checked(dataclasses.replace(task, regions=None), standard))
     model = build_model(scene, marks, standard, progress=progress)
     taught, log_odds = [model.placed.seeds], model.unary.total
     if whole and len(model.task.ids) > 1:
         *_, last = standard.method.run(model.problem(log_odds), standard.parameters_for(scene))
         taught.append(np.where(log_odds.argmax(axis=1) == last.labels, last.labels, -1))
     return lesson_from_nodes(model.task, model.partition, taught)
-
-
-def no_seeds(scene: Scene) -> str:
-    """Return the refusal of a scene for which there is nothing to go by."""
-    presets = [f"use the {preset.name} preset" for preset in kind_of(scene).presets]
-    other_way = " or ".join(presets) or "let the potts solver find a number of regions"
-    return f"there are no seeds: paint at least two classes, or {other_way}"
-
-
-def _task_of(
-    scene: Scene,
-    marks: Marks,
-    settings: Settings,
-    lesson: Lesson | None,
-    progress: Progress,
-    viewport: ViewportPreview | None,
-) -> Task[Any]:
-    settings.check_for(scene)
-    if lesson is not None:
-        if not isinstance(lesson, Lesson):
-            raise InputError(f"a lesson comes from seglab.learn; this is a {type(lesson).__name__}")
-        if reason := mismatch(lesson, scene):
-            raise InputError(reason)
-        if settings.preset:
-            raise InputError("give a preset or a lesson, not both")
-    return Task(
-        scene=scene,
-        marks=marks,
-        graph=settings.graph,
-        options=settings.model,
-        switches=settings.switches,
-        sizes=settings.sizes,
-        regions=settings.regions,
-        preset=PRESETS[settings.preset] if settings.preset else None,
-        role_ids=settings.role_ids(),
-        lesson=lesson,
-        weights=kind_of(scene).profile["terms"],
-        progress=progress,
-        viewport=viewport,
-    )
-
-
-def _checked(task: Task[Any], settings: Settings) -> Task[Any]:
-    """Return the task, or refuse it if no recipe can serve it."""
-    task.scene.require_data()
-    if not len(task.ids) and not task.regions:
-        raise InputError(no_seeds(task.scene))
-    if len(task.ids) > MAX_CLASSES:
-        raise InputError(f"the seeds hold {len(task.ids):,} classes, more than the limit of {MAX_CLASSES:,}")
-    if not settings.switches.region_term:
-        if task.lesson or len(task.start.ids):
-            source = "a lesson" if task.lesson else "a starting labelling"
-            raise InputError(f"{source} works through seglab's unary term, which a solver as published lacks")
-        if settings.solver == "none" and not task.preset:
-            raise InputError("with no solver there must be a unary term, and as published there is none")
-    return task
 
 
 def _finished(draft: Draft) -> Array:

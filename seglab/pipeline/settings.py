@@ -87,7 +87,6 @@ class Settings:
         roles = PRESETS[self.preset].roles_in_use(self.model) if self.preset else []
         return {role: self.roles.get(role.name, role.default_class.id) for role in roles}
 
-
     def descriptions(self) -> dict[str, Description]:
         return {name: about for group in self._groups() for name, about in group.descriptions().items()}
 

@@ -19,8 +19,9 @@ from seglab.objects.finding import NO_OBJECT, Rule, find_ids, slivers
 from seglab.objects.objects import Objects
 from seglab.pipeline.kinds import PRESETS, kind_of
 from seglab.pipeline.result import Result
-from seglab.pipeline.run import no_seeds, run
+from seglab.pipeline.run import run
 from seglab.pipeline.settings import Settings
+from seglab.pipeline.tasks import no_seeds
 from seglab.project.inputs import Inputs
 from seglab.project.labels import SolveReport, StoredLabels
 from seglab.project.source import Data

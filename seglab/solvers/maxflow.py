@@ -133,7 +133,7 @@ class Flow:
         self.edge_steps /= factor
 
     def _price_boost(self) -> float:
-        """Return a factor on the safe step, which assumes that every node answers to a price. Only undecided ones do."""
+        """Return a factor on the safe step, which assumes that all nodes answer to a price. Only undecided ones do."""
         if not (self.reduced.sizes and self.memberships.any()):
             return 1.0
         squares = np.square(self.reduced.node_sizes)
