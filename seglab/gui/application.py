@@ -14,6 +14,7 @@ from PySide6.QtWidgets import QApplication
 
 from seglab.core.resources import ASSETS
 from seglab.gui.running.warmup import Warmup
+from seglab.gui.widgets.controls import timer
 from seglab.gui.widgets.messages import log_path
 from seglab.gui.window import MainWindow
 
@@ -57,6 +58,4 @@ def collect_garbage_here(owner: QObject) -> None:
     """
     gc.disable()
     gc.freeze()
-    timer = QTimer(owner, interval=100)
-    timer.timeout.connect(lambda: gc.collect(1 if gc.get_count()[1] > 10 else 0))
-    timer.start()
+    timer(owner, 100, lambda: gc.collect(1 if gc.get_count()[1] > 10 else 0), repeats=True).start()

@@ -1,14 +1,16 @@
-"""The menus and the toolbars, laid out from the table of commands."""
+"""The menus, the toolbars and the sheet of shortcuts, laid out from the table of commands."""
 
 from collections.abc import Mapping
 
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QAction, QActionGroup
-from PySide6.QtWidgets import QMainWindow, QMenu, QSlider, QToolBar
+from PySide6.QtWidgets import QDialog, QFormLayout, QHBoxLayout, QLabel, QMainWindow, QMenu, QSlider, QToolBar, QWidget
 
-from seglab.gui.commands import MENUS, TOOLS
+from seglab.gui.commands import GESTURES, MENUS, TOOLS
 from seglab.gui.widgets.messages import plain_label
-from seglab.gui.widgets.properties import configured
+
+# The groups in each column of the sheet of shortcuts.
+_COLUMNS = (("Tools", "Mouse and classes"), ("Solve", "View", "Help"), ("File", "Edit", "Objects"))
 
 
 def add_menus(window: QMainWindow, actions: Mapping[str, QAction]) -> dict[str, QMenu]:
@@ -45,6 +47,30 @@ def add_toolbars(window: QMainWindow, actions: Mapping[str, QAction], brush: QSl
 
 
 def _toolbar(window: QMainWindow, title: str, area: Qt.ToolBarArea) -> QToolBar:
-    bar = configured(QToolBar(title), objectName=title, movable=False, iconSize=QSize(20, 20))
+    bar = QToolBar(title, movable=False, iconSize=QSize(20, 20))
+    bar.setObjectName(title)
     window.addToolBar(area, bar)
     return bar
+
+
+def show_shortcuts(parent: QWidget) -> None:
+    dialog = QDialog(parent)
+    dialog.setWindowTitle("Shortcuts")
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    groups = {
+        title: [(one.key_text, one.title.rstrip("…")) for one in menu if one and one.keys]
+        for title, menu in MENUS.items()
+    }
+    groups["Mouse and classes"] = list(GESTURES)
+    row = QHBoxLayout(dialog)
+    row.setSpacing(28)
+    for titles in _COLUMNS:
+        column = QFormLayout(horizontalSpacing=14, verticalSpacing=4)
+        for title in titles:
+            heading = QLabel(f"<b>{title}</b>", alignment=Qt.AlignmentFlag.AlignBottom)
+            heading.setMinimumHeight(28)
+            column.addRow(heading)
+            for keys, action in groups[title]:
+                column.addRow(plain_label(keys), plain_label(action))
+        row.addLayout(column)
+    dialog.show()

@@ -2,28 +2,26 @@
 
 from collections.abc import Callable
 
-from PySide6.QtCore import QObject, Signal
+from PySide6.QtCore import Signal
 
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.core.labels import class_shares
-from seglab.gui.running.workers import Job, Worker
-from seglab.gui.session import Session
+from seglab.gui.running.workers import Job
+from seglab.gui.session import Service, Session
 from seglab.gui.widgets.messages import sentence
 from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.scoring import Scores, scorable, score, uncertain_places
 from seglab.project.solving import Labelling, confidence_of
 
 
-class Guidance(QObject):
+class Guidance(Service):
     changed = Signal()
     # The element to look at next.
     doubted = Signal(int)
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._session = session
-        self.worker = Worker(self, self._failed)
         self.shares: dict[int, float] = {}
         self.scores: Scores | None = None
         self.confidence: Array | None = None
@@ -40,7 +38,7 @@ class Guidance(QObject):
 
     def next_doubt(self) -> None:
         """Each call moves on to the next place, until the labels change."""
-        session = self._session
+        session = self.session
         if session.labelling is None:
             session.say("Doubts come with labels. Paint two classes, or press Run.")
             return
@@ -57,7 +55,7 @@ class Guidance(QObject):
 
     def _confidence(self, labelling: Labelling) -> Callable[[Job], Array]:
         """The work of finding it, for another thread."""
-        session = self._session
+        session = self.session
         inputs, data, cache = session.inputs, session.data, session.lessons
 
         def work(job: Job) -> Array:
@@ -71,7 +69,7 @@ class Guidance(QObject):
         if elements:
             self.doubted.emit(elements[0])
         else:
-            self._session.say("Nothing is in doubt.")
+            self.session.say("Nothing is in doubt.")
 
     def _forget(self) -> None:
         self.worker.cancel()
@@ -79,7 +77,7 @@ class Guidance(QObject):
         self._update({}, None)
 
     def _measure(self) -> None:
-        session = self._session
+        session = self.session
         labelling, truth = session.labelling, session.file.runs("truth")
         subject = labelling and labelling.stored.runs, truth, self._wants_confidence
         if subject == self._measured:
@@ -109,7 +107,7 @@ class Guidance(QObject):
 
     def _failed(self, error: BaseException) -> None:
         if not isinstance(error, InputError):
-            self._session.failed.emit(error)
+            self.session.failed.emit(error)
             return
         self._update(self.shares, self.scores)
-        self._session.say(sentence(f"the confidence of these labels is unknown: {error}"))
+        self.session.say(sentence(f"the confidence of these labels is unknown: {error}"))

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable
 
-from PySide6.QtCore import QObject, Signal
+from PySide6.QtCore import Signal
 
 from seglab.core.errors import InputError
 from seglab.gui.running import warmup_jobs
-from seglab.gui.running.workers import Job, Worker
-from seglab.gui.session import Session
+from seglab.gui.running.workers import Job
+from seglab.gui.session import Service, Session
 from seglab.objects.objects import Objects
 from seglab.pipeline.kinds import kind_of
 from seglab.project.solving import objects_of
@@ -16,7 +16,7 @@ from seglab.project.solving import objects_of
 _COUNTED_UNASKED = 4_000_000
 
 
-class Measurer(QObject):
+class Measurer(Service):
     changed = Signal()
     # Their table is ready.
     measured = Signal()
@@ -24,8 +24,6 @@ class Measurer(QObject):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._session = session
-        self.worker = Worker(self, session.failed.emit)
         # They may lag behind the labels, unless `is_current`.
         self.objects: Objects | None = None
         self.is_measured = False
@@ -50,9 +48,9 @@ class Measurer(QObject):
 
     @property
     def is_in_use(self) -> bool:
-        project = self._session.project
+        project = self.session.project
         in_project = project.object_rules or any(file.made_objects for file in project.files)
-        return kind_of(self._session.scene).has_objects and bool(self.is_shown or in_project)
+        return kind_of(self.session.scene).has_objects and bool(self.is_shown or in_project)
 
     def show(self, shown: bool) -> None:
         self.is_shown = shown
@@ -70,7 +68,7 @@ class Measurer(QObject):
 
         A command that has had its turn already goes `first`.
         """
-        session = self._session
+        session = self.session
 
         def act() -> None:
             if self.is_current:
@@ -92,7 +90,7 @@ class Measurer(QObject):
 
     def _subject(self) -> object:
         """All that the objects depend on."""
-        session, file = self._session, self._session.file
+        session, file = self.session, self.session.file
         shared = session.shared_inputs
         runs = session.labelling and session.labelling.stored.runs
         return runs, file.made_objects, file.settled_objects, dict(shared.object_rules), shared.without_objects
@@ -104,7 +102,7 @@ class Measurer(QObject):
         self._found(None, None)
 
     def _refresh(self) -> None:
-        scene = self._session.scene
+        scene = self.session.scene
         is_cheap = len(scene.shape) == 2 and scene.size <= _COUNTED_UNASKED
         if kind_of(scene).has_objects and (self.is_shown or is_cheap):
             self._find()
@@ -112,7 +110,7 @@ class Measurer(QObject):
             self._found(None, None)
 
     def _find(self) -> None:
-        session, subject = self._session, self._subject()
+        session, subject = self.session, self._subject()
         if subject == self._asked_of and (self.worker.busy or self.is_current):
             return
         self._asked_of = subject

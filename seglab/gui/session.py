@@ -2,20 +2,23 @@
 
 import dataclasses
 import textwrap
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from PySide6.QtCore import QObject, Signal
+from PySide6.QtWidgets import QApplication, QWidget
 
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress
 from seglab.gui.advice import advice
+from seglab.gui.preferences import Preferences
 from seglab.gui.running import warmup_jobs
 from seglab.gui.running.loading import Loaded, Loader, saved_camera
-from seglab.gui.running.waiting import WaitingActions
 from seglab.gui.running.warmup import Warmup
 from seglab.gui.running.workers import Worker
 from seglab.gui.viewport import Viewport
+from seglab.gui.widgets.controls import timer
 from seglab.gui.widgets.messages import sentence
 from seglab.pipeline.kinds import kind_of
 from seglab.project.inputs import Inputs
@@ -24,6 +27,7 @@ from seglab.project.scheduler import Scheduler
 from seglab.scenes.scene import Scene
 
 _LONGEST_REMARK = 300
+_POLL_MS = 5
 
 
 class Busy(Protocol):
@@ -47,14 +51,16 @@ class Session(Scheduler, QObject):
     said = Signal(str)
     failed = Signal(object)
 
-    def __init__(self, parent: QObject, warmup: Warmup) -> None:
-        QObject.__init__(self, parent)
+    def __init__(self, window: QWidget, warmup: Warmup) -> None:
+        QObject.__init__(self, window)
         self.solver = Worker(self, self.failed.emit)
         Scheduler.__init__(self, self.solver)
+        self.window = window
+        self.preferences = Preferences()
         self.warmup = warmup
         self.viewport = Viewport(self)
         self.loader = Loader(self, warmup, self.failed.emit)
-        self.waiting = WaitingActions(self, self._is_settled, self.attempt)
+        self.waiting = WaitingActions(self)
         # Those whose work a waiting command needs, besides the solver's.
         self.awaited: list[Busy] = [self.loader.worker]
         self._remarks: list[str] = []
@@ -104,8 +110,15 @@ class Session(Scheduler, QObject):
         self._finish_input()
         self.waiting.add(action)
 
+    def in_turn(self, action: Callable[[], object]) -> None:
+        """Act after any commands that are waiting, or else at once."""
+        if self.waiting.busy:
+            self.when_settled(action)
+        else:
+            action()
+
     def with_labels(self, action: Callable[[], object]) -> None:
-        """The same, and with labels on show if the file can have any."""
+        """Act once things are settled, and with labels on show if the file can have any."""
 
         def solve_if_need_be() -> None:
             if self.is_open and self.inputs.standing(self.data.sha256) is None:
@@ -179,5 +192,52 @@ class Session(Scheduler, QObject):
         self.settling.emit()
         self.entering.emit()
 
-    def _is_settled(self) -> bool:
+    def is_settled(self) -> bool:
         return not (self.is_solving or any(worker.busy for worker in self.awaited) or self.project.history.is_open)
+
+
+class Service(QObject):
+    """A part of the window that serves the open project, with a worker of its own whose failures are reported."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.session = session
+        self.window = session.window
+        self.worker = Worker(self, self._failed)
+
+    def _failed(self, error: BaseException) -> None:
+        self.session.failed.emit(error)
+
+
+class WaitingActions(QObject):
+    """Runs actions in the order given, each once the session is settled, and never under another's dialog."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._session = session
+        self._actions: deque[Callable[[], object]] = deque()
+        self._performing = False
+        self._timer = timer(self, _POLL_MS, self._proceed)
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._actions)
+
+    def add(self, action: Callable[[], object], *, first: bool = False) -> None:
+        self._actions.insert(0 if first else len(self._actions), action)
+        self._proceed()
+
+    def clear(self) -> None:
+        self._actions.clear()
+
+    def _proceed(self) -> None:
+        if self._performing:
+            return
+        self._performing = True
+        try:
+            while self._actions and self._session.is_settled() and QApplication.activeModalWidget() is None:
+                self._session.attempt(self._actions.popleft())
+        finally:
+            self._performing = False
+            if self._actions:
+                self._timer.start()

@@ -1,10 +1,15 @@
 """A view with its camera and current frame. Canvases that share one move together."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
-from PySide6.QtCore import QObject, QTimer, Signal
+import numpy as np
+from PySide6.QtCore import QObject, Signal
 
+from seglab.core.arrays import Array
+from seglab.gui.widgets.controls import timer
+from seglab.render.regions import Region
 from seglab.render.view import Frame, Size, View
 
 _SETTLE_MS = 120
@@ -25,8 +30,7 @@ class Viewport(QObject):
         self.is_fitted = True
         self._frame: Frame | None = None
         self._drawing: Iterator[Frame | None] | None = None
-        self._timer = QTimer(self, singleShot=True)
-        self._timer.timeout.connect(self._draw_more)
+        self._timer = timer(self, 0, self._draw_more)
 
     @property
     def busy(self) -> bool:
@@ -43,6 +47,10 @@ class Viewport(QObject):
     def fit(self, camera: Any = None) -> None:
         self.show(self.view, camera or self.camera, fit=True)
 
+    def turn(self, **changes: float) -> None:
+        """Change the camera's direction or projection. If it showed everything, it still does."""
+        self.show(self.view, dataclasses.replace(self.camera, **changes), fit=self.is_fitted)
+
     def resize(self, size: Size, scale: float) -> None:
         if (size, scale) != (self.size, self._scale):
             self.size, self._scale = size, scale
@@ -58,10 +66,23 @@ class Viewport(QObject):
 
     def frame(self) -> Frame | None:
         if self._frame is None and self.view is not None:
-            *_, self._frame = self.view.draw(self.camera, self.size, 1.0, rough=True)
-            if self._frame and (self._frame.rough or self._scale != 1):
+            self._frame = self.view.frame(self.camera, self.size, rough=True)
+            if self._frame.rough or self._scale != 1:
                 self._timer.start(_SETTLE_MS)
         return self._frame
+
+    def element_at(self, position: Array) -> int | None:
+        frame = self.frame()
+        return self.view.element_at(frame, *position.tolist()) if self.view and frame else None
+
+    def position_of(self, element: int) -> Array:
+        assert self.view is not None
+        return np.asarray(self.view.positions_of(self.camera, self.size, np.array([element]))[0])
+
+    def select(self, region: Region, *, through: bool) -> Iterator[Array]:
+        """Return the elements under a region, a batch at a time."""
+        frame = self.frame()
+        return self.view.select(frame, region, through=through) if self.view and frame else iter(())
 
     def _start_over(self) -> None:
         self._frame = self._drawing = None

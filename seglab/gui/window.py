@@ -14,11 +14,8 @@ from PySide6.QtWidgets import (
     QMainWindow,
     QMenu,
     QScrollArea,
-    QSlider,
     QStackedWidget,
     QTabWidget,
-    QVBoxLayout,
-    QWidget,
 )
 
 from seglab.gui.actions.exporting import Exporter
@@ -28,37 +25,33 @@ from seglab.gui.actions.object_view import ObjectView
 from seglab.gui.actions.opening import Opener
 from seglab.gui.actions.saving import Saver
 from seglab.gui.actions.updating import Updater
-from seglab.gui.bars import add_menus, add_toolbars
+from seglab.gui.bars import add_menus, add_toolbars, show_shortcuts
 from seglab.gui.canvas.appearance import Appearance
 from seglab.gui.canvas.canvas import Canvas
 from seglab.gui.canvas.editor import LARGEST_BRUSH, SMALLEST_BRUSH, Editor
 from seglab.gui.canvas.object_editor import ObjectEditor
-from seglab.gui.canvas.object_tools import OBJECT_TOOLS
-from seglab.gui.canvas.tools import TOOL_CLASSES
+from seglab.gui.canvas.tools import OBJECT_TOOLS, TOOL_CLASSES
 from seglab.gui.commands import TOOLS, commands, make_actions
 from seglab.gui.comparing.dialog import CompareDialog
 from seglab.gui.dialogs.help import ManualDialog, show_about, show_log
-from seglab.gui.dialogs.shortcuts import show_shortcuts
 from seglab.gui.guidance import Guidance
 from seglab.gui.measuring import Measurer
-from seglab.gui.panels.banner import Banner
 from seglab.gui.panels.classes import ClassPanel
 from seglab.gui.panels.energy import EnergyPanel
 from seglab.gui.panels.files import FilePanel
 from seglab.gui.panels.objects import ObjectPanel
 from seglab.gui.panels.pages import PageBar
 from seglab.gui.panels.solver import SolverPanel
-from seglab.gui.panels.status import StatusBar
+from seglab.gui.panels.status import Banner, StatusBar
 from seglab.gui.panels.view import ViewPanel
 from seglab.gui.panels.welcome import Welcome
-from seglab.gui.preferences import Preferences
 from seglab.gui.running.warmup import Warmup
 from seglab.gui.running.workers import Worker
 from seglab.gui.session import Session
 from seglab.gui.widgets import theme
+from seglab.gui.widgets.controls import column, holder, slider
 from seglab.gui.widgets.fields import ignore_wheel, share_keyboard
 from seglab.gui.widgets.messages import ask, counted, literal, report, tell
-from seglab.gui.widgets.properties import configured
 from seglab.pipeline.kinds import kind_of
 from seglab.project.class_edits import add_class
 from seglab.project.history import Step
@@ -67,6 +60,7 @@ from seglab.render.camera import STANDARD_VIEWS
 from seglab.study.experiments import Experiment
 
 _AREA = Qt.DockWidgetArea
+_FEATURE = QDockWidget.DockWidgetFeature
 # Commands that may be given in mid-stroke.
 _DURING_STROKE = ("smaller", "larger", "overlay", "outline", "uncertainty", "errors")
 
@@ -74,34 +68,23 @@ _DURING_STROKE = ("smaller", "larger", "overlay", "outline", "uncertainty", "err
 class MainWindow(QMainWindow):
     def __init__(self, warmup: Warmup) -> None:
         super().__init__()
-        configured(self, acceptDrops=True)
-        self.preferences = Preferences()
+        self.setAcceptDrops(True)
+        self.session = session = Session(self, warmup)
+        self.preferences = session.preferences
         dark = self.preferences.value("theme", "dark") != "light"
         theme.apply_theme("dark" if dark else "light")
         self.commands = make_actions(self)
-        self.session = session = Session(self, warmup)
         self.editor = Editor(session)
         self.guidance = Guidance(session)
         self.updater = Updater(session)
         self.measurer = Measurer(session)
         self.object_editor = ObjectEditor(self.editor, self.measurer)
         self.appearance = Appearance(session, self.guidance, self.object_editor)
-        self.saver = Saver(self, session, self.preferences)
-        self.navigator = Navigator(self, session, self.preferences, self.measurer)
-        self.opener = Opener(self, session, self.saver, self.navigator, self.preferences)
-        self.importer = Importer(self, session, self.editor)
-        self.exporter = Exporter(self, session, self.saver)
-        # Those that the status bar reports on.
-        self._watched = [
-            session.loader.worker,
-            session.solver,
-            self.importer.worker,
-            self.exporter.worker,
-            self.updater.worker,
-            self.appearance.worker,
-            self.editor.finder,
-            self.object_editor.worker,
-        ]
+        self.saver = Saver(session)
+        self.navigator = Navigator(session, self.measurer)
+        self.opener = Opener(session, self.saver, self.navigator)
+        self.importer = Importer(session, self.editor)
+        self.exporter = Exporter(session, self.saver)
         self._add_centre()
         self._add_docks()
         self.object_view = ObjectView(
@@ -135,11 +118,7 @@ class MainWindow(QMainWindow):
             self.session.when_settled(self.close)
             event.ignore()
             return
-        exporting = (
-            self.exporter.worker.busy
-            and ask(self, "Quit?", "An export is still running.", ("Wait", "Quit", "Cancel")) != "Quit"
-        )
-        if exporting or not self.saver.may_drop():
+        if not (self._may_stop_exporting() and self.saver.may_drop()):
             event.ignore()
             return
         self.object_view.show(False)
@@ -162,21 +141,23 @@ class MainWindow(QMainWindow):
     def dropEvent(self, event: QDropEvent) -> None:
         self.opener.take_drop([Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()])
 
+    def _may_stop_exporting(self) -> bool:
+        answers = "Wait", "Quit", "Cancel"
+        return not self.exporter.worker.busy or ask(self, "Quit?", "An export is still running.", answers) == "Quit"
+
     def _add_centre(self) -> None:
         self.canvas = Canvas(self.session.viewport, self.appearance.overlay)
         self.banner = Banner(self.canvas)
-        self.welcome = Welcome(self.opener, self.preferences, self.commands, self.compare)
+        self.welcome = Welcome(self.opener, self.commands, self.compare)
         self.page_bar = PageBar(self.session, self.navigator, self.commands)
-        self._workspace = QWidget()
-        column = configured(QVBoxLayout(self._workspace), spacing=0)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addWidget(self.canvas, 1)
-        column.addWidget(self.page_bar)
+        self._workspace = holder(column(self.canvas, self.page_bar, grow=self.canvas, spacing=0))
         self._centre = QStackedWidget()
         self._centre.addWidget(self.welcome)
         self._centre.addWidget(self._workspace)
         self.setCentralWidget(self._centre)
-        self.status = StatusBar(self.session, self.guidance, self._watched, self.commands["cancel"])
+        watched = self.importer, self.exporter, self.updater, self.appearance, self.editor, self.object_editor
+        workers = [self.session.loader.worker, self.session.solver, *(service.worker for service in watched)]
+        self.status = StatusBar(self.session, self.guidance, workers, self.commands["cancel"])
         self.setStatusBar(self.status)
 
     def _add_docks(self) -> None:
@@ -189,9 +170,11 @@ class MainWindow(QMainWindow):
         self.energy_panel = EnergyPanel(session)
         self.object_panel = ObjectPanel(self.editor, self.measurer, self.commands)
         self.file_panel = FilePanel(session, self.navigator, self.updater, self.commands)
-        self.tabs = configured(QTabWidget(), documentMode=True, minimumWidth=310)
+        self.tabs = QTabWidget(documentMode=True)
+        self.tabs.setMinimumWidth(310)
         for title, panel in (("Solver", self.solver_panel), ("View", self.view_panel)):
-            scroller = configured(QScrollArea(), widgetResizable=True, frameShape=QScrollArea.Shape.NoFrame)
+            scroller = QScrollArea(widgetResizable=True)
+            scroller.setFrameShape(QScrollArea.Shape.NoFrame)
             scroller.setWidget(panel)
             ignore_wheel(panel)
             share_keyboard(panel, self.canvas)
@@ -204,13 +187,12 @@ class MainWindow(QMainWindow):
             ("Energy", self.energy_panel, _AREA.BottomDockWidgetArea),
             ("Objects", self.object_panel, _AREA.BottomDockWidgetArea),
         ):
-            dock = self.docks[title] = configured(QDockWidget(title, self), objectName=title)
-            dock.setFeatures(
-                QDockWidget.DockWidgetFeature.DockWidgetMovable | QDockWidget.DockWidgetFeature.DockWidgetClosable
-            )
+            dock = self.docks[title] = QDockWidget(title, self)
+            dock.setObjectName(title)
+            dock.setFeatures(_FEATURE.DockWidgetMovable | _FEATURE.DockWidgetClosable)
             dock.setWidget(widget)
             self.addDockWidget(area, dock)
-        self.docks["Objects"].setFeatures(QDockWidget.DockWidgetFeature.DockWidgetMovable)
+        self.docks["Objects"].setFeatures(_FEATURE.DockWidgetMovable)
         self.docks["Objects"].hide()
         self.setCorner(Qt.Corner.BottomRightCorner, _AREA.RightDockWidgetArea)
         self.setCorner(Qt.Corner.BottomLeftCorner, _AREA.LeftDockWidgetArea)
@@ -222,14 +204,9 @@ class MainWindow(QMainWindow):
         self.recent = QMenu("Open Recent", self)
         self.recent.aboutToShow.connect(self._list_recent)
         menus["File"].insertMenu(self.commands["open_folder"], self.recent)
-        self.brush = configured(
-            QSlider(Qt.Orientation.Horizontal),
-            minimum=SMALLEST_BRUSH,
-            maximum=LARGEST_BRUSH,
-            value=self.editor.width,
-            maximumWidth=120,
-            toolTip="Brush size on the screen ([ and ])",
-        )
+        self.brush = slider(SMALLEST_BRUSH, LARGEST_BRUSH, self.editor.resize, "Brush size on the screen ([ and ])")
+        self.brush.setValue(self.editor.width)
+        self.brush.setMaximumWidth(120)
         self.bars = add_toolbars(self, self.commands, self.brush)
 
     def _connect(self) -> None:
@@ -252,8 +229,7 @@ class MainWindow(QMainWindow):
         self.updater.finished.connect(self._updated)
         self.guidance.doubted.connect(self._show_doubt)
         self.importer.objects_imported.connect(partial(self.object_view.show, True))
-        self.object_panel.sought.connect(self.object_view.bring_into_sight)
-        self.brush.valueChanged.connect(editor.resize)
+        self.object_panel.sought.connect(self.object_view.bring_into_view)
         editor.changed.connect(self._editor_changed)
 
     def _handlers(self) -> dict[str, Callable[..., Any]]:
@@ -282,7 +258,7 @@ class MainWindow(QMainWindow):
             "previous_page": partial(navigator.turn_page, -1),
             "next_page": partial(navigator.turn_page, 1),
             "done": lambda on: navigator.toggle_done(),
-            "close": lambda: session.when_settled(self.opener.close) if session.waiting.busy else self.opener.close(),
+            "close": partial(session.in_turn, self.opener.close),
             "quit": self.close,
             "undo": partial(self._step_through, session.undo),
             "redo": partial(self._step_through, session.redo),
@@ -296,8 +272,8 @@ class MainWindow(QMainWindow):
             "larger": lambda: editor.resize(max(round(editor.width * 1.3), editor.width + 1)),
             "one_object": lambda on: session.configure(set_option, "everywhere", False),
             "look_alikes": lambda on: session.configure(set_option, "everywhere", True),
-            "touch_up": partial(setattr, editor, "touch_up"),
-            "through": partial(setattr, editor, "through"),
+            "touch_up": editor.set_touch_up,
+            "through": editor.set_through,
             "objects": self.object_view.show,
             "other_guess": self.object_editor.guess_again,
             "join_objects": self.object_editor.join,
@@ -311,8 +287,8 @@ class MainWindow(QMainWindow):
             "compare": lambda: self.compare(None),
             "fit": session.viewport.fit,
             **{name: partial(appearance.show, name) for name in appearance.shows},
-            **{side: partial(appearance.look_from, side) for side in STANDARD_VIEWS},
-            "perspective": appearance.set_perspective,
+            **{side: partial(session.viewport.turn, **angles) for side, angles in STANDARD_VIEWS.items()},
+            "perspective": lambda on: session.viewport.turn(perspective=on),
             "dark": self._set_dark,
             "manual": lambda: ManualDialog(self).show(),
             "shortcuts": partial(show_shortcuts, self),
@@ -397,11 +373,8 @@ class MainWindow(QMainWindow):
         actions["through"].setVisible(points)
         actions["done"].setChecked(session.file.done)
         actions["perspective"].setChecked(points and session.viewport.camera.perspective)
-        names = (
-            [session.file.title, *([session.project.path.name] if session.project.path else [])]
-            if session.is_open
-            else []
-        )
+        path = session.project.path
+        names = [session.file.title, *([path.name] if path else [])] if session.is_open else []
         self.setWindowTitle(" – ".join([*names, "seglab"]) + "[*]")
         self.setWindowModified(self.saver.is_modified)
 
@@ -412,10 +385,7 @@ class MainWindow(QMainWindow):
             if (step := move()) and step.file is not self.session.file:
                 self.navigator.go_to(step.file)
 
-        if self.session.waiting.busy:
-            self.session.when_settled(step_and_show)
-        else:
-            step_and_show()
+        self.session.in_turn(step_and_show)
 
     def _use_tool(self, name: str) -> None:
         if name not in OBJECT_TOOLS:
@@ -453,13 +423,8 @@ class MainWindow(QMainWindow):
             self.status.announce("Stopped")
         self.banner.present("")
         session.cancel()
-        for worker in (
-            session.loader.worker,
-            self.importer.worker,
-            self.appearance.worker,
-            self.editor.finder,
-            *long_jobs,
-        ):
+        short_jobs = session.loader.worker, self.importer.worker, self.appearance.worker, self.editor.worker
+        for worker in (*short_jobs, *long_jobs):
             worker.cancel()
 
     def _show_doubt(self, element: int) -> None:
@@ -471,7 +436,7 @@ class MainWindow(QMainWindow):
     def _show_batch(self) -> None:
         from seglab.gui.dialogs.batch import BatchDialog  # It brings in laspy, which would slow every start.
 
-        BatchDialog(self, self.session, self.preferences).show()
+        BatchDialog(self.session).show()
 
     def _list_recent(self) -> None:
         self.recent.clear()
@@ -486,7 +451,7 @@ class MainWindow(QMainWindow):
         self.canvas.refresh()
 
     def compare(self, experiment: Experiment | None) -> None:
-        CompareDialog(self, self.session, self.appearance, self.saver, experiment).show()
+        CompareDialog(self.session, self.appearance, self.saver, experiment).show()
 
     def _set_icons(self) -> None:
         for command in commands():

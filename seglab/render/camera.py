@@ -11,8 +11,11 @@ from seglab.scenes.cloud import UPRIGHT
 
 # The eye's distance from the pivot, in logical pixels at the pivot's depth.
 FOCAL_LENGTH = 900.0
-# Azimuth and elevation.
-STANDARD_VIEWS = {"top": (0.0, 90.0), "front": (0.0, 0.0), "side": (90.0, 0.0)}
+STANDARD_VIEWS = {
+    "top": {"azimuth": 0.0, "elevation": 90.0},
+    "front": {"azimuth": 0.0, "elevation": 0.0},
+    "side": {"azimuth": 90.0, "elevation": 0.0},
+}
 
 
 @dataclass(frozen=True)
@@ -50,9 +53,8 @@ class OrbitCamera:
         return replace(self.panned(-dx, -dy), zoom=min(max(self.zoom * factor, 1e-12), 1e12)).panned(dx, dy)
 
     def orbited(self, dx: float, dy: float) -> "OrbitCamera":
-        return replace(
-            self, azimuth=(self.azimuth - 0.4 * dx) % 360, elevation=min(max(self.elevation + 0.4 * dy, -90), 90)
-        )
+        elevation = min(max(self.elevation + 0.4 * dy, -90), 90)
+        return replace(self, azimuth=(self.azimuth - 0.4 * dx) % 360, elevation=elevation)
 
     def focused(self, point: Array) -> "OrbitCamera":
         """The same picture, with the pivot slid to a point's depth, so that zooming approaches that point."""

@@ -24,6 +24,7 @@ from seglab.scenes.cloud import UPRIGHT, Cloud
 # Points drawn in one spell of work, which is all of them while the camera moves.
 _PASS = 350_000
 _LARGEST_POINT = 10
+_REACH = 4
 _THUMBNAIL_POINTS = 40_000
 # The projection, the slabs, the labels and the table of hidden classes, as the kernels take them.
 _Filters = tuple[Array, Array, Array, Array]
@@ -91,16 +92,22 @@ class CloudView(View):
         return replace(camera, pivot=tuple(((low + high) / 2 @ camera.axes()).tolist()), zoom=zoom)
 
     def centred_on(self, camera: OrbitCamera, size: Size, element: int) -> OrbitCamera:
-        return replace(
-            camera,
-            pivot=tuple(self.point(element).tolist()),
-            zoom=max(camera.zoom, 2.5 * self.fitted(size, camera).zoom),
-        )
+        zoom = max(camera.zoom, 2.5 * self.fitted(size, camera).zoom)
+        return replace(camera, pivot=tuple(self.point(element).tolist()), zoom=zoom)
 
     def positions_of(self, camera: OrbitCamera, size: Size, elements: Array) -> Array:
         projection = camera.projection(size, 1)
         seen = self.cloud.offsets(self.cloud.xyz[elements]) @ projection[:, :3].T + projection[:, 3]
         return np.where(seen[:, 3:] > 0, seen[:, :2] / np.maximum(seen[:, 3:], 1e-9), -1e6)
+
+    def element_at(self, frame: Frame, x: float, y: float) -> int | None:
+        """Return the point that is drawn nearest to a position, within a few pixels."""
+        column, row = int(x * frame.scale), int(y * frame.scale)
+        left, top = max(column - _REACH, 0), max(row - _REACH, 0)
+        around = frame.ids[top : max(row + _REACH + 1, 0), left : max(column + _REACH + 1, 0)]
+        rows, columns = np.nonzero(around >= 0)
+        distances = np.hypot(rows + top - row, columns + left - column)
+        return int(around[rows, columns][distances.argmin()]) if len(rows) else None
 
     def slab(self, normal: Array, low: float, high: float) -> Array:
         """The row of `CloudStyle.slabs` that keeps the points with low <= normal . point <= high."""
@@ -111,15 +118,11 @@ class CloudView(View):
         slabs = []
         for axis, (start, end) in zip(UPRIGHT[up].T, shares):
             if (start, end) != (0, 1):
-                low, high = np.percentile(self._sample @ axis, [0.02, 99.98])
+                low, high = self.extent(axis)
                 least, most = np.sort(self._bounds @ axis) + np.array([-self.spacing, self.spacing])
-                slabs.append(
-                    self.slab(
-                        axis,
-                        low + start * (high - low) if start else least,
-                        low + end * (high - low) if end < 1 else most,
-                    )
-                )
+                first = low + start * (high - low) if start else least
+                last = low + end * (high - low) if end < 1 else most
+                slabs.append(self.slab(axis, first, last))
         return slabs
 
     def extent(self, normal: Array) -> tuple[float, float]:
@@ -186,9 +189,8 @@ class CloudView(View):
         nearest_depth = float(depths[top:bottom, left:right].min())
         if nearest_depth == splatting.FAR:
             return np.full((bottom - top, right - left), -np.inf)
-        zoom = (
-            camera.zoom * frame.scale / max(1 + nearest_depth * camera.zoom / FOCAL_LENGTH * camera.perspective, 0.01)
-        )
+        distance = max(1 + nearest_depth * camera.zoom / FOCAL_LENGTH * camera.perspective, 0.01)
+        zoom = camera.zoom * frame.scale / distance
         reach = int(np.clip(1.5 * self.spacing * zoom * math.sqrt(len(self._passes) if frame.rough else 1), 1, 150))
         first_row, first_column = max(top - 2 * reach, 0), max(left - 2 * reach, 0)
         around = depths[first_row : bottom + 2 * reach, first_column : right + 2 * reach]
@@ -205,8 +207,7 @@ class CloudView(View):
 
 def _spacing(offsets: Array) -> float:
     """The typical distance between points, from short stretches of the space-filling curve."""
-    stretches = np.concatenate(
-        [offsets[start : start + 500] for start in range(0, len(offsets), max(len(offsets) // 40, 500))]
-    )
+    starts = range(0, len(offsets), max(len(offsets) // 40, 500))
+    stretches = np.concatenate([offsets[start : start + 500] for start in starts])
     reaches = np.sqrt(nearest(np.unique(stretches, axis=0), 4)[1][:, -1:])
     return float(np.median(reaches)) * 0.85 or 1.0 if reaches.size else 1.0

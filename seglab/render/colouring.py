@@ -83,22 +83,12 @@ def _graded(values: Array, anchors: Array, *, categories: bool = False) -> Array
     sample = sample[np.isfinite(sample)] if np.isfinite(sample).any() else np.zeros(1)
     low, high = np.percentile(sample, [1, 99])
     low, high = (low, high) if high > low else (sample.min(), sample.max() + 1e-9)
-    table = packed(
-        np.column_stack(
-            [np.interp(np.linspace(0, len(anchors) - 1, 256), range(len(anchors)), part) for part in anchors.T]
-        )
-    )
-    if (
-        categories
-        and (sample == np.rint(sample)).all()
-        and 0 <= sample.min() <= sample.max() < 256
-        and len(np.unique(sample)) < 20
-    ):
-        low, high, table = (
-            0,
-            255,
-            packed(np.array([(128, 128, 128), *(LabelClass(label).rgb for label in range(1, 256))])),
-        )
+    steps = np.linspace(0, len(anchors) - 1, 256)
+    table = packed(np.column_stack([np.interp(steps, range(len(anchors)), part) for part in anchors.T]))
+    are_bytes = (sample == np.rint(sample)).all() and 0 <= sample.min() <= sample.max() < 256
+    if categories and are_bytes and len(np.unique(sample)) < 20:
+        low, high = 0, 255
+        table = packed(np.array([(128, 128, 128), *(LabelClass(label).rgb for label in range(1, 256))]))
     colours = np.empty(len(values), np.uint32)
     for start in range(0, len(values), _CHUNK):
         shares = np.nan_to_num((values[start : start + _CHUNK].astype(np.float64) - low) * (255 / (high - low)))

@@ -98,9 +98,8 @@ class ImageView(View):
 
 def _halved(pixels: Array) -> Array:
     # In strips, as Pillow holds the GIL while it copies an array.
-    return np.vstack(
-        [np.asarray(Pillow.fromarray(pixels[top : top + 128]).reduce(2)) for top in range(0, len(pixels), 128)]
-    )
+    strips = (Pillow.fromarray(pixels[top : top + 128]) for top in range(0, len(pixels), 128))
+    return np.vstack([np.asarray(strip.reduce(2)) for strip in strips])
 
 
 def _taps(positions: Array, side: int, level: int, level_side: int, smooth: bool) -> Array:
@@ -109,9 +108,8 @@ def _taps(positions: Array, side: int, level: int, level_side: int, smooth: bool
     exact = np.clip(positions / 2**level - 0.5 if smooth else own, 0, level_side - 1)
     first = np.floor(exact)
     inside = (own >= 0) & (own < side)
-    return np.column_stack(
-        [np.where(inside, own, -1), first, np.minimum(first + 1, level_side - 1), 256 * (exact - first)]
-    ).astype(np.int32)
+    second = np.minimum(first + 1, level_side - 1)
+    return np.column_stack([np.where(inside, own, -1), first, second, 256 * (exact - first)]).astype(np.int32)
 
 
 @inline

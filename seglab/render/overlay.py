@@ -1,4 +1,4 @@
-"""Lays labels, strokes, doubt and errors over a frame."""
+"""Lays labels, strokes, uncertainty and errors over a frame."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from seglab.core.jit import inline, kernel
 from seglab.core.threads import in_chunks
 from seglab.render.view import Frame
 
-_ALARM, _DOUBT = 0xFF2050, 0xFFF000
+_ALARM, _UNCERTAIN = 0xFF2050, 0xFFF000
 # The top byte of a palette's entry: whether the class tints what it labels, or shows only in its strokes.
 _TINTED, _UNTINTED = 0xFF000000, 0x01000000
 _NONE, _NO_IDS = np.empty(0, np.uint16), np.empty(0, np.uint32)
@@ -45,28 +45,17 @@ class Overlay:
 def compose(frame: Frame, overlay: Overlay, background: int) -> Array:
     """(H, W) of 0xFFRRGGBB."""
     picture = np.empty(frame.ids.shape, np.uint32)
-    layers = (
-        _NONE if layer is None else layer for layer in (overlay.labels, overlay.seeds, overlay.touch_ups, overlay.truth)
-    )
+    of_classes = overlay.labels, overlay.seeds, overlay.touch_ups, overlay.truth
+    layers = [_NONE if layer is None else layer for layer in of_classes]
     confidence = np.empty(0, np.float32) if overlay.confidence is None else overlay.confidence
+    objects = [_NO_IDS if ids is None else ids for ids in (overlay.objects, overlay.chosen)]
+    outline, points = max(round(frame.scale), 1) * overlay.outline, frame.depths is not None
+    style = _palette(overlay.classes, overlay.hidden), round(256 * overlay.opacity), outline, points, background
     in_chunks(
-        _compose,
-        len(picture),
-        frame.ids,
-        frame.colours,
-        *layers,
-        confidence,
-        *(_NO_IDS if ids is None else ids for ids in (overlay.objects, overlay.chosen)),
-        _palette(overlay.classes, overlay.hidden),
-        round(256 * overlay.opacity),
-        max(round(frame.scale), 1) * overlay.outline,
-        frame.depths is not None,
-        background,
-        picture,
-        grain=100,
+        _compose, len(picture), frame.ids, frame.colours, *layers, confidence, *objects, *style, picture, grain=100
     )
     if overlay.draft is not None:
-        _show_draft(frame.ids, overlay.draft, frame.depths is not None, picture)
+        _show_draft(frame.ids, overlay.draft, points, picture)
     return picture
 
 
@@ -161,16 +150,13 @@ def _compose(
                 grey = ((colour >> 16 & 255) * 77 + (colour >> 8 & 255) * 150 + (colour & 255) * 29 >> 8) * 0x10101
                 colour = _mixed(_mixed(colour, grey, share), tint, share)
             if len(confidence) and confidence[element] > 0:
-                colour = _mixed(_mixed(colour, 0, 110), _DOUBT, int(170 * min(2 * (1 - confidence[element]), 1)))
+                colour = _mixed(_mixed(colour, 0, 110), _UNCERTAIN, int(170 * min(2 * (1 - confidence[element]), 1)))
             if len(truth) and label:
                 colour = _ALARM if truth[element] and truth[element] != label else _mixed(colour, 0x505050, 130)
             if palette[seed] and points:
                 colour = _mixed(palette[seed], 0xFFFFFF, 130 if label else 0)
                 light = (light + 256) >> 1
             elif palette[seed]:
-                colour = (
-                    0xFFFFFF
-                    if _on_edge(seeds, seed, ids, y, x, 1)
-                    else _mixed(colour, palette[seed], max(opacity, 190))
-                )
+                is_rim = _on_edge(seeds, seed, ids, y, x, 1)
+                colour = 0xFFFFFF if is_rim else _mixed(colour, palette[seed], max(opacity, 190))
             picture[y, x] = 0xFF000000 | _mixed(0, colour, light)

@@ -12,12 +12,8 @@ FAR = np.float32(3e38)
 
 @inline
 def _dot(rows: Array, row: int, points: Array, point: int) -> np.float32:
-    value: np.float32 = (
-        rows[row, 0] * points[point, 0]
-        + rows[row, 1] * points[point, 1]
-        + rows[row, 2] * points[point, 2]
-        + rows[row, 3]
-    )
+    x, y, z = points[point, 0], points[point, 1], points[point, 2]
+    value: np.float32 = rows[row, 0] * x + rows[row, 1] * y + rows[row, 2] * z + rows[row, 3]
     return value
 
 
@@ -48,11 +44,8 @@ def splat(
         ):
             continue
         size = max(int(min(np.float32(side) * nearness + np.float32(0.5), np.float32(largest))), smallest)
-        depth, element, back = (
-            _dot(projection, 2, points, point),
-            elements[point],
-            np.float32(0.5) * np.float32(size - 1),
-        )
+        depth, element = _dot(projection, 2, points, point), elements[point]
+        back = np.float32(0.5) * np.float32(size - 1)
         left, top = int(max(x - back, np.float32(0))), int(max(y - back, np.float32(0)))
         for row in range(top, min(top + size, height)):
             for column in range(left, min(left + size, width)):
@@ -72,18 +65,13 @@ def pick(
         divisor = _dot(projection, 3, points, point)
         x = _dot(projection, 0, points, point) - np.float32(left) * divisor
         y = _dot(projection, 1, points, point) - np.float32(top) * divisor
-        if not (
-            (divisor >= _NEAR)
-            & (x >= 0)
-            & (x < np.float32(width) * divisor)
-            & (y >= 0)
-            & (y < np.float32(height) * divisor)
-        ):
+        is_across = (x >= 0) & (x < np.float32(width) * divisor)
+        is_down = (y >= 0) & (y < np.float32(height) * divisor)
+        if not ((divisor >= _NEAR) & is_across & is_down):
             continue
         limit = deepest[min(int(y / divisor), height - 1), min(int(x / divisor), width - 1)]
-        if _dot(projection, 2, points, point) <= limit and _is_shown(
-            points, point, elements[point], slabs, labels, hidden
-        ):
+        depth = _dot(projection, 2, points, point)
+        if depth <= limit and _is_shown(points, point, elements[point], slabs, labels, hidden):
             found[count] = elements[point]
             count += 1
     return count
@@ -104,9 +92,8 @@ def shade(
                 continue
             depth = depths[y, x]
             behind = max(depth - above[x], zero) + max(depth - below[x], zero)
-            behind += max(depth - depths[y, max(x - reach, 0)], zero) + max(
-                depth - depths[y, min(x + reach, width - 1)], zero
-            )
+            left, right = depths[y, max(x - reach, 0)], depths[y, min(x + reach, width - 1)]
+            behind += max(depth - left, zero) + max(depth - right, zero)
             behind *= np.float32(steepness) / (np.float32(1) + depth * np.float32(convergence))
             light = np.uint32(np.float32(75) + np.float32(180) / (np.float32(1) + behind))
             colours[y, x] = own_colours[np.uint32(ids[y, x])] | light << 24

@@ -30,9 +30,7 @@ def thumbnail(path: Path, kind: str | None, page: int, size: Size) -> Array | No
 
 def small_frame(scene: Scene, size: Size) -> Frame:
     view = VIEWS[kind_of(scene).view].at_a_glance(scene)
-    *_, frame = view.draw(view.fitted(size), size, 1.0)
-    assert frame is not None
-    return frame
+    return view.frame(view.fitted(size), size)
 
 
 def labelled_thumbnail(frame: Frame, labels: RunLengths, classes: Iterable[LabelClass]) -> Array:

@@ -5,8 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeAlias
 
-import numpy as np
-
 from seglab.core.arrays import Array
 from seglab.core.progress import Progress, silent
 from seglab.render.regions import Region
@@ -30,16 +28,6 @@ class Frame:
     depths: Array | None = None
     # Whether only some of the points were drawn.
     rough: bool = False
-
-    def element_at(self, x: float, y: float, reach: int = 0) -> int | None:
-        """The element under a logical position, or the nearest within `reach` pixels."""
-        column, row = int(x * self.scale), int(y * self.scale)
-        left, top = max(column - reach, 0), max(row - reach, 0)
-        rows, columns = np.nonzero(self.ids[top : max(row + reach + 1, 0), left : max(column + reach + 1, 0)] >= 0)
-        if not len(rows):
-            return None
-        best = np.hypot(rows + top - row, columns + left - column).argmin()
-        return int(self.ids[rows[best] + top, columns[best] + left])
 
 
 @dataclass(frozen=True)
@@ -84,10 +72,6 @@ class View(ABC):
     def positions_of(self, camera: Any, size: Size, elements: Array) -> Array:
         """A row of x and y on the canvas for each."""
 
-    def position_of(self, camera: Any, size: Size, element: int) -> tuple[float, float]:
-        x, y = self.positions_of(camera, size, np.array([element]))[0].tolist()
-        return x, y
-
     def cut_radius(self, camera: Any) -> float:
         """Of a stroke that is sure to meet what it crosses."""
         return 3.0
@@ -95,6 +79,12 @@ class View(ABC):
     @abstractmethod
     def draw(self, camera: Any, size: Size, scale: float, *, rough: bool = False) -> Iterator[Frame | None]:
         """Yields None between short spells of work, and last the frame."""
+
+    def frame(self, camera: Any, size: Size, *, rough: bool = False) -> Frame:
+        """Return the frame that `draw` ends with, at one pixel for each logical pixel."""
+        *_, frame = self.draw(camera, size, 1.0, rough=rough)
+        assert frame is not None
+        return frame
 
     @abstractmethod
     def select(self, frame: Frame, region: Region, *, through: bool = False) -> Iterator[Array]:
@@ -112,5 +102,5 @@ class View(ABC):
         """Those that are neither hidden nor clipped."""
         return elements
 
-    def element_at(self, frame: Frame, x: float, y: float) -> int | None:
-        return frame.element_at(x, y, reach=4)
+    @abstractmethod
+    def element_at(self, frame: Frame, x: float, y: float) -> int | None: ...

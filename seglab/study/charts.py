@@ -23,9 +23,10 @@ class Line:
     y: Array
     colour: str
     # The places at which a stage begins.
-    marks: list[int]
+    marks: Sequence[int] = ()
     # A reference has one value, drawn right across.
-    is_level: bool
+    is_level: bool = False
+    is_dashed: bool = False
 
 
 @dataclass(frozen=True)

@@ -49,10 +49,9 @@ _STYLE: dict[Any, Any] = {
 def write_figure(stream: BinaryIO, file_format: str, report: Report) -> None:
     runs = report.finished
     panes = _Panes(report)
-    pictures = panes.inputs() + [
-        (_caption(one), panes.labelled(labels_to_show(runs, one, one.results[-1]))) for one in runs
-    ]
-    labellings = rival_labels(runs, [labels_to_show(runs, one, one.results[-1]) for one in runs])
+    results = [labels_to_show(runs, one, one.results[-1]) for one in runs]
+    pictures = panes.inputs() + [(_caption(one), panes.labelled(labels)) for one, labels in zip(runs, results)]
+    labellings = rival_labels(runs, results)
     if len(labellings) > 1:
         differing = panes.drawn(disagreement_overlay(report.classes, labellings, panes.opacity))
         pictures.append((f"Where they disagree\n{disagreement(labellings).mean():.1%}, in red", differing))
@@ -109,9 +108,7 @@ class _Panes:
 
     def __init__(self, report: Report) -> None:
         self._report = report
-        *_, frame = report.view.draw(report.view.fitted(_PANE, report.camera), _PANE, 1)
-        assert frame is not None
-        self._frame = frame
+        self._frame = frame = report.view.frame(report.view.fitted(_PANE, report.camera), _PANE)
         self._crop = tuple(_span(np.max(frame.ids >= 0, axis=axis)) for axis in (1, 0))
         self.opacity = 0.55 if frame.depths is None else 0.9
         self._columns = 4
@@ -168,14 +165,8 @@ class _Panes:
         corner = np.array([span.start + 0.5 for span in self._crop[::-1]])
         for entry in report.classes:
             places = report.view.positions_of(self._frame.camera, _PANE, np.flatnonzero(report.seeds == entry.id))
-            axes.scatter(
-                places[:, 0] - corner[0],
-                places[:, 1] - corner[1],
-                s=7,
-                c=entry.colour,
-                edgecolors="black",
-                linewidths=0.3,
-            )
+            x, y = (places - corner).T
+            axes.scatter(x, y, s=7, c=entry.colour, edgecolors="black", linewidths=0.3)
 
     def _legend(self) -> list[LabelClass]:
         found = {class_id for one in self._report.finished for class_id in one.shares}
@@ -207,9 +198,8 @@ def _plot(axes: Axes, chart: Chart, runs: Sequence[Run]) -> None:
 
 def _caption(one: Run) -> str:
     last = one.records[-1]
-    figures = (
-        [] if one.is_reference else [f"{last.iteration} step{'s' * (last.iteration != 1)}", f"{last.seconds:.2g} s"]
-    )
+    steps = f"{last.iteration} step{'s' * (last.iteration != 1)}"
+    figures = [] if one.is_reference else [steps, f"{last.seconds:.2g} s"]
     if one.scores:
         figures.append(f"{one.scores.accuracy:.1%} right")
     return f"{one.title}\n{', '.join(figures)}"

@@ -105,10 +105,8 @@ def with_sizes(one: Run, sizes: Mapping[int, tuple[float, float]]) -> Run:
 def _in_words(name: str, about: Description | None, value: Any) -> str:
     label = about.label if about else name
     label = label[0].lower() + label[1:]
-    if isinstance(value, bool):
-        return (
-            f"{'+' if value else '−'} {label}"
-            if name in Switches.additions()
-            else f"{label} {'on' if value else 'off'}"
-        )
-    return f"{label} {value}"
+    if not isinstance(value, bool):
+        return f"{label} {value}"
+    if name in Switches.additions():
+        return f"{'+' if value else '−'} {label}"
+    return f"{label} {'on' if value else 'off'}"

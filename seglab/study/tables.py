@@ -66,26 +66,13 @@ def summary(runs: Sequence[Run], names: dict[int, str]) -> list[dict[str, Any]]:
 
 def curve_rows(runs: Sequence[Run]) -> list[list[Any]]:
     """A header, and a row for each reported iterate of each entrant."""
-    rows: list[list[Any]] = [
-        [
-            "solver",
-            "iteration",
-            "stage",
-            "seconds",
-            "energy",
-            "bound",
-            "gap",
-            "label energy",
-            "label gap",
-            "binary difference",
-        ]
-    ]
+    header = "solver,iteration,stage,seconds,energy,bound,gap,label energy,label gap,binary difference"
+    rows: list[list[Any]] = [header.split(",")]
     for one in runs:
         for record, common in zip(one.records, one.common_energies):
             own = record.seconds, record.energy, record.bound, record.gap
-            rows.append(
-                [one.name, record.iteration, record.stage, *own, common, record.label_gap, record.binary_difference]
-            )
+            of_labels = common, record.label_gap, record.binary_difference
+            rows.append([one.name, record.iteration, record.stage, *own, *of_labels])
     return rows
 
 

@@ -27,7 +27,7 @@ def test_painting_a_roof_from_above_leaves_the_ground_beneath(on_cloud, notches,
 def test_a_click_paints_the_point_under_the_cursor(on_cloud):
     on_cloud.press(*"[" * 10)
     on_cloud.scroll(on_cloud.at(20, 20), 12)
-    position = on_cloud.place_of(element := on_cloud.canvas.element_at(on_cloud.at(20, 20)))
+    position = on_cloud.place_of(element := on_cloud.session.viewport.element_at(on_cloud.at(20, 20)))
     before = on_cloud.colour_at(position)
     on_cloud.drag(position)
     on_cloud.hover((5, 5))

@@ -178,8 +178,7 @@ class User:
         return self.place_of(int(np.linalg.norm(offsets, axis=1).argmin()))
 
     def place_of(self, element):
-        viewport = self.session.viewport
-        return np.array(viewport.view.position_of(viewport.camera, viewport.size, element))
+        return self.session.viewport.position_of(element)
 
     def send(self, kind, position, button=LEFT, widget=None):
         widget, point = widget or self.canvas, QPointF(*position)

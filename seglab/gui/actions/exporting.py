@@ -4,8 +4,7 @@ import dataclasses
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QObject, Signal
-from PySide6.QtWidgets import QWidget
+from PySide6.QtCore import Signal
 
 from seglab.core.errors import InputError, one_line
 from seglab.core.progress import Cancelled
@@ -15,8 +14,8 @@ from seglab.export.writing import write_export
 from seglab.gui.actions.saving import Saver
 from seglab.gui.dialogs.export import ExportChoice, ExportDialog
 from seglab.gui.dialogs.paths import ask_save_path
-from seglab.gui.running.workers import Job, Worker
-from seglab.gui.session import Session
+from seglab.gui.running.workers import Job
+from seglab.gui.session import Service, Session
 from seglab.gui.widgets.messages import counted, sentence, tell
 from seglab.io.annotations.class_table import write_class_table
 from seglab.io.cloud.sequences import label_format, root_of
@@ -28,23 +27,20 @@ from seglab.project.source import Data
 from seglab.project.teaching import LessonCache
 
 
-class Exporter(QObject):
+class Exporter(Service):
     """A plan is frozen before it is handed to the worker, so later edits never reach it."""
 
     # What was written.
     finished = Signal(str)
 
-    def __init__(self, window: QWidget, session: Session, saver: Saver) -> None:
-        super().__init__(window)
-        self._window = window
-        self._session = session
+    def __init__(self, session: Session, saver: Saver) -> None:
+        super().__init__(session)
         self._saver = saver
-        self.worker = Worker(self, session.failed.emit)
         self._last_format: dict[str, str | None] = {}
         self._last_of_all: tuple[Project, ExportChoice] | None = None
 
     def export(self) -> None:
-        session = self._session
+        session = self.session
         if session.inputs.standing(session.data.sha256) is None:
             raise InputError(f"{session.file.title} has no labels to export yet")
         suffix = default_suffix(session.scene.kind, session.file.path, is_stack=session.scene.pages > 1)
@@ -54,14 +50,14 @@ class Exporter(QObject):
             self.worker.submit(partial(self._write_one, plan, session.data, session.lessons), queue=True)
 
     def export_all(self) -> None:
-        session = self._session
+        session = self.session
         folder = root_of(self._saver.suggested(""))
         start = folder.with_name(f"{folder.name or 'seglab'}-labels")
         if plan := self._ask(start, everything=True):
             self.worker.submit(partial(self._write_all, plan, session.lessons), queue=True)
 
     def export_seeds(self) -> None:
-        session = self._session
+        session = self.session
         scene, seeds = session.scene, session.file.runs("seeds")
         if seeds is None:
             raise InputError("there are no strokes to export")
@@ -69,7 +65,7 @@ class Exporter(QObject):
         # Under their ids and not their export codes, so that they can be imported again.
         classes = [dataclasses.replace(entry, code=None) for entry in session.project.classes]
         start = self._saver.suggested(suffixes[0], "-strokes")
-        path = ask_save_path(self._window, "Export strokes", start, "Strokes", suffixes)
+        path = ask_save_path(self.window, "Export strokes", start, "Strokes", suffixes)
         if path is None:
             return
         guard = self._guard_for(path)
@@ -83,17 +79,17 @@ class Exporter(QObject):
 
     def export_classes(self) -> None:
         start = self._saver.suggested(".csv", "-classes")
-        if path := ask_save_path(self._window, "Export classes", start, "Class tables", (".csv",)):
+        if path := ask_save_path(self.window, "Export classes", start, "Class tables", (".csv",)):
             with self._guard_for(path).open(path) as stream:
-                write_class_table(stream, self._session.project.classes)
+                write_class_table(stream, self.session.project.classes)
             self.finished.emit(f"Exported {path.name}")
 
     def _guard_for(self, path: Path) -> Guard:
         """The file dialog has asked about replacing it."""
-        return guard_of(self._session.project).replacing([path])
+        return guard_of(self.session.project).replacing([path])
 
     def _ask(self, start: Path, *, everything: bool) -> ExportPlan | None:
-        session = self._session
+        session = self.session
         project, kind = session.edit(), session.scene.kind
         # A data set is exported as its own tools read it.
         own = label_format(session.file.path) if everything else None
@@ -104,7 +100,7 @@ class Exporter(QObject):
             kind = "stack"
             own = "tiff"
         last = self._last_format.get(kind, own)
-        dialog = ExportDialog(self._window, project, session.scene, start, last, everything)
+        dialog = ExportDialog(self.window, project, session.scene, start, last, everything)
         if everything and self._last_of_all and self._last_of_all[0] is project:
             dialog.repeat(self._last_of_all[1])
         choice = dialog.run()
@@ -172,13 +168,13 @@ class Exporter(QObject):
 
     def _write_item(self, plan: ExportPlan, item: ExportItem, cache: LessonCache, job: Job) -> Exported:
         data = item.inputs.source.read()
-        self._session.warmup.wait_for_kind(job.progress, data.scene.kind)
+        self.session.warmup.wait_for_kind(job.progress, data.scene.kind)
         return plan.write(item, data, cache, lambda *_: job.check())
 
     def _report(self, title: str, summary: str, details: list[str]) -> None:
         self.finished.emit(summary)
-        if details and self._window.isVisible():
-            tell(self._window, title, f"{summary}.", details)
+        if details and self.window.isVisible():
+            tell(self.window, title, f"{summary}.", details)
 
 
 def _news(item: ExportItem, exported: Exported) -> list[str]:

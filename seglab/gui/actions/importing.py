@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
-from PySide6.QtCore import QObject, Signal
-from PySide6.QtWidgets import QWidget
+from PySide6.QtCore import Signal
 
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
@@ -12,8 +11,8 @@ from seglab.gui.canvas.editor import Editor
 from seglab.gui.dialogs.import_labels import INSTANCES, ImportDialog
 from seglab.gui.dialogs.legend import PREVIEW_SIZE, LegendDialog
 from seglab.gui.dialogs.paths import ask_open_paths
-from seglab.gui.running.workers import Job, Worker
-from seglab.gui.session import Session
+from seglab.gui.running.workers import Job
+from seglab.gui.session import Service, Session
 from seglab.gui.widgets.messages import ask, counted, listed, sentence, tell
 from seglab.io.annotations.class_table import read_class_table
 from seglab.io.annotations.masks import field_mask
@@ -35,22 +34,19 @@ from seglab.render.thumbnail import small_frame
 from seglab.render.view import Frame
 
 
-class Importer(QObject):
+class Importer(Service):
     objects_imported = Signal()
 
-    def __init__(self, window: QWidget, session: Session, editor: Editor) -> None:
-        super().__init__(window)
+    def __init__(self, session: Session, editor: Editor) -> None:
+        super().__init__(session)
         self._editor = editor
-        self._window = window
-        self._session = session
-        self.worker = Worker(self, session.failed.emit)
 
     def import_labels(self) -> None:
-        session = self._session
+        session = self.session
         project, source, data = session.project, session.file.source, session.data
         sources = [file.source for file in project.files]
         has_several_files = any(other.path != source.path for other in sources)
-        choice = ImportDialog(self._window, data.scene, has_several_files=has_several_files).run()
+        choice = ImportDialog(self.window, data.scene, has_several_files=has_several_files).run()
         if choice is None:
             return
 
@@ -88,14 +84,14 @@ class Importer(QObject):
     def _apply(
         self, project: Project, found: list[Found], layer: str, frame: Frame | None, problems: list[str]
     ) -> None:
-        session = self._session
+        session = self.session
         if session.edit() is not project:
             return
         propose = partial(propose_legend, project, found, layer, spares_classes=True)
         legend = propose()
         if needs_asking(project, legend):
             foreign = [one for one in found if not one.mask.is_own]
-            if (answer := LegendDialog(self._window, project, foreign, frame, propose).run()) is None:
+            if (answer := LegendDialog(self.window, project, foreign, frame, propose).run()) is None:
                 return
             legend = answer
         refused = import_masks(project, found, layer, legend, maps_codes=True)
@@ -103,33 +99,33 @@ class Importer(QObject):
         summary = f"Imported labels for {counted(len(found) - len(refused), 'file')}."
         session.remark([summary, *notes] if len(found) > 1 else notes)
         if problems or refused:
-            tell(self._window, "Import Labels", summary, list(map(sentence, [*refused, *problems])))
+            tell(self.window, "Import Labels", summary, list(map(sentence, [*refused, *problems])))
 
     def _apply_objects(self, project: Project, imported: Imported, layer: str) -> None:
-        if self._session.edit() is not project:
+        if self.session.edit() is not project:
             return
         refused = import_objects(project, imported, "start" if layer == INSTANCES else layer, self._editor.class_id)
         count = sum(len(one.annotated.categories) for one in imported.found)
         summary = f"Imported {counted(count, 'object')} for {counted(len(imported.found) - len(refused), 'file')}."
-        self._session.remark([summary, *imported.notes[:2]])
+        self.session.remark([summary, *imported.notes[:2]])
         self.objects_imported.emit()
         if imported.problems or refused:
-            tell(self._window, "Import Labels", summary, list(map(sentence, [*refused, *imported.problems])))
+            tell(self.window, "Import Labels", summary, list(map(sentence, [*refused, *imported.problems])))
 
     def import_classes(self) -> None:
-        folder = self._session.file.path.parent
-        if paths := ask_open_paths(self._window, "Import classes", folder, "Class tables", (".csv", ".tsv", ".txt")):
+        folder = self.session.file.path.parent
+        if paths := ask_open_paths(self.window, "Import classes", folder, "Class tables", (".csv", ".tsv", ".txt")):
             notes: list[str] = []
             self.take_classes(read_class_table(paths[0], notes.append))
-            self._session.remark(notes)
+            self.session.remark(notes)
 
     def take_classes(self, table: Sequence[LabelClass]) -> None:
-        project = self._session.edit()
+        project = self.session.edit()
         answer = "Rename them"
         if renamed := classes_renamed_by(project, table):
             lines = [f"{own.id}: {own.name} would become {other.name}" for own, other in renamed]
             text = f"The table has other names for classes that are in use.\n\n{listed(lines)}"
-            answer = ask(self._window, "Are they the same?", text, ("Keep mine too", "Rename them", "Cancel"))
+            answer = ask(self.window, "Are they the same?", text, ("Keep mine too", "Rename them", "Cancel"))
         if answer != "Cancel":
             current = self._editor.class_id
             moves = load_classes(project, table, rename=answer == "Rename them")

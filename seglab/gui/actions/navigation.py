@@ -4,21 +4,20 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QObject, Signal
-from PySide6.QtWidgets import QWidget
+from PySide6.QtCore import Signal
 
 from seglab.core.errors import InputError
 from seglab.core.run_lengths import RunLengths
 from seglab.gui.dialogs.paths import ask_open_paths
 from seglab.gui.measuring import Measurer
-from seglab.gui.preferences import Preferences
 from seglab.gui.running.loading import Loaded
 from seglab.gui.running.workers import Job
-from seglab.gui.session import Session
+from seglab.gui.session import Service, Session
 from seglab.gui.widgets.messages import ask, counted
 from seglab.io.folders import files_at
 from seglab.io.readers import READERS
 from seglab.io.request import KINDS, AmbiguousKind
+from seglab.objects.objects import Objects
 from seglab.project.file import ProjectFile
 from seglab.project.importing import label_files_of, tie_label_files
 from seglab.project.project import Project
@@ -29,17 +28,14 @@ from seglab.project.storage import find_beside, relink
 _MOST_TRIES = 20
 
 
-class Navigator(QObject):
+class Navigator(Service):
     # A file that could not be opened.
     broken = Signal(object)
     reordered = Signal()
     announced = Signal(str)
 
-    def __init__(self, window: QWidget, session: Session, preferences: Preferences, measurer: Measurer) -> None:
-        super().__init__(window)
-        self._window = window
-        self._session = session
-        self._preferences = preferences
+    def __init__(self, session: Session, measurer: Measurer) -> None:
+        super().__init__(session)
         self._measurer = measurer
         # Where the move in progress is heading, so that quick presses add up.
         self._heading: ProjectFile | None = None
@@ -52,48 +48,45 @@ class Navigator(QObject):
 
     def files(self) -> list[ProjectFile]:
         """In the order of the list."""
-        return sorted(self._session.project.files, key=lambda file: self._ranks.get(file, len(self._ranks)))
+        return sorted(self.session.project.files, key=lambda file: self._ranks.get(file, len(self._ranks)))
 
     def sort(self, *, by_confidence: bool) -> None:
-        ranked = sorted(self._session.project.files, key=_need_of_a_look) if by_confidence else []
+        ranked = sorted(self.session.project.files, key=_need_of_a_look) if by_confidence else []
         self._ranks = {file: place for place, file in enumerate(ranked)}
         self.reordered.emit()
 
     def step(self, offset: int) -> None:
         def move() -> None:
-            files, session = self.files(), self._session
-            here = self._heading if self._heading and session.loader.worker.busy else session.file
+            files, here = self.files(), self._here()
             if here in files and 0 <= files.index(here) + offset < len(files):
                 self._go_to(files[files.index(here) + offset], onwards=offset)
 
-        is_one_stack = len({file.path for file in self._session.project.files}) == 1 and not self._ranks
+        is_one_stack = len({file.path for file in self.session.project.files}) == 1 and not self._ranks
         if is_one_stack:
             self.turn_page(offset)
         else:
-            self._session.before_leaving(move)
+            self.session.before_leaving(move)
 
     def turn_page(self, offset: int) -> None:
         def turn() -> None:
-            session = self._session
-            here = self._heading if self._heading and session.loader.worker.busy else session.file
-            if here.path == session.file.path:
+            if (here := self._here()).path == self.session.file.path:
                 self._go_to_page(here.page + offset)
 
-        self._session.before_leaving(turn)
+        self.session.before_leaving(turn)
 
     def go_to(self, file: ProjectFile) -> None:
-        self._session.before_leaving(partial(self._go_to, file))
+        self.session.before_leaving(partial(self._go_to, file))
 
     def go_to_page(self, page: int) -> None:
-        self._session.before_leaving(partial(self._go_to_page, page))
+        self.session.before_leaving(partial(self._go_to_page, page))
 
     def toggle_done(self) -> None:
-        session = self._session
+        session = self.session
         session.with_labels(lambda: self._mark(not session.file.done))
 
     def set_done(self, file: ProjectFile, done: bool) -> None:
         """A file is shown before it is marked, so that it is its labels on show that are approved."""
-        session = self._session
+        session = self.session
 
         def mark() -> None:
             if session.file is file:
@@ -103,12 +96,12 @@ class Navigator(QObject):
         session.with_labels(mark)
 
     def choose_files_to_add(self) -> None:
-        if paths := ask_open_paths(self._window, "Add files", self._session.file.path.parent, "Data", READERS):
+        if paths := ask_open_paths(self.window, "Add files", self.session.file.path.parent, "Data", READERS):
             self.add(paths)
 
     def add(self, paths: Sequence[Path]) -> None:
         """Files, or all those in folders. The first is put on show."""
-        session = self._session
+        session = self.session
         project = session.project
 
         def apply(found: list[Path], label_files: dict[Path, Path], notes: list[str]) -> None:
@@ -132,10 +125,9 @@ class Navigator(QObject):
         session.before_leaving(lambda: session.loader.worker.submit(work))
 
     def remove(self, files: Sequence[ProjectFile]) -> None:
-        self._session.edit().remove_files(files)
-        self.announced.emit(
-            f"Removed {counted(len(files), 'file')} from the project, not from the disk. Ctrl+Z undoes it"
-        )
+        self.session.edit().remove_files(files)
+        removed = counted(len(files), "file")
+        self.announced.emit(f"Removed {removed} from the project, not from the disk. Ctrl+Z undoes it")
 
     def load_first(self, project: Project, files: Sequence[ProjectFile], done: Callable[[Loaded], None]) -> None:
         """The first of the files that can be opened. Only the very first is looked for if it is missing."""
@@ -147,29 +139,32 @@ class Navigator(QObject):
 
         self._load(project, files[0], done, try_the_rest)
 
+    def _here(self) -> ProjectFile:
+        """Return the file that is opening, or else the one on show."""
+        return self._heading if self._heading and self.session.loader.worker.busy else self.session.file
+
     def _mark(self, done: bool) -> None:
-        session = self._session
+        session = self.session
         inputs = session.inputs
         if done and inputs.stored and inputs.is_painted and inputs.is_edited:
             raise InputError("these labels do not show the last edit. Press Run, or undo the edit, and then mark it")
-        if not (done and self._measurer.is_in_use):
-            session.project.set_done(session.file, done)
-            return
-        self._measurer.when_current(
-            lambda objects: session.project.set_done(
-                session.file, True, RunLengths.of(objects.ids) if objects is not None else None
-            ),
-            first=True,
-        )
+
+        def mark(objects: Objects | None) -> None:
+            session.project.set_done(session.file, done, None if objects is None else RunLengths.of(objects.ids))
+
+        if done and self._measurer.is_in_use:
+            self._measurer.when_current(mark, first=True)
+        else:
+            mark(None)
 
     def _go_to_page(self, page: int) -> None:
-        session = self._session
+        session = self.session
         if 0 <= page < session.scene.pages:
             self._go_to(session.project.page_of(session.file, page))
 
     def _go_to(self, file: ProjectFile, onwards: int = 0) -> None:
         """If it cannot be opened, the move goes on in the direction `onwards`, or else is given up."""
-        session = self._session
+        session = self.session
         project, files = session.project, self.files()
         if file not in files:
             return
@@ -183,7 +178,7 @@ class Navigator(QObject):
         self.load_first(project, rest, partial(session.show, project))
 
     def _arrived(self) -> None:
-        session, files = self._session, self.files()
+        session, files = self.session, self.files()
         self._heading = None
         if not self._ranks.keys() & files:
             self._ranks = {}
@@ -193,7 +188,7 @@ class Navigator(QObject):
                 session.loader.prefetch(following, session.project.settings)
 
     def _leave_if_removed(self) -> None:
-        session, files = self._session, self.files()
+        session, files = self.session, self.files()
         if session.file in files:
             self._place = files.index(session.file)
         elif not (self._heading in files and session.loader.worker.busy):
@@ -210,18 +205,18 @@ class Navigator(QObject):
                 if self._ask_kind(project, file, error):
                     self._load(project, file, done, gave_up)
             elif not (has_moved or isinstance(error, Reshaped)):
-                self._session.failed.emit(error)
+                self.session.failed.emit(error)
                 gave_up()
             elif self._relink(project, file, str(error)):
                 self._load(project, file, done, gave_up)
             else:
                 gave_up()
 
-        self._session.loader.load(file, done, failed)
+        self.session.loader.load(file, done, failed)
 
     def _ask_kind(self, project: Project, file: ProjectFile, error: AmbiguousKind) -> bool:
         kinds = [kind.capitalize() for kind in KINDS if kind in str(error).rpartition("any of")[2]]
-        answer = ask(self._window, "What is this?", f"What does {file.path.name} hold?", (*kinds, "Cancel"))
+        answer = ask(self.window, "What is this?", f"What does {file.path.name} hold?", (*kinds, "Cancel"))
         if answer == "Cancel":
             return False
         for other in project.files:
@@ -232,9 +227,9 @@ class Navigator(QObject):
     def _relink(self, project: Project, file: ProjectFile, problem: str) -> bool:
         found = None if file.path.exists() else find_beside(project, file)
         question = problem if file.path.exists() else f"{file.path.name} is no longer at {file.path}. Where is it?"
-        if found is None and ask(self._window, "Find the data", question, ("Locate…", "Skip it")) == "Locate…":
-            folder = project.path.parent if project.path else self._preferences.folder()
-            chosen = ask_open_paths(self._window, f"Find {file.path.name}", folder, "Data", (file.path.suffix,))
+        if found is None and ask(self.window, "Find the data", question, ("Locate…", "Skip it")) == "Locate…":
+            folder = project.path.parent if project.path else self.session.preferences.folder()
+            chosen = ask_open_paths(self.window, f"Find {file.path.name}", folder, "Data", (file.path.suffix,))
             found = next(iter(chosen), None)
         if found:
             relink(project, file, found)

@@ -47,9 +47,9 @@ class ObjectView:
         is_wanted = self._measurer.is_shown or (is_new_project and has_objects)
         self.show(is_wanted and session.is_open and kind_of(session.scene).has_objects)
 
-    def bring_into_sight(self, object_id: int) -> None:
+    def bring_into_view(self, object_id: int) -> None:
         viewport, objects = self._session.viewport, self._measurer.objects
         if viewport.view and objects and len(elements := objects.elements_of([object_id])):
-            place = np.array(viewport.view.position_of(viewport.camera, viewport.size, elements[len(elements) // 2]))
+            place = viewport.position_of(elements[len(elements) // 2])
             if ((place < 0) | (place > viewport.size)).any():
                 viewport.move(viewport.camera.panned(*(np.divide(viewport.size, 2) - place).tolist()))

@@ -4,17 +4,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QObject
-from PySide6.QtWidgets import QWidget
-
 from seglab.core.resources import SAMPLES
 from seglab.gui.actions.navigation import Navigator
 from seglab.gui.actions.saving import Saver
 from seglab.gui.dialogs.paths import ask_folder, ask_open_paths
-from seglab.gui.preferences import Preferences
 from seglab.gui.running.loading import Loaded
 from seglab.gui.running.workers import Job
-from seglab.gui.session import Session
+from seglab.gui.session import Service, Session
 from seglab.gui.widgets.messages import ask, counted, listed, sentence, tell
 from seglab.io.annotations.object_files import DATA_SET_SUFFIXES
 from seglab.io.folders import files_at
@@ -22,25 +18,18 @@ from seglab.io.readers import READERS
 from seglab.project.importing import new_project
 from seglab.project.importing_objects import project_of_data_set
 from seglab.project.project import Project, first_classes
-from seglab.project.samples import Sample
 from seglab.project.storage import SUFFIX, is_project, projects_of, read_project, was_saved_elsewhere
-from seglab.study.experiments import Experiment
 
 _MOST_OFFERED = 3
 
 
-class Opener(QObject):
+class Opener(Service):
     """The open work is replaced only once the new file has been read."""
 
-    def __init__(
-        self, window: QWidget, session: Session, saver: Saver, navigator: Navigator, preferences: Preferences
-    ) -> None:
-        super().__init__(window)
-        self._window = window
-        self._session = session
+    def __init__(self, session: Session, saver: Saver, navigator: Navigator) -> None:
+        super().__init__(session)
         self._saver = saver
         self._navigator = navigator
-        self._preferences = preferences
 
     def start(self, paths: Sequence[Path], kind: str | None) -> None:
         if recovered := self._saver.offer_recovery():
@@ -50,19 +39,19 @@ class Opener(QObject):
             self.open_paths(paths, kind)
 
     def choose_files(self) -> None:
-        folder = self._preferences.folder()
+        suffixes = SUFFIX, *READERS, *DATA_SET_SUFFIXES
         if paths := ask_open_paths(
-            self._window, "Open", folder, "Data and projects", (SUFFIX, *READERS, *DATA_SET_SUFFIXES)
+            self.window, "Open", self.session.preferences.folder(), "Data and projects", suffixes
         ):
             self.open_paths(paths)
 
     def choose_folder(self) -> None:
-        if folder := ask_folder(self._window, "Open a folder", self._preferences.folder()):
+        if folder := ask_folder(self.window, "Open a folder", self.session.preferences.folder()):
             self.open_paths([folder])
 
     def take_drop(self, paths: Sequence[Path]) -> None:
         """Data joins the project that is open, unless that is only a sample."""
-        session = self._session
+        session = self.session
         is_whole = any(is_project(path) or path.suffix.lower() in DATA_SET_SUFFIXES for path in paths)
         if session.is_open and not (is_whole or session.file.path.is_relative_to(SAMPLES)):
             self._navigator.add(paths)
@@ -71,66 +60,58 @@ class Opener(QObject):
 
     def open_paths(self, paths: Sequence[Path], kind: str | None = None) -> None:
         if saved := next(filter(is_project, paths), None):
-            self._make_and_open(partial(read_project, saved), partial(self._preferences.remember, saved))
+            self.open_project(partial(read_project, saved), partial(self.session.preferences.remember, saved))
         elif len(paths) == 1 and paths[0].suffix.lower() in DATA_SET_SUFFIXES:
             self._submit(partial(self._open_data_set, paths[0]))
         elif len(paths) == 1 and paths[0].is_dir():
-            recent = self._preferences.recent()
+            recent = self.session.preferences.recent()
             self._submit(lambda job: job.deliver(self._offer, paths[0], projects_of(paths[0], recent), kind))
         else:
             self._open_afresh(paths, kind)
 
-    def open_sample(self, sample: Sample) -> None:
-        self._make_and_open(sample.project, lambda: None)
-
-    def open_experiment(self, experiment: Experiment, opened: Callable[[], None]) -> None:
-        self._make_and_open(experiment.project, opened)
-
     def close(self) -> None:
         if self._saver.may_drop():
-            self._session.close()
+            self.session.close()
             self._saver.mark_saved()
 
     def _offer(self, folder: Path, projects: list[Path], kind: str | None) -> None:
         offered = {f"Open {path.name}": path for path in reversed(projects[:_MOST_OFFERED])}
         answer = "Start afresh"
         if offered:
-            text = f"There is saved work on {folder.resolve().name}:\n\n" + "\n".join(
-                map(str, projects[:_MOST_OFFERED])
-            )
-            answer = ask(self._window, "Carry on?", text, (*reversed(offered), "Start afresh", "Cancel"))
+            listing = listed([str(path) for path in projects[:_MOST_OFFERED]])
+            text = f"There is saved work on {folder.resolve().name}:\n\n{listing}"
+            answer = ask(self.window, "Carry on?", text, (*reversed(offered), "Start afresh", "Cancel"))
         if answer == "Start afresh":
             self._open_afresh([folder], kind)
         elif answer in offered:
-            self._make_and_open(partial(read_project, offered[answer]), partial(self._offer_new_files, folder))
+            self.open_project(partial(read_project, offered[answer]), partial(self._offer_new_files, folder))
 
     def _offer_new_files(self, folder: Path) -> None:
-        project = self._session.project
-        self._preferences.remember(project.path or folder)
+        project = self.session.project
+        self.session.preferences.remember(project.path or folder)
         known = {file.path.resolve() for file in project.files}
-
         own_exports = {f"{file.path.stem}-{ending}" for file in project.files for ending in ("labels", "strokes")}
 
-        def offer(found: list[Path]) -> None:
-            new_paths = [path for path in found if path.stem not in own_exports]
-            if not new_paths:
-                return
+        def offer(new_paths: list[Path]) -> None:
             text = f"The folder has {counted(len(new_paths), 'file')} that this project lacks:\n\n"
             text += listed([path.name for path in new_paths])
-            if ask(self._window, "Add them?", text, ("Add", "Leave out")) == "Add":
+            if ask(self.window, "Add them?", text, ("Add", "Leave out")) == "Add":
                 self._navigator.add(new_paths)
 
-        self._submit(
-            lambda job: job.deliver(offer, [path for path in files_at([folder]) if path.resolve() not in known])
-        )
+        def work(job: Job) -> None:
+            unknown = [path for path in files_at([folder]) if path.resolve() not in known]
+            if new_paths := [path for path in unknown if path.stem not in own_exports]:
+                job.deliver(offer, new_paths)
+
+        self._submit(work)
 
     def _open_data_set(self, path: Path, job: Job) -> None:
         project, notes = project_of_data_set(path, job.progress)
 
         def opened() -> None:
-            self._preferences.remember(path)
+            self.session.preferences.remember(path)
             if notes:
-                tell(self._window, "Open", f"{path.name} was opened, but not all of it.", list(map(sentence, notes)))
+                tell(self.window, "Open", f"{path.name} was opened, but not all of it.", list(map(sentence, notes)))
 
         job.deliver(self._open, project, opened)
 
@@ -138,20 +119,17 @@ class Opener(QObject):
         notes: list[str] = []
 
         def opened() -> None:
-            self._preferences.remember(paths[0])
-            self._session.remark(notes)
+            self.session.preferences.remember(paths[0])
+            self.session.remark(notes)
 
-        self._make_and_open(partial(new_project, paths, kind, notes.append), opened)
+        self.open_project(partial(new_project, paths, kind, notes.append), opened)
 
-    def _make_and_open(self, make: Callable[[], Project], opened: Callable[[], None]) -> None:
+    def open_project(self, make: Callable[[], Project], opened: Callable[[], None] = lambda: None) -> None:
+        """Make a project in the background, put it on show, and then call `opened`."""
         self._submit(lambda job: job.deliver(self._open, make(), opened))
 
     def _submit(self, work: Callable[[Job], None]) -> None:
-        session = self._session
-        if session.waiting.busy:
-            session.when_settled(lambda: session.loader.worker.submit(work))
-        else:
-            session.loader.worker.submit(work)
+        self.session.in_turn(lambda: self.session.loader.worker.submit(work))
 
     def _open(self, project: Project, opened: Callable[[], None]) -> None:
         def show(loaded: Loaded) -> None:
@@ -165,7 +143,7 @@ class Opener(QObject):
             if not project.classes and project.path is None:
                 project.classes = first_classes(loaded.data.scene)
             relinked = project.history.revision > revision
-            self._session.show(project, loaded)
+            self.session.show(project, loaded)
             self._saver.mark_saved()
             opened()
             if relinked:

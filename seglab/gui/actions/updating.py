@@ -1,12 +1,13 @@
 """Makes labels for the files that are not on show, in the background."""
 
 from dataclasses import dataclass
+from functools import partial
 
-from PySide6.QtCore import QObject, Signal
+from PySide6.QtCore import Signal
 
 from seglab.core.errors import InputError, one_line
-from seglab.gui.running.workers import Job, Worker
-from seglab.gui.session import Session
+from seglab.gui.running.workers import Job
+from seglab.gui.session import Service
 from seglab.project.file import ProjectFile
 from seglab.project.inputs import Inputs, Status
 from seglab.project.labels import StoredLabels
@@ -21,16 +22,11 @@ class _Update:
     labels: StoredLabels
 
 
-class Updater(QObject):
+class Updater(Service):
     # A file has new labels.
     changed = Signal()
     # How many files got new labels, and a line on each that could not.
     finished = Signal(int, list)
-
-    def __init__(self, session: Session) -> None:
-        super().__init__(session)
-        self._session = session
-        self.worker = Worker(self, session.failed.emit)
 
     def propose(self) -> None:
         """Bring every proposal up to date, so that its confidence is known."""
@@ -38,13 +34,13 @@ class Updater(QObject):
 
     def update_all(self) -> None:
         """The painted files that are out of date too. That is one undo step."""
-        session = self._session
+        session = self.session
         if session.inputs.status is Status.OUT_OF_DATE:
             session.run()
         self._start({Status.PREDICTED, Status.OUT_OF_DATE})
 
     def _start(self, statuses: set[Status]) -> None:
-        session = self._session
+        session = self.session
         project, cache = session.edit(), session.lessons
         others = {file: session.shared_inputs.of(file) for file in project.files if file is not session.file}
         due = {file: inputs for file, inputs in others.items() if inputs.status in statuses and not inputs.is_current}
@@ -69,7 +65,7 @@ class Updater(QObject):
                     painted.append(update)
                 else:
                     job.deliver(keep_prediction, update, data)
-            job.deliver(session.when_settled, lambda painted=painted: finish(painted, problems))
+            job.deliver(session.when_settled, partial(finish, painted, problems))
 
         def keep_prediction(update: _Update, data: Data) -> None:
             if session.project is project and update.file is not session.file and self._still_applies(update):
@@ -91,7 +87,7 @@ class Updater(QObject):
 
     def _still_applies(self, update: _Update) -> bool:
         """Whether the file is as it was when its labels were begun."""
-        now, then = self._session.shared_inputs.of(update.file), update.inputs
+        now, then = self.session.shared_inputs.of(update.file), update.inputs
         if now.done or now.stored is not then.stored or now.is_painted != then.is_painted:
             return False
         kind = now.source.kind

@@ -4,15 +4,14 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QObject, Signal
+from PySide6.QtCore import Signal
 
 from seglab.core.arrays import Array, as_float32
 from seglab.gui.canvas.object_editor import ObjectEditor
 from seglab.gui.guidance import Guidance
 from seglab.gui.running.loading import view_choices
-from seglab.gui.running.workers import Job, Worker
-from seglab.gui.session import Session
-from seglab.render.camera import STANDARD_VIEWS, OrbitCamera
+from seglab.gui.session import Service, Session
+from seglab.render.camera import OrbitCamera
 from seglab.render.cloud_view import CloudStyle, CloudView
 from seglab.render.colouring import LABEL, RGB
 from seglab.render.overlay import Overlay
@@ -22,16 +21,15 @@ from seglab.render.views import view_of
 WHOLE = (0.0, 1.0)
 
 
-class Appearance(QObject):
+class Appearance(Service):
     """The choices that belong to a file are kept in its `view`, and so are saved with it."""
 
     changed = Signal()
 
     def __init__(self, session: Session, guidance: Guidance, objects: ObjectEditor) -> None:
         super().__init__(session)
-        self._session, self._guidance = session, guidance
+        self._guidance = guidance
         self._objects = objects
-        self.worker = Worker(self, session.failed.emit)
         self.shows = {"overlay": True, "outline": False, "uncertainty": False, "errors": False}
         self.modes: list[str] = []
         self.clip = [WHOLE] * 3
@@ -56,15 +54,15 @@ class Appearance(QObject):
         return usual if chosen is None else float(chosen)
 
     def value(self, name: str, default: Any) -> Any:
-        carried = self._carried.get(self._session.scene.kind, {})
-        return self._session.file.view.get(name, carried.get(name, default))
+        carried = self._carried.get(self.session.scene.kind, {})
+        return self.session.file.view.get(name, carried.get(name, default))
 
     def choose(self, **values: Any) -> None:
-        self._session.file.view.update(values)
+        self.session.file.view.update(values)
         if values.keys() & {"bands", "clip", "dimensions"}:
             self._rebuild()
         else:
-            self._carried.setdefault(self._session.scene.kind, {}).update(values)
+            self._carried.setdefault(self.session.scene.kind, {}).update(values)
         if "colour" in values:
             self._recolour()
         self._restyle()
@@ -73,44 +71,31 @@ class Appearance(QObject):
     def show(self, name: str, shown: bool) -> None:
         self.shows[name] = shown
         self._guidance.want_confidence(self.shows["uncertainty"])
-        if name == "errors" and shown and self._session.file.layers["truth"].unused:
-            self._session.say("Errors show against a truth. Load one with File > Import Labels.")
-        self._session.overlay_changed.emit()
+        if name == "errors" and shown and self.session.file.layers["truth"].unused:
+            self.session.say("Errors show against a truth. Load one with File > Import Labels.")
+        self.session.overlay_changed.emit()
 
     def overlay(self) -> Overlay:
-        session, shows = self._session, self.shows
+        session, shows = self.session, self.shows
         layers, measurer = session.file.layers, self._objects.measurer
         labels = session.labels if shows["overlay"] else None
         # Labels hold the touch-ups, but for those of the stroke in progress and while a solve is running.
         in_labels = session.file.done or not (session.project.history.is_open or session.is_solving or labels is None)
         touch_ups = layers["touch_ups"].array() if shows["overlay"] and not in_labels else None
         return Overlay(
-            session.project.classes,
-            labels,
-            layers["seeds"].array(),
-            touch_ups,
-            self._guidance.confidence if shows["uncertainty"] else None,
-            layers["truth"].array() if shows["errors"] else None,
-            session.project.hidden,
-            self.opacity,
-            shows["outline"],
-            measurer.objects.ids.ravel() if measurer.objects is not None and measurer.is_shown else None,
-            np.array(sorted(measurer.chosen), np.uint32),
-            self._objects.marked,
+            classes=session.project.classes,
+            labels=labels,
+            seeds=layers["seeds"].array(),
+            touch_ups=touch_ups,
+            confidence=self._guidance.confidence if shows["uncertainty"] else None,
+            truth=layers["truth"].array() if shows["errors"] else None,
+            hidden=session.project.hidden,
+            opacity=self.opacity,
+            outline=shows["outline"],
+            objects=measurer.objects.ids.ravel() if measurer.objects is not None and measurer.is_shown else None,
+            chosen=np.array(sorted(measurer.chosen), np.uint32),
+            draft=self._objects.marked,
         )
-
-    def look_from(self, side: str) -> None:
-        azimuth, elevation = STANDARD_VIEWS[side]
-        viewport = self._session.viewport
-        viewport.show(
-            viewport.view,
-            dataclasses.replace(viewport.camera, azimuth=azimuth, elevation=elevation),
-            fit=viewport.is_fitted,
-        )
-
-    def set_perspective(self, on: bool) -> None:
-        viewport = self._session.viewport
-        viewport.show(viewport.view, dataclasses.replace(viewport.camera, perspective=on), fit=viewport.is_fitted)
 
     def set_clip(self, axis: int, shares: tuple[float, float]) -> None:
         self.clip[axis] = shares
@@ -119,13 +104,13 @@ class Appearance(QObject):
 
     def set_section(self, shares: tuple[float, float] | None) -> None:
         """A new section stands upright and faces the camera."""
-        facing = dataclasses.replace(self._session.viewport.camera, elevation=0).axes()[2]
+        facing = dataclasses.replace(self.session.viewport.camera, elevation=0).axes()[2]
         self.section = shares and (self.section[0] if self.section else facing, shares)
         self._restyle()
 
     def _opened(self) -> None:
         self.worker.cancel()
-        view = self._session.viewport.view
+        view = self.session.viewport.view
         self.clip, self.section = [WHOLE] * 3, None
         self.modes = list(view.colour_modes) if view else []
         if self.colour_mode != LABEL:
@@ -134,7 +119,7 @@ class Appearance(QObject):
         self.changed.emit()
 
     def _restyle(self) -> None:
-        session, viewport = self._session, self._session.viewport
+        session, viewport = self.session, self.session.viewport
         view, up = viewport.view, session.settings.graph.up
         session.overlay_changed.emit()
         if not isinstance(view, CloudView):
@@ -151,15 +136,14 @@ class Appearance(QObject):
             self.value("point_size", 1.0), self.value("shading", True), as_float32(slabs).reshape(-1, 4),
             session.labels if hidden else None, hidden,
         )  # fmt: skip
-        if (new.point_size, new.shading, new.hidden) != (old.point_size, old.shading, old.hidden) or not np.array_equal(
-            new.slabs, old.slabs
-        ):
+        is_restyled = (new.point_size, new.shading, new.hidden) != (old.point_size, old.shading, old.hidden)
+        if is_restyled or not np.array_equal(new.slabs, old.slabs):
             viewport.restyle(at_once=True)
         elif new.labels is not old.labels:
             viewport.restyle()
 
     def _recolour(self) -> None:
-        viewport, mode, options = self._session.viewport, self.colour_mode, self._session.settings.graph
+        viewport, mode, options = self.session.viewport, self.colour_mode, self.session.settings.graph
         view = viewport.view
         if not isinstance(view, CloudView):
             return
@@ -168,13 +152,12 @@ class Appearance(QObject):
             view.colours = colours
             viewport.restyle()
 
-        def work(job: Job) -> None:
-            job.deliver(apply, view.colouring.colours(mode, options, job.progress))
-
-        self.worker.submit(work, queue=True)
+        self.worker.submit(
+            lambda job: job.deliver(apply, view.colouring.colours(mode, options, job.progress)), queue=True
+        )
 
     def _rebuild(self) -> None:
-        session = self._session
+        session = self.session
         scene, choices = session.scene, view_choices(session.file)
 
         def apply(view: View) -> None:
@@ -182,7 +165,4 @@ class Appearance(QObject):
             session.viewport.show(view, session.viewport.camera if same_place else None)
             self._opened()
 
-        def work(job: Job) -> None:
-            job.deliver(apply, view_of(scene, choices, job.progress))
-
-        self.worker.submit(work)
+        self.worker.submit(lambda job: job.deliver(apply, view_of(scene, choices, job.progress)))

@@ -7,7 +7,6 @@ from PySide6.QtCore import QEvent, QPointF, Qt, Signal
 from PySide6.QtGui import (
     QEnterEvent,
     QFocusEvent,
-    QImage,
     QKeyEvent,
     QMouseEvent,
     QNativeGestureEvent,
@@ -22,6 +21,7 @@ from seglab.core.arrays import Array
 from seglab.gui.canvas.tools import Tool, draw_ring
 from seglab.gui.viewport import Viewport
 from seglab.gui.widgets import theme
+from seglab.gui.widgets.controls import image_of
 from seglab.gui.widgets.fields import is_being_typed_in
 from seglab.render.cloud_view import CloudView
 from seglab.render.overlay import Overlay, compose
@@ -59,21 +59,19 @@ class Canvas(QWidget):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         self._report_size()
-        frame, view = self.viewport.frame(), self.viewport.view
+        frame = self.viewport.frame()
         if frame is not None and self._picture is None:
             self._picture = compose(frame, self._overlay(), int(theme.current().canvas[1:], 16))
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), theme.current().canvas)
-            if frame is None or view is None or self._picture is None:
+            if frame is None or self._picture is None:
                 return
-            image = QImage(self._picture.data, self._picture.shape[1], len(self._picture), QImage.Format.Format_RGB32)
+            image = image_of(self._picture)
             image.setDevicePixelRatio(frame.scale)
             painter.drawImage(QPointF(0, 0), image)
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             if self.marked is not None:
-                draw_ring(
-                    painter, np.array(view.position_of(frame.camera, frame.size, self.marked)), 22, "#ffffff", 2.5
-                )
+                draw_ring(painter, self.viewport.position_of(self.marked), 22, "#ffffff", 2.5)
             if self.tool:
                 self.tool.draw(painter, None if self._space or self._drag in ("pan", "orbit") else self._cursor)
 
@@ -107,7 +105,7 @@ class Canvas(QWidget):
             return
         if self._drag == "tool" and self.tool:
             self.tool.drag(self._cursor)
-        self.hovered.emit(self.element_at(self._cursor))
+        self.hovered.emit(self.viewport.element_at(self._cursor))
         self.update()
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
@@ -119,7 +117,7 @@ class Canvas(QWidget):
         self.update()
 
     def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
-        view, element = self.viewport.view, self.element_at(_position(event))
+        view, element = self.viewport.view, self.viewport.element_at(_position(event))
         with_tool = self.tool if event.button() == _BUTTON.LeftButton and not self._space else None
         if with_tool and with_tool.finish():
             self.update()
@@ -171,15 +169,11 @@ class Canvas(QWidget):
             self.hovered.emit(None)
             self.update()
 
-    def element_at(self, position: Array) -> int | None:
-        frame, view = self.viewport.frame(), self.viewport.view
-        return view.element_at(frame, *position.tolist()) if frame and view else None
-
     def _zoom(self, factor: float, position: QPointF) -> None:
         if self.viewport.view is None or self._drag == "tool":
             return
         (width, height), camera, view = self.viewport.size, self.viewport.camera, self.viewport.view
-        if (element := self.element_at(np.array([position.x(), position.y()]))) is not None:
+        if (element := self.viewport.element_at(np.array([position.x(), position.y()]))) is not None:
             camera = view.focused_on(camera, element)
         self.viewport.move(camera.zoomed(factor, position.x() - width / 2, position.y() - height / 2))
 
@@ -191,9 +185,8 @@ class Canvas(QWidget):
         self._set_cursor()
 
     def _set_cursor(self) -> None:
-        self.setCursor(
-            Qt.CursorShape.OpenHandCursor if self._space or self.tool is None else Qt.CursorShape.CrossCursor
-        )
+        moves_view = self._space or self.tool is None
+        self.setCursor(Qt.CursorShape.OpenHandCursor if moves_view else Qt.CursorShape.CrossCursor)
         self.update()
 
 

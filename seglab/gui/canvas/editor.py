@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
-from PySide6.QtCore import QObject, QTimer, Signal
+from PySide6.QtCore import Signal
 
 from seglab.core.arrays import Array
-from seglab.gui.running.workers import Job, Worker
-from seglab.gui.session import Session
+from seglab.gui.running.workers import Job
+from seglab.gui.session import Service, Session
+from seglab.gui.widgets.controls import timer
 from seglab.pipeline.kinds import kind_of
 from seglab.project.inputs import Status
 from seglab.render.regions import Region
@@ -20,31 +21,28 @@ _SPELL_SECONDS = 0.012
 _BATCH = 200_000
 
 
-class Editor(QObject):
+class Editor(Service):
     """The current class and the brush, and the queue of paint still to be applied."""
 
     changed = Signal()
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.session = session
         self.class_id = 1
         # The brush's width on the screen.
         self.width = 12
         self.touch_up = self.through = False
-        self.finder = Worker(self, session.failed.emit)
         self._queue: deque[Iterator[object]] = deque()
         self._stroking = False
         self._project = session.project
-        self._timer = QTimer(self, singleShot=True, interval=0)
-        self._timer.timeout.connect(self._work)
+        self._timer = timer(self, 0, self._work)
         session.settling.connect(self.settle)
         session.edited.connect(self._keep_class_valid)
         session.opened.connect(self._start_on_first_class)
 
     @property
     def busy(self) -> bool:
-        return bool(self._queue) or self.finder.busy
+        return bool(self._queue) or self.worker.busy
 
     def choose(self, class_id: int) -> None:
         self.class_id = class_id
@@ -53,6 +51,12 @@ class Editor(QObject):
     def resize(self, width: int) -> None:
         self.width = min(max(width, SMALLEST_BRUSH), LARGEST_BRUSH)
         self.changed.emit()
+
+    def set_touch_up(self, on: bool) -> None:
+        self.touch_up = on
+
+    def set_through(self, on: bool) -> None:
+        self.through = on
 
     def colour(self) -> str:
         entry = self.session.project.class_of(self.class_id)
@@ -74,13 +78,9 @@ class Editor(QObject):
         return self._stroking
 
     def paint(self, region: Region, *, erasing: bool = False) -> None:
-        frame, view = self.session.viewport.frame(), self.session.viewport.view
-        if self._stroking and frame and view:
-            self._add(
-                self._painting(
-                    view.select(frame, region, through=self.through), 0 if erasing else self.class_id, self.touch_up
-                )
-            )
+        if self._stroking:
+            batches = self.session.viewport.select(region, through=self.through)
+            self._add(self._painting(batches, 0 if erasing else self.class_id, self.touch_up))
 
     def end(self) -> None:
         if self._stroking:
@@ -94,7 +94,7 @@ class Editor(QObject):
 
     def settle(self) -> None:
         """Finish at once whatever is under way, before something else changes the project."""
-        self.finder.cancel()
+        self.worker.cancel()
         self.end()
         self._work(np.inf)
 
@@ -106,20 +106,18 @@ class Editor(QObject):
             return
 
         def find(job: Job) -> None:
-            members = kind_of(scene).connected_region(scene, labels, element, options, job.progress)
-            job.deliver(apply, members)
+            job.deliver(apply, kind_of(scene).connected_region(scene, labels, element, options, job.progress))
 
         def apply(members: Array) -> None:
             # As strokes, it would teach, and so recolour its look-alikes.
             touch_up = self.touch_up or session.settings.model.everywhere
             if self.begin("Take region", touch_up=touch_up):
                 view = session.viewport.view
-                self._add(
-                    self._painting(map(view.shown if view else np.asarray, _batches(members)), self.class_id, touch_up)
-                )
+                batches = map(view.shown if view else np.asarray, _batches(members))
+                self._add(self._painting(batches, self.class_id, touch_up))
                 self.end()
 
-        self.finder.submit(find)
+        self.worker.submit(find)
 
     def _painting(self, batches: Iterable[Array], class_id: int, touch_up: bool) -> Iterator[None]:
         project, valid = self.session.project, self.session.scene.valid

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from PySide6.QtCore import QObject, Signal
+from PySide6.QtCore import Signal
 
 from seglab.base.clicks import Clicks
 from seglab.core.arrays import Array
@@ -14,7 +14,8 @@ from seglab.core.errors import InputError
 from seglab.gui.canvas.editor import Editor
 from seglab.gui.measuring import Measurer
 from seglab.gui.running import warmup_jobs
-from seglab.gui.running.workers import Job, Worker
+from seglab.gui.running.workers import Job
+from seglab.gui.session import Service
 from seglab.objects.objects import Objects
 from seglab.objects.selecting import selected
 from seglab.pipeline.kinds import kind_of
@@ -24,6 +25,7 @@ from seglab.render.regions import Dab, Region, sides_of
 
 _NONE = np.empty(0, np.int64)
 _OTHER_GUESSES = "Shift+O goes between a part and the whole. "
+_DONE = "This file is marked as done, so its objects stay as they are. Press D to lift the mark."
 _HINT = "Click to add a part or to take one away. Enter accepts the object, and Esc drops it."
 
 
@@ -44,30 +46,27 @@ class Draft:
         return bool(place < len(self.elements) and self.elements[place] == element)
 
     def for_scene(self, learned: bool) -> Clicks:
-        inside, outside = (
-            np.array([one for one, side in self.clicks if side is wanted], np.int64) for wanted in (True, False)
-        )
+        inside = np.array([element for element, is_inside in self.clicks if is_inside], np.int64)
+        outside = np.array([element for element, is_inside in self.clicks if not is_inside], np.int64)
         return Clicks(inside, outside, self.within, learned, self.guess)
 
 
-class ObjectEditor(QObject):
+class ObjectEditor(Service):
     """Its steps wait their turn, so that each acts on what the one before has made."""
 
     changed = Signal()
 
     def __init__(self, editor: Editor, measurer: Measurer) -> None:
-        super().__init__(editor)
+        super().__init__(editor.session)
         self.editor = editor
         self.measurer = measurer
-        self._session = editor.session
-        self.worker = Worker(self, self._session.failed.emit)
         # The last is on show.
         self._drafts: list[Draft] = []
         # Flat; marks its elements.
         self.marked: Array | None = None
-        self._session.opened.connect(self.drop)
-        self._session.concluding.connect(self._accept_any)
-        self._session.awaited.append(self.worker)
+        self.session.opened.connect(self.drop)
+        self.session.concluding.connect(self._accept_any)
+        self.session.awaited.append(self.worker)
 
     @property
     def draft(self) -> Draft:
@@ -75,7 +74,7 @@ class ObjectEditor(QObject):
 
     def get_ready(self) -> None:
         """So that the first click is as quick as the rest."""
-        session = self._session
+        session = self.session
         scene, options, learned = session.scene, session.settings.graph, session.settings.model.learned
 
         def work(job: Job) -> None:
@@ -91,8 +90,8 @@ class ObjectEditor(QObject):
         def extended(objects: Objects | None) -> None:
             draft = self.draft
             clicked = np.array([element])
-            if not len(object_edits.free_to_take(self._session.file, objects, clicked, clicked)):
-                self._session.say("That is an object already. To make it again, pick it (K) and press Delete first.")
+            if not len(object_edits.free_to_take(self.session.file, objects, clicked, clicked)):
+                self.session.say("That is an object already. To make it again, pick it (K) and press Delete first.")
                 return
             others = tuple(click for click in draft.clicks if click[0] != element)
             self._select(dataclasses.replace(draft, clicks=(*others, (element, not draft.holds(element)))), objects)
@@ -105,7 +104,7 @@ class ObjectEditor(QObject):
             if self._has_other_guesses(draft):
                 self._select(dataclasses.replace(draft, guess=draft.guess + 1), objects)
             else:
-                self._session.say("This needs the learned model, and an object of just one click (O).")
+                self.session.say("This needs the learned model, and an object of just one click (O).")
 
         self._edit(other)
 
@@ -114,7 +113,7 @@ class ObjectEditor(QObject):
         self._edit(lambda objects: self._select(dataclasses.replace(self.draft, within=within), objects))
 
     def take_back(self) -> None:
-        self._session.when_settled(lambda: self._show(self._drafts[:-1]))
+        self.session.when_settled(lambda: self._show(self._drafts[:-1]))
 
     def drop(self) -> bool:
         """Returns whether there was anything to drop."""
@@ -125,7 +124,7 @@ class ObjectEditor(QObject):
 
     def accept(self) -> None:
         def make(objects: Objects | None) -> None:
-            session, elements = self._session, self.draft.elements
+            session, elements = self.session, self.draft.elements
             if len(elements):
                 with session.project.step("Make object"):
                     object_edits.make_object(session.project, session.file, objects, elements, self._class_for_new())
@@ -151,7 +150,7 @@ class ObjectEditor(QObject):
 
     def split(self, stroke: Array) -> None:
         """Each object that a stroke on the screen goes across; or only those that are picked, if any is."""
-        session = self._session
+        session = self.session
         view, camera, size = session.viewport.view, session.viewport.camera, session.viewport.size
         assert view is not None
         dabs = [Dab(np.array(ends), view.cut_radius(camera)) for ends in pairwise(stroke)]
@@ -181,12 +180,12 @@ class ObjectEditor(QObject):
 
     def reclassify(self) -> None:
         class_id = self.editor.class_id
-        if class_id in self._session.project.locked:
+        if class_id in self.session.project.locked:
             raise InputError("this class is locked. Unlock it, or choose another")
         self._edit_chosen(partial(object_edits.reclassify_objects, class_id=class_id))
 
     def _has_other_guesses(self, draft: Draft) -> bool:
-        return self._session.settings.model.learned and len(draft.clicks) == 1 and draft.within is None
+        return self.session.settings.model.learned and len(draft.clicks) == 1 and draft.within is None
 
     def _accept_any(self) -> None:
         if self._drafts:
@@ -194,10 +193,8 @@ class ObjectEditor(QObject):
 
     def _edit(self, action: Callable[[Objects | None], object]) -> None:
         def checked(objects: Objects | None) -> None:
-            if self._session.file.done:
-                self._session.say(
-                    "This file is marked as done, so its objects stay as they are. Press D to lift the mark."
-                )
+            if self.session.file.done:
+                self.session.say(_DONE)
             else:
                 action(objects)
 
@@ -205,7 +202,7 @@ class ObjectEditor(QObject):
 
     def _edit_chosen(self, change: Callable[..., object]) -> None:
         def apply(objects: Objects | None) -> None:
-            session = self._session
+            session = self.session
             if objects is None or not self.measurer.chosen:
                 session.say("Pick some objects first: with the pick tool (K), or in the table.")
             else:
@@ -214,7 +211,7 @@ class ObjectEditor(QObject):
         self._edit(apply)
 
     def _select(self, draft: Draft, objects: Objects | None) -> None:
-        session = self._session
+        session = self.session
         scene, options, file, view = session.scene, session.settings.graph, session.file.copy(), session.viewport.view
         clicks = draft.for_scene(session.settings.model.learned)
 
@@ -232,20 +229,18 @@ class ObjectEditor(QObject):
 
     def _show(self, drafts: list[Draft]) -> None:
         self._drafts = drafts
-        self.marked = np.zeros(self._session.scene.size, bool) if drafts else None
+        self.marked = np.zeros(self.session.scene.size, bool) if drafts else None
         if self.marked is not None:
             self.marked[self.draft.elements] = True
         self.changed.emit()
 
     def _under(self, region: Region) -> Array:
-        """In order, with the points behind those in sight."""
-        frame, view = self._session.viewport.frame(), self._session.viewport.view
-        assert frame and view
-        return np.sort(np.concatenate([_NONE, *view.select(frame, region, through=True)]))
+        """Return the elements under a region, in order, with the points behind the visible ones."""
+        return np.sort(np.concatenate([_NONE, *self.session.viewport.select(region, through=True)]))
 
     def _class_for_new(self) -> int:
         """The current one, unless that is background or locked."""
-        project = self._session.project
+        project = self.session.project
         able = [entry.id for entry in project.classes if not (entry.is_background or entry.id in project.locked)]
         if self.editor.class_id not in able:
             self.editor.choose(able[0] if able else add_class(project).id)

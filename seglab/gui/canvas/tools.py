@@ -2,25 +2,28 @@
 
 import numpy as np
 from PySide6.QtCore import QPointF, Qt
-from PySide6.QtGui import QColor, QPainter, QPen
+from PySide6.QtGui import QColor, QGuiApplication, QPainter, QPen
 
 from seglab.core.arrays import Array
 from seglab.gui.canvas.editor import Editor
+from seglab.gui.canvas.object_editor import ObjectEditor
 from seglab.render.image_view import FlatCamera
 from seglab.render.regions import Dab, Polygon, corners
 
 # In logical pixels.
-_SMALLEST_RING, CLICK = 3.0, 4.0
+_SMALLEST_RING, _CLICK = 3.0, 4.0
+_KEYS = Qt.KeyboardModifier
+_INSIDE, _OUTSIDE = "#3ddc84", "#ff5060"
 
 
-def pens(colour: str, width: float) -> tuple[QPen, QPen]:
+def _pens(colour: str, width: float) -> tuple[QPen, QPen]:
     """A dark line under a bright one shows on any picture."""
     return QPen(QColor(0, 0, 0, 200), width + 2), QPen(QColor(colour), width)
 
 
 def draw_ring(painter: QPainter, centre: Array, radius: float, colour: str, width: float = 1.5) -> None:
     painter.setBrush(Qt.BrushStyle.NoBrush)
-    for pen in pens(colour, width):
+    for pen in _pens(colour, width):
         painter.setPen(pen)
         painter.drawEllipse(QPointF(*centre), radius, radius)
 
@@ -30,6 +33,7 @@ class Tool:
 
     def __init__(self, editor: Editor) -> None:
         self.editor = editor
+        self.viewport = editor.session.viewport
         self._step_before: object = None
 
     def press(self, position: Array) -> None:
@@ -65,11 +69,6 @@ class Tool:
             self.editor.session.undo()
             history.redoable.pop()
 
-    def _element_at(self, position: Array) -> int | None:
-        viewport = self.editor.session.viewport
-        frame = viewport.frame()
-        return viewport.view.element_at(frame, *position.tolist()) if viewport.view and frame else None
-
 
 class Brush(Tool):
     erasing = False
@@ -100,12 +99,8 @@ class Brush(Tool):
 
     def draw(self, painter: QPainter, cursor: Array | None) -> None:
         if cursor is not None:
-            draw_ring(
-                painter,
-                cursor,
-                max(self.editor.width / 2, _SMALLEST_RING),
-                "#ffffff" if self.erasing else self.editor.colour(),
-            )
+            colour = "#ffffff" if self.erasing else self.editor.colour()
+            draw_ring(painter, cursor, max(self.editor.width / 2, _SMALLEST_RING), colour)
 
 
 class Eraser(Brush):
@@ -144,14 +139,14 @@ class Lasso(Tool):
             tint, points = QColor(self.editor.colour()), [QPointF(*point) for point in self.outline(cursor)]
             tint.setAlpha(40)
             painter.setBrush(tint)
-            for pen in pens(self.editor.colour(), 1.5):
+            for pen in _pens(self.editor.colour(), 1.5):
                 painter.setPen(pen)
                 painter.drawPolygon(points, Qt.FillRule.WindingFill)
 
     def _complete(self) -> None:
         outline = self.outline(None) if self.points else np.zeros((1, 2))
         self.points = []
-        if len(outline) > 2 and np.ptp(outline, axis=0).max() >= CLICK:
+        if len(outline) > 2 and np.ptp(outline, axis=0).max() >= _CLICK:
             self.apply(outline)
 
 
@@ -164,7 +159,7 @@ class PolygonTool(Lasso):
     """On an image the corners stay on their pixels, so the view may be moved between clicks."""
 
     def press(self, position: Array) -> None:
-        if len(self.points) > 2 and np.linalg.norm(self.outline(None)[0] - position) < 2 * CLICK:
+        if len(self.points) > 2 and np.linalg.norm(self.outline(None)[0] - position) < 2 * _CLICK:
             self._complete()
         else:
             scale, offset = self._to_screen()
@@ -191,31 +186,111 @@ class PolygonTool(Lasso):
         return np.array([*(point * scale + offset for point in self.points), *([] if cursor is None else [cursor])])
 
     def _to_screen(self) -> tuple[float, Array]:
-        viewport = self.editor.session.viewport
-        camera = viewport.camera
-        return (
-            (camera.zoom, -camera.zoom * camera.corner(viewport.size))
-            if isinstance(camera, FlatCamera)
-            else (1, np.zeros(2))
-        )
+        camera = self.viewport.camera
+        if isinstance(camera, FlatCamera):
+            return camera.zoom, -camera.zoom * camera.corner(self.viewport.size)
+        return 1, np.zeros(2)
 
 
 class RegionTool(Tool):
     def press(self, position: Array) -> None:
         super().press(position)
-        if (element := self._element_at(position)) is not None:
+        if (element := self.viewport.element_at(position)) is not None:
             self.editor.take_region(element)
 
 
 class Picker(Tool):
     def press(self, position: Array) -> None:
         super().press(position)
-        element = self._element_at(position)
+        element = self.viewport.element_at(position)
         if element is not None and (label := self.editor.session.label_at(element)):
             self.editor.choose(label)
+
+
+class _ClickOrDrag(Lasso):
+    def __init__(self, objects: ObjectEditor) -> None:
+        super().__init__(objects.editor)
+        self.objects = objects
+
+    def release(self, position: Array) -> None:
+        if self.points and np.ptp([*self.points, position], axis=0).max() < _CLICK:
+            self.points = []
+            self.click(self.viewport.element_at(position))
+        else:
+            super().release(position)
+
+    def click(self, element: int | None) -> None: ...
+
+    def take_back_click(self) -> None:
+        self.points = []
+
+
+class ObjectTool(_ClickOrDrag):
+    """A drag is a box, or with Shift a lasso."""
+
+    _is_lasso = False
+
+    def press(self, position: Array) -> None:
+        super().press(position)
+        self._is_lasso = _is_held(_KEYS.ShiftModifier)
+
+    def click(self, element: int | None) -> None:
+        if element is not None:
+            self.objects.click(element)
+
+    def outline(self, cursor: Array | None) -> Array:
+        return np.array(self.points) if self._is_lasso else corners(self.points[0], self.points[-1])
+
+    def apply(self, outline: Array) -> None:
+        self.objects.confine(Polygon(outline))
+
+    def accept(self) -> None:
+        self.objects.accept()
+
+    def step_back(self) -> None:
+        self.objects.take_back()
+
+    def cancel(self) -> bool:
+        return super().cancel() or self.objects.drop()
+
+    def take_back_click(self) -> None:
+        self.objects.take_back()
+
+    def draw(self, painter: QPainter, cursor: Array | None) -> None:
+        super().draw(painter, cursor)
+        for element, is_inside in self.objects.draft.clicks:
+            draw_ring(painter, self.viewport.position_of(element), 3, _INSIDE if is_inside else _OUTSIDE, 3)
+
+
+class PickTool(_ClickOrDrag):
+    """With Ctrl or Shift, it adds to those that are picked."""
+
+    def click(self, element: int | None) -> None:
+        self.objects.pick(element, adding=_is_held(_KEYS.ControlModifier | _KEYS.ShiftModifier))
+
+    def outline(self, cursor: Array | None) -> Array:
+        return corners(self.points[0], self.points[-1])
+
+    def apply(self, outline: Array) -> None:
+        self.objects.pick_within(Polygon(outline), adding=_is_held(_KEYS.ControlModifier | _KEYS.ShiftModifier))
+
+
+class SplitTool(_ClickOrDrag):
+    def apply(self, outline: Array) -> None:
+        self.objects.split(outline)
+
+    def draw(self, painter: QPainter, cursor: Array | None) -> None:
+        for pen in _pens("#ffffff", 1.5):
+            painter.setPen(pen)
+            painter.drawPolyline([QPointF(*point) for point in self.points])
+
+
+def _is_held(keys: Qt.KeyboardModifier) -> bool:
+    return bool(QGuiApplication.keyboardModifiers() & keys)
 
 
 TOOL_CLASSES: dict[str, type[Tool]] = {
     "brush": Brush, "eraser": Eraser, "lasso": Lasso, "polygon": PolygonTool, "rectangle": Rectangle,
     "region": RegionTool, "picker": Picker,
 }  # fmt: skip
+OBJECT_TOOLS: dict[str, type[_ClickOrDrag]] = {"object": ObjectTool, "pick": PickTool, "split": SplitTool}

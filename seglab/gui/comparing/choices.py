@@ -4,14 +4,13 @@ from collections.abc import Iterable
 
 from PySide6.QtCore import QSignalBlocker
 from PySide6.QtGui import QPalette
-from PySide6.QtWidgets import QCheckBox, QLineEdit, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QLineEdit, QWidget
 
 from seglab.base.options import Switches
 from seglab.core.errors import InputError
 from seglab.core.options import value_from_text
-from seglab.gui.widgets.forms import narrow_combo
-from seglab.gui.widgets.messages import plain_label, tooltip
-from seglab.gui.widgets.properties import configured
+from seglab.gui.widgets.controls import NO_MARGINS, STRETCH, check_box, column, narrow_combo, with_tip
+from seglab.gui.widgets.messages import plain_label
 from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.settings import PRESET_OPTIONS, Settings
 from seglab.scenes.scene import Scene
@@ -29,28 +28,19 @@ class Choices(QWidget):
         self._scene = scene
         self.settings = settings
         self.ticks = {
-            name: configured(QCheckBox(method.title), checked=name in ticked, toolTip=tooltip(method.summary))
+            name: check_box(method.title, tip=method.summary, checked=name in ticked)
             for name, method in METHODS.items()
         }
         about = Switches.descriptions()["published"]
-        self.published = configured(
-            QCheckBox(about.label), checked=settings.switches.published, toolTip=tooltip(about.help)
-        )
+        self.published = check_box(about.label, tip=about.help, checked=settings.switches.published)
         self.varied = narrow_combo()
-        self.values = QLineEdit()
-        self.values.setToolTip("Separated by spaces")
+        self.values = with_tip(QLineEdit(), "Separated by spaces")
         self.hint = plain_label(wrap=True)
         self.hint.setForegroundRole(QPalette.ColorRole.PlaceholderText)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(3)
+        below = self.published, plain_label("Vary"), self.varied, self.values, self.hint
+        self.setLayout(column(*self.ticks.values(), 8, *below, STRETCH, margins=NO_MARGINS, spacing=3))
         for tick in self.ticks.values():
-            column.addWidget(tick)
             tick.toggled.connect(self._list_settings)
-        column.addSpacing(8)
-        for widget in (self.published, plain_label("Vary"), self.varied, self.values, self.hint):
-            column.addWidget(widget)
-        column.addStretch()
         self.varied.currentIndexChanged.connect(self._suggest_values)
         self.published.toggled.connect(self._suggest_values)
         self._list_settings()

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QDialog, QHBoxLayout, QPushButton, QSplitter, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QDialog, QSplitter
 
 from seglab.core.arrays import Array
 from seglab.core.classes import LabelClass
@@ -14,13 +14,13 @@ from seglab.gui.actions.saving import Saver
 from seglab.gui.canvas.appearance import Appearance
 from seglab.gui.comparing.choices import Choices
 from seglab.gui.comparing.figures import Figures
-from seglab.gui.comparing.panes import Pane, PaneGrid
-from seglab.gui.comparing.replay import Replay
+from seglab.gui.comparing.panes import Pane, PaneGrid, Replay
 from seglab.gui.dialogs.paths import ask_save_path_of_type, may_replace
 from seglab.gui.running import warmup_jobs
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
 from seglab.gui.viewport import Viewport
+from seglab.gui.widgets.controls import column, holder, push_button, row
 from seglab.gui.widgets.messages import counted, plain_label, report, sentence
 from seglab.io.writers import completed
 from seglab.pipeline.kinds import kind_of
@@ -40,18 +40,11 @@ _CHOICES_WIDTH = 180
 
 
 class CompareDialog(QDialog):
-    def __init__(
-        self,
-        parent: QWidget,
-        session: Session,
-        appearance: Appearance,
-        saver: Saver,
-        experiment: Experiment | None = None,
-    ) -> None:
-        super().__init__(parent, Qt.WindowType.Window)
+    def __init__(self, session: Session, appearance: Appearance, saver: Saver, experiment: Experiment | None) -> None:
+        super().__init__(session.window, Qt.WindowType.Window)
         self.setWindowTitle(experiment.title if experiment else f"Compare solvers on {session.file.title}")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.resize(parent.size() * 0.95)
+        self.resize(session.window.size() * 0.95)
         self._session = session
         self._appearance = appearance
         self._saver = saver
@@ -110,9 +103,8 @@ class CompareDialog(QDialog):
 
     def export(self) -> None:
         start = self._saver.suggested("", "-comparison")
-        if (
-            path := ask_save_path_of_type(self, "Export a figure, with its table and curves", start, _FILE_TYPES)
-        ) is None:
+        path = ask_save_path_of_type(self, "Export a figure, with its table and curves", start, _FILE_TYPES)
+        if path is None:
             return
         paths = ReportPaths.of(path)
         guard = guard_of(self._session.project).replacing(paths)
@@ -126,10 +118,9 @@ class CompareDialog(QDialog):
         in_the_way = " and ".join(target.name for target in paths[1:] if target.exists())
         if in_the_way and not may_replace(self, f"The comparison's figures would replace {in_the_way}."):
             return
-        assert self.viewport.view is not None
-        exported = Report(
-            self.viewport.view, self.viewport.camera, self.runs, self._classes(), self._seeds, self._truth
-        )
+        view, camera = self.viewport.view, self.viewport.camera
+        assert view is not None
+        exported = Report(view, camera, self.runs, self._classes(), self._seeds, self._truth)
 
         def work(job: Job) -> None:
             self.worker.join()
@@ -166,9 +157,8 @@ class CompareDialog(QDialog):
 
     def _classes(self) -> tuple[LabelClass, ...]:
         """With those of any regions that only the comparison has."""
-        return completed(
-            self._session.project.classes, np.arange(1, (self.choices.base.regions or 0) + 1, dtype=np.uint16)
-        )
+        region_ids = np.arange(1, (self.choices.base.regions or 0) + 1, dtype=np.uint16)
+        return completed(self._session.project.classes, region_ids)
 
     def _start(self, runs: list[Run]) -> None:
         session = self._session
@@ -253,29 +243,16 @@ class CompareDialog(QDialog):
         self.painter.submit(work)
 
     def _lay_out(self) -> None:
-        run_button = QPushButton("Run", default=True)
-        run_button.clicked.connect(self.run)
-        export_button = QPushButton("Export…", autoDefault=False)
-        export_button.clicked.connect(self.export)
-        side = QVBoxLayout()
-        side.addWidget(self.choices, 1)
-        for widget in (self.choices, self.status, run_button, export_button):
+        run_button = push_button("Run", self.run)
+        run_button.setDefault(True)
+        side = self.choices, self.status, run_button, push_button("Export…", self.export)
+        for widget in side:
             widget.setFixedWidth(_CHOICES_WIDTH)
-        for widget in (self.status, run_button, export_button):
-            side.addWidget(widget)
-        upper = QWidget()
-        column = QVBoxLayout(upper)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addWidget(self.look_for)
-        column.addWidget(self.grid, 1)
-        column.addWidget(self.replay)
         splitter = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
-        splitter.addWidget(upper)
+        splitter.addWidget(holder(column(self.look_for, self.grid, self.replay, grow=self.grid)))
         splitter.addWidget(self.figures)
         splitter.setSizes([2100, 1000])
-        row = QHBoxLayout(self)
-        row.addLayout(side)
-        row.addWidget(splitter, 1)
+        self.setLayout(row(column(*side, grow=self.choices), splitter, grow=splitter))
         self.look_for.setVisible(bool(self.look_for.text()))
 
 

@@ -3,20 +3,12 @@
 from collections.abc import Sequence
 from html import escape
 
-from PySide6.QtWidgets import (
-    QGridLayout,
-    QHeaderView,
-    QSizePolicy,
-    QTableWidget,
-    QTableWidgetItem,
-    QTabWidget,
-    QTextBrowser,
-    QWidget,
-)
+from PySide6.QtWidgets import QGridLayout, QHeaderView, QSizePolicy, QTableWidgetItem, QTabWidget, QTextBrowser, QWidget
 
 from seglab.gui.widgets import theme
+from seglab.gui.widgets.controls import read_only_table
 from seglab.gui.widgets.messages import plain_label, tooltip
-from seglab.gui.widgets.plot import Curve, Plot
+from seglab.gui.widgets.plot import Plot
 from seglab.solvers.registry import METHODS
 from seglab.study.charts import CHARTS, colour_of
 from seglab.study.runs import Run
@@ -42,13 +34,11 @@ class Figures(QTabWidget):
         self.stages.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         grid.addWidget(self.stages, 1, 0, 1, len(CHARTS))
         grid.setRowStretch(0, 1)
-        self.table = QTableWidget()
-        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.table = read_only_table()
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.table.horizontalHeader().setStretchLastSection(True)
         self.table.verticalHeader().setMinimumSectionSize(18)
         self.table.verticalHeader().setDefaultSectionSize(18)
-        self.table.verticalHeader().hide()
         self.glossary = QTextBrowser()
         self.glossary.setHtml(_glossary())
         self.addTab(curves, "Curves")
@@ -58,11 +48,7 @@ class Figures(QTabWidget):
     def present(self, runs: Sequence[Run], names: dict[int, str]) -> None:
         for chart, plot in self.plots.items():
             lines = chart.lines(runs)
-            curves = [
-                Curve(list(line.x), list(line.y), line.colour, line.is_level, line.marks, line.is_level)
-                for line in lines
-            ]
-            plot.present(curves, log_x=chart.by_step, log_y=chart.is_log(lines))
+            plot.present(lines, log_x=chart.by_step, log_y=chart.is_log(lines))
         stages = [f"◇ {sentence}" for sentence in stages_in_words(runs)]
         self.stages.setText("\n".join(stages[:2]))
         self.stages.setToolTip(tooltip(" ".join(stages)))

@@ -1,23 +1,24 @@
-"""The linked views of a comparison."""
+"""The linked views of a comparison, and the slider that replays its runs."""
 
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QGridLayout, QLabel, QSizePolicy, QToolButton, QWidget
+from PySide6.QtWidgets import QGridLayout, QLabel, QSizePolicy, QWidget
 
 from seglab.gui.canvas.canvas import Canvas
 from seglab.gui.viewport import Viewport
 from seglab.gui.widgets import theme
+from seglab.gui.widgets.controls import NO_MARGINS, push_button, row, slider, timer, tool_button, with_tip
 from seglab.gui.widgets.messages import plain_label, tooltip
-from seglab.gui.widgets.properties import configured
 from seglab.pipeline.result import Result
 from seglab.render.overlay import Overlay
 from seglab.study.charts import colour_of
 from seglab.study.runs import Run
 
 _MOST_IN_ONE_ROW = 3
+_STEP_MS = 140
 
 
 class Pane(QWidget):
@@ -28,12 +29,11 @@ class Pane(QWidget):
         self.canvas = Canvas(viewport, lambda: self.overlay)
         self.canvas.use(None)
         self.canvas.setMinimumSize(80, 60)
-        self.title = configured(plain_label(title, wrap=True), toolTip=tooltip(f"{title}. {about}"))
+        self.title = with_tip(plain_label(title, wrap=True), f"{title}. {about}")
         self.caption = plain_label()
         self.swatch = QLabel()
-        self.adopt = configured(
-            QToolButton(), text="Adopt", enabled=False, toolTip="Use these settings in the main window"
-        )
+        self.adopt = tool_button("Adopt", tip="Use these settings in the main window")
+        self.adopt.setEnabled(False)
         for label in (self.title, self.caption):
             label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.title.setAlignment(Qt.AlignmentFlag.AlignVCenter)
@@ -85,7 +85,45 @@ class PaneGrid(QWidget):
         columns = math.ceil(len(self.panes) / rows)
         for column in range(max(self._grid.columnCount(), columns)):
             self._grid.setColumnStretch(column, column < columns)
-        for row in range(2):
-            self._grid.setRowStretch(row, row < rows)
+        for line in range(2):
+            self._grid.setRowStretch(line, line < rows)
         for number, pane in enumerate(self.panes):
             self._grid.addWidget(pane, *divmod(number, columns))
+
+
+class Replay(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self.button = push_button("Play", self._toggle, "Watch each run step by step")
+        self.slider = slider(0, 0, tip="The step on show")
+        self.slider.sliderPressed.connect(self.pause)
+        self._timer = timer(self, _STEP_MS, self._advance, repeats=True)
+        # Set while the panes are being drawn, so that no step is skipped.
+        self.is_held = False
+        self.setLayout(row(self.button, self.slider, grow=self.slider, margins=NO_MARGINS))
+
+    def set_frames(self, count: int) -> None:
+        """At the end, it stays at the end."""
+        follows = self.slider.value() == self.slider.maximum() and not self._timer.isActive()
+        self.slider.setMaximum(max(count - 1, 0))
+        if follows:
+            self.slider.setValue(self.slider.maximum())
+
+    def pause(self) -> None:
+        self._timer.stop()
+        self.button.setText("Play")
+
+    def _toggle(self) -> None:
+        if self._timer.isActive():
+            self.pause()
+            return
+        self._timer.start()
+        self.button.setText("Pause")
+        if self.slider.value() == self.slider.maximum():
+            self.slider.setValue(0)
+
+    def _advance(self) -> None:
+        if not self.is_held:
+            self.slider.setValue(self.slider.value() + 1)
+        if self.slider.value() == self.slider.maximum():
+            self.pause()

@@ -18,7 +18,6 @@ from PySide6.QtWidgets import (
     QListWidget,
     QProgressBar,
     QSpinBox,
-    QWidget,
 )
 
 from seglab.batch.cluster import INSTALL_DASK, Cluster, has_dask
@@ -28,11 +27,10 @@ from seglab.batch.running import run_batch
 from seglab.core.classes import CLASS_PRESETS
 from seglab.core.errors import InputError, one_line
 from seglab.gui.dialogs.paths import PathField, ask_folder
-from seglab.gui.preferences import Preferences
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
+from seglab.gui.widgets.controls import spin_box
 from seglab.gui.widgets.messages import ask, counted, listed, plain_label, report, sentence
-from seglab.gui.widgets.properties import configured
 from seglab.io.cloud.sequences import DATA_SETS, label_format
 from seglab.io.writers import FORMATS
 from seglab.project.class_edits import load_classes
@@ -41,20 +39,19 @@ from seglab.project.setting_edits import set_preset
 
 
 class BatchDialog(QDialog):
-    def __init__(self, parent: QWidget, session: Session, preferences: Preferences) -> None:
-        super().__init__(parent)
+    def __init__(self, session: Session) -> None:
+        super().__init__(session.window)
         self.setWindowTitle("Label Many Files")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self._session, self.worker = session, Worker(self, self._failed)
-        folder = preferences.folder()
+        folder = session.preferences.folder()
         self.method = QComboBox()
         if session.is_open:
             self.method.addItem("This project's strokes and settings", None)
         self.method.addItem("The LaDAR preset: ground, vegetation and buildings", "ladar")
         self.inputs = PathField(folder, partial(ask_folder, self, "The files to label"))
-        self.outputs = PathField(
-            folder.parent / f"{folder.name}-labels", partial(ask_folder, self, "Where the results go")
-        )
+        results = folder.parent / f"{folder.name}-labels"
+        self.outputs = PathField(results, partial(ask_folder, self, "Where the results go"))
         self.formats = QComboBox()
         self.formats.addItem("The usual one for each file", None)
         for entry in FORMATS.values():
@@ -63,27 +60,19 @@ class BatchDialog(QDialog):
             self.formats.setCurrentIndex(max(self.formats.findData(label_format(session.file.path)), 0))
         self.object_ids = QCheckBox("Add each point's object to clouds")
         self.polygons = QCheckBox("Give COCO polygons in place of run lengths")
-        self.workers = configured(
-            QSpinBox(), minimum=1, maximum=256, enabled=has_dask(), toolTip="" if has_dask() else sentence(INSTALL_DASK)
-        )
-        self.scheduler = configured(
-            QLineEdit(), placeholderText="Optional: the address of a Dask cluster", enabled=has_dask()
-        )
-        self.memory = configured(
-            QSpinBox(),
-            minimum=1,
-            maximum=1024,
-            value=3,
-            suffix=" GiB",
-            toolTip="Larger LAS and LAZ files are labelled in tiles",
-        )
+        self.workers = spin_box(1, 256, tip="" if has_dask() else sentence(INSTALL_DASK))
+        self.workers.setEnabled(has_dask())
+        self.scheduler = QLineEdit(placeholderText="Optional: the address of a Dask cluster")
+        self.scheduler.setEnabled(has_dask())
+        self.memory = QSpinBox(minimum=1, maximum=1024, value=3, suffix=" GiB")
+        self.memory.setToolTip("Larger LAS and LAZ files are labelled in tiles")
         self.bar, self.state, self.log = QProgressBar(), plain_label(wrap=True), QListWidget()
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
         self.start = buttons.addButton("Start", QDialogButtonBox.ButtonRole.ActionRole)
         buttons.button(QDialogButtonBox.StandardButton.Close).setAutoDefault(False)
         self.start.clicked.connect(self._start_or_stop)
         buttons.rejected.connect(self.reject)
-        self.worker.busy_changed.connect(self._busy_changed)
+        self.worker.busy_changed.connect(lambda: self.start.setText("Stop" if self.worker.busy else "Start"))
         rows = QFormLayout(self)
         fields = {
             "Label by": self.method,
@@ -106,9 +95,6 @@ class BatchDialog(QDialog):
         self.hide()
         self.worker.join()
         super().done(outcome)
-
-    def _busy_changed(self) -> None:
-        self.start.setText("Stop" if self.worker.busy else "Start")
 
     def _start_or_stop(self) -> None:
         inputs, outputs = self.inputs.path(), self.outputs.path()
@@ -168,9 +154,8 @@ class BatchDialog(QDialog):
                 counts[outcome.status] += 1
                 seconds_each = (time.monotonic() - started) / max(number - counts["skipped"], 1)
                 remaining = timedelta(seconds=round(seconds_each * (total - number)))
-                job.deliver(
-                    self._note, outcome, number, total, f"{number} of {total} files; about {remaining} remaining"
-                )
+                state = f"{number} of {total} files; about {remaining} remaining"
+                job.deliver(self._note, outcome, number, total, state)
         kept = f", and {counts['kept']} kept as edited" if counts["kept"] else ""
         where = f"{summaries[0]} lists the least confident first."
         job.deliver(self.state.setText, f"Finished; {counts['failed']} of {total} failed{kept}. {where}")

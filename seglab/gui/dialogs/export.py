@@ -4,13 +4,16 @@ import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
 
-from PySide6.QtWidgets import QCheckBox, QComboBox, QWidget
+from PySide6.QtWidgets import QCheckBox, QComboBox, QHeaderView, QSpinBox, QTableWidget, QTableWidgetItem, QWidget
 
+from seglab.core.arrays import MAX_CLASS_ID
+from seglab.core.classes import CLASS_PRESETS, LabelClass
 from seglab.core.errors import InputError
 from seglab.export.plan import Choices, ExportPlan, plan_for_file, plan_for_files
-from seglab.gui.dialogs.codes import CodeTable, meaning_in_las
 from seglab.gui.dialogs.form import FormDialog
 from seglab.gui.dialogs.paths import PathField, ask_folder, ask_save_path, may_replace
+from seglab.gui.widgets import theme
+from seglab.gui.widgets.fields import ignore_wheel
 from seglab.gui.widgets.messages import ask, counted, listed, plain_label
 from seglab.io.cloud.las import check_codes
 from seglab.io.cloud.sequences import LIDARSEG_ENDING
@@ -21,6 +24,8 @@ from seglab.project.inputs import ProjectInputs
 from seglab.project.project import Project
 from seglab.scenes.scene import Scene
 
+_ASPRS = {0: "Never classified"} | {entry.id: entry.name for entry in CLASS_PRESETS["ASPRS"]}
+_NAME, _CODE, _MEANING = range(3)
 _LAS_SUFFIXES = (".las", ".laz")
 _ALL = "All, with proposals"
 
@@ -63,8 +68,7 @@ class ExportDialog(FormDialog[ExportChoice]):
         self.rows.addRow("Format", self.formats)
         self.rows.addRow("", self.note)
         self.rows.addRow("Folder" if everything else "File", self.target)
-        self.rows.addRow("", self.confidence)
-        for box in (self.object_ids, self.polygons, self.all_pages):
+        for box in (self.confidence, self.object_ids, self.polygons, self.all_pages):
             self.rows.addRow("", box)
         self.rows.addRow("Codes", self.codes)
         self.rows.setRowVisible(self.scope, everything)
@@ -107,11 +111,8 @@ class ExportDialog(FormDialog[ExportChoice]):
         )
         choices = Choices(chosen.name, confidence, object_ids, polygons)
         if not self._everything:
-            path = (
-                target
-                if target.suffix.lower() in chosen.suffixes
-                else target.with_name(target.name + chosen.suffixes[0])
-            )
+            has_suffix = target.suffix.lower() in chosen.suffixes
+            path = target if has_suffix else target.with_name(target.name + chosen.suffixes[0])
             whole_stack = chosen.holds_pages and self.all_pages.isChecked()
             return plan_for_file(self._project, path, choices, whole_stack=whole_stack)
         if not self._files:
@@ -139,14 +140,12 @@ class ExportDialog(FormDialog[ExportChoice]):
         existing = plan.existing()
         if not existing:
             return plan
-        answer = ask(
-            self, "Replace?", _already_there(existing), ("Replace", *["Skip those"] * (not plan.whole), "Cancel")
-        )
+        answers = "Replace", *["Skip those"] * (not plan.whole), "Cancel"
+        answer = ask(self, "Replace?", _already_there(existing), answers)
         if answer == "Skip those":
             taken = set(existing)
-            return dataclasses.replace(
-                plan, items=[item for item in plan.items if taken.isdisjoint(plan.paths_of(item))]
-            )
+            items = [item for item in plan.items if taken.isdisjoint(plan.paths_of(item))]
+            return dataclasses.replace(plan, items=items)
         return plan.replacing(existing) if answer == "Replace" else None
 
     def _las_codes_pass(self, plan: ExportPlan) -> bool:
@@ -158,7 +157,7 @@ class ExportDialog(FormDialog[ExportChoice]):
         if self._project.codes_confirmed:
             return True
         classes = plan.classes if self._everything else on_show
-        lines = [f"{entry.name} → {entry.export_code} ({meaning_in_las(entry.export_code)})" for entry in classes]
+        lines = [f"{entry.name} → {entry.export_code} ({_meaning_in_las(entry.export_code)})" for entry in classes]
         text = f"Other programs will read the classes by these LAS codes:\n\n{listed(lines, most=20)}"
         if ask(self, "Confirm the codes", text, ("Export", "Change codes")) == "Export":
             return True
@@ -192,7 +191,7 @@ class ExportDialog(FormDialog[ExportChoice]):
         self.rows.setRowVisible(self.polygons, chosen.name.startswith("coco"))
         has_codes = KIND_FORMATS[self._scene.kind].holds_codes and chosen.name not in ("npy", "objects")
         self.rows.setRowVisible(self.codes, has_codes)
-        self.codes.show_meanings(chosen.suffixes[0] in _LAS_SUFFIXES)
+        self.codes.setColumnHidden(_MEANING, chosen.suffixes[0] not in _LAS_SUFFIXES)
         if path and not self._everything and path.suffix.lower() not in chosen.suffixes:
             # Under any other name, nuScenes labels would be taken for a scan.
             ending = LIDARSEG_ENDING if chosen.name == "lidarseg" else chosen.suffixes[0]
@@ -224,3 +223,31 @@ def _already_there(paths: list[Path]) -> str:
     if len(paths) == 1:
         return f"{paths[0].name} already exists."
     return f"{len(paths)} of these files already exist:\n\n{listed([path.name for path in paths])}"
+
+
+def _meaning_in_las(code: int) -> str:
+    return _ASPRS.get(code, "reserved" if code < 64 else "your own class" if code < 256 else "too large for LAS")
+
+
+class CodeTable(QTableWidget):
+    """Gives each class its export code."""
+
+    def __init__(self, classes: tuple[LabelClass, ...]) -> None:
+        super().__init__(len(classes), 3)
+        self._classes = classes
+        self.setHorizontalHeaderLabels(["Class", "Code", "In LAS this means"])
+        self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        self.verticalHeader().hide()
+        self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.boxes = [QSpinBox(maximum=MAX_CLASS_ID) for _ in classes]
+        for row, (entry, box) in enumerate(zip(classes, self.boxes)):
+            meaning = QTableWidgetItem(_meaning_in_las(entry.export_code))
+            box.setValue(entry.export_code)
+            box.valueChanged.connect(lambda code, meaning=meaning: meaning.setText(_meaning_in_las(code)))
+            self.setItem(row, _NAME, QTableWidgetItem(theme.swatch(entry.colour), entry.name))
+            self.setCellWidget(row, _CODE, box)
+            self.setItem(row, _MEANING, meaning)
+        ignore_wheel(self)
+
+    def classes(self) -> tuple[LabelClass, ...]:
+        return tuple(dataclasses.replace(entry, code=box.value()) for entry, box in zip(self._classes, self.boxes))

@@ -2,9 +2,10 @@
 
 from typing import Generic, TypeVar
 
-from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QWidget
 
 from seglab.core.errors import InputError
+from seglab.gui.widgets.controls import STRETCH, column
 from seglab.gui.widgets.messages import plain_label, sentence
 
 Choice = TypeVar("Choice")
@@ -22,11 +23,7 @@ class FormDialog(QDialog, Generic[Choice]):
         self._go = buttons.addButton(verb, QDialogButtonBox.ButtonRole.AcceptRole)
         buttons.accepted.connect(self._try)
         buttons.rejected.connect(self.reject)
-        column = QVBoxLayout(self)
-        column.addLayout(self.rows)
-        column.addStretch()
-        column.addWidget(self.problem)
-        column.addWidget(buttons)
+        self.setLayout(column(self.rows, STRETCH, self.problem, buttons))
 
     def choice(self) -> Choice | None:
         """What the rows say. Raises `InputError` if that will not do; None keeps the dialog open."""

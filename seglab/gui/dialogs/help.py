@@ -33,7 +33,6 @@ from PySide6.QtWidgets import (
 import seglab
 from seglab.core.resources import MANUAL
 from seglab.gui.widgets.messages import log_path, plain_label, tell
-from seglab.gui.widgets.properties import configured
 
 _HOME = MANUAL / "index.md"
 _PICTURE_WIDTH = 760
@@ -85,7 +84,8 @@ class ManualDialog(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.resize(1120, 660)
         self.page = _Page()
-        self.contents = configured(QListWidget(), fixedWidth=270)
+        self.contents = QListWidget()
+        self.contents.setFixedWidth(270)
         for title, path in table_of_contents():
             item = QListWidgetItem(title, self.contents)
             if path:
@@ -122,7 +122,8 @@ def table_of_contents() -> list[tuple[str, Path | None]]:
 
 def show_log(parent: QWidget) -> None:
     path = log_path()
-    dialog = configured(QDialog(parent), windowTitle="Log")
+    dialog = QDialog(parent)
+    dialog.setWindowTitle("Log")
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     dialog.resize(820, 480)
     text = QPlainTextEdit(readOnly=True)

@@ -75,6 +75,5 @@ class ImportDialog(FormDialog[ImportChoice]):
     def _browse(self, start: Path) -> Path | None:
         if self.source.currentText() == _FOLDER:
             return ask_folder(self, "The folder of labels", self.file.path() or self._folder)
-        return next(
-            iter(ask_open_paths(self, "Labels", self._folder, "Labels", (*LABEL_SUFFIXES, *DATA_SET_SUFFIXES))), None
-        )
+        paths = ask_open_paths(self, "Labels", self._folder, "Labels", (*LABEL_SUFFIXES, *DATA_SET_SUFFIXES))
+        return paths[0] if paths else None

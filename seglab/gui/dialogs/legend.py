@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QImage, QPixmap
-from PySide6.QtWidgets import QComboBox, QHeaderView, QLabel, QRadioButton, QTableWidget, QTableWidgetItem, QWidget
+from PySide6.QtGui import QPixmap
+from PySide6.QtWidgets import QComboBox, QHeaderView, QLabel, QRadioButton, QTableWidgetItem, QWidget
 
 from seglab.core.classes import LabelClass
 from seglab.gui.dialogs.form import FormDialog
 from seglab.gui.widgets import theme
+from seglab.gui.widgets.controls import image_of, read_only_table
 from seglab.gui.widgets.fields import ignore_wheel
 from seglab.gui.widgets.messages import plain_label, sentence
 from seglab.io.annotations.legend import Legend, Zero, name_of
@@ -49,12 +50,9 @@ class LegendDialog(FormDialog[Legend]):
         self.preview = QLabel(alignment=Qt.AlignmentFlag.AlignCenter)
         self.background = QRadioButton("The background class")
         self.unlabelled = QRadioButton("Unlabelled")
-        self.table = QTableWidget(0, 3)
-        self.table.setHorizontalHeaderLabels(["Value", "Share", "Becomes"])
+        self.table = read_only_table(["Value", "Share", "Becomes"])
         self.table.horizontalHeader().setSectionResizeMode(_CLASS, QHeaderView.ResizeMode.Stretch)
-        self.table.verticalHeader().hide()
         self.table.setMinimumHeight(150)
-        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.boxes: dict[Value, QComboBox] = {}
         self.rows.addRow(plain_label(" ".join([found[0].mask.name, *map(sentence, found[0].mask.notes)]), wrap=True))
         self.rows.addRow(self.preview)
@@ -109,5 +107,4 @@ class LegendDialog(FormDialog[Legend]):
             return
         labels = self._found[0].mask.labels(self.choice().ids)
         picture = labelled_thumbnail(self._frame, labels, classes_after(self._project, self._legend))
-        image = QImage(picture.data, picture.shape[1], len(picture), QImage.Format.Format_RGB32)
-        self.preview.setPixmap(QPixmap.fromImage(image.copy()))
+        self.preview.setPixmap(QPixmap(image_of(picture).copy()))

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
-from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QLineEdit, QPushButton, QWidget
+from PySide6.QtWidgets import QFileDialog, QLineEdit, QWidget
 
+from seglab.gui.widgets.controls import NO_MARGINS, push_button, row
 from seglab.gui.widgets.messages import ask
-from seglab.gui.widgets.properties import configured
 
 
 def _filter(title: str, suffixes: Iterable[str]) -> str:
@@ -15,10 +15,8 @@ def _filter(title: str, suffixes: Iterable[str]) -> str:
 
 def ask_open_paths(parent: QWidget, title: str, folder: Path, what: str, suffixes: Iterable[str]) -> list[Path]:
     hidden = QFileDialog.Option.HideNameFilterDetails
-    return [
-        Path(name)
-        for name in QFileDialog.getOpenFileNames(parent, title, str(folder), _filter(what, suffixes), options=hidden)[0]
-    ]
+    names, _ = QFileDialog.getOpenFileNames(parent, title, str(folder), _filter(what, suffixes), options=hidden)
+    return [Path(name) for name in names]
 
 
 def ask_folder(parent: QWidget, title: str, start: Path) -> Path | None:
@@ -57,13 +55,13 @@ class PathField(QWidget):
 
     def __init__(self, start: Path | None, browse: Callable[[Path], Path | None]) -> None:
         super().__init__()
-        self.line = configured(QLineEdit(str(start or "")), minimumWidth=320)
-        button = QPushButton("Browse…", autoDefault=False)
-        button.clicked.connect(lambda: self.line.setText(str(browse(self.path() or Path.home()) or self.line.text())))
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(self.line)
-        row.addWidget(button)
+        self.line = QLineEdit(str(start or ""))
+        self.line.setMinimumWidth(320)
+
+        def choose() -> None:
+            self.line.setText(str(browse(self.path() or Path.home()) or self.line.text()))
+
+        self.setLayout(row(self.line, push_button("Browse…", choose), margins=NO_MARGINS))
 
     def path(self) -> Path | None:
         text = self.line.text().strip()

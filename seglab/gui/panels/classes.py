@@ -5,19 +5,9 @@ import re
 from collections.abc import Callable
 from functools import partial
 
-from PySide6.QtCore import QPoint, QSignalBlocker, Qt, QTimer
+from PySide6.QtCore import QSignalBlocker, Qt, QTimer
 from PySide6.QtGui import QAction, QColor
-from PySide6.QtWidgets import (
-    QColorDialog,
-    QHBoxLayout,
-    QHeaderView,
-    QMenu,
-    QToolButton,
-    QTreeWidget,
-    QTreeWidgetItem,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QColorDialog, QHeaderView, QMenu, QToolButton, QTreeWidget, QTreeWidgetItem, QWidget
 
 from seglab.core.classes import CLASS_PRESETS, LabelClass
 from seglab.core.errors import InputError
@@ -26,8 +16,8 @@ from seglab.gui.canvas.editor import Editor
 from seglab.gui.guidance import Guidance
 from seglab.gui.measuring import Measurer
 from seglab.gui.widgets import theme
+from seglab.gui.widgets.controls import STRETCH, action_button, column, row, tool_button
 from seglab.gui.widgets.messages import ask, counted, literal, tooltip
-from seglab.gui.widgets.properties import configured
 from seglab.project.class_edits import delete_class, merge_class, set_background, set_locked
 
 COLOUR, NAME, COUNT, SHARE, SIZE, IOU, SHOWN, LOCKED = range(8)
@@ -53,9 +43,10 @@ class ClassPanel(QWidget):
         self._editor = editor
         self._guidance = guidance
         self._measurer = measurer
-        self.tree = tree = configured(
-            QTreeWidget(), rootIsDecorated=False, uniformRowHeights=True, allColumnsShowFocus=True
-        )
+        self.tree = tree = QTreeWidget()
+        tree.setRootIsDecorated(False)
+        tree.setUniformRowHeights(True)
+        tree.setAllColumnsShowFocus(True)
         tree.setHeaderLabels(_HEADINGS)
         tree.setEditTriggers(QTreeWidget.EditTrigger.NoEditTriggers)
         tree.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
@@ -66,37 +57,23 @@ class ClassPanel(QWidget):
         header.setStretchLastSection(False)
         header.setMinimumSectionSize(20)
         header.setSectionResizeMode(NAME, QHeaderView.ResizeMode.Stretch)
-        for column, width in _WIDTHS.items():
-            tree.setColumnWidth(column, width)
+        for place, width in _WIDTHS.items():
+            tree.setColumnWidth(place, width)
         tree.itemPressed.connect(self._pressed)
         tree.itemClicked.connect(self._clicked)
-        tree.itemDoubleClicked.connect(
-            lambda item, column: tree.editItem(item, column) if column in (NAME, SIZE) else None
-        )
+        tree.itemDoubleClicked.connect(lambda item, place: place in (NAME, SIZE) and tree.editItem(item, place))
         tree.itemChanged.connect(self._typed)
-        tree.customContextMenuRequested.connect(self._context_menu)
-        self.add, self.more = (
-            QToolButton(),
-            configured(QToolButton(), text="Edit", popupMode=QToolButton.ToolButtonPopupMode.InstantPopup),
-        )
-        self.add.setDefaultAction(add)
-        self.add.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        tree.customContextMenuRequested.connect(lambda position: self.menu.popup(tree.viewport().mapToGlobal(position)))
         self.menu = QMenu(self)
         self.menu.aboutToShow.connect(self._fill_menu)
-        self.more.setMenu(self.menu)
-        presets = configured(QToolButton(), text="Presets", popupMode=QToolButton.ToolButtonPopupMode.InstantPopup)
         self.tables = QMenu(self)
-        presets.setMenu(self.tables)
         for name in CLASS_PRESETS:
             self.tables.addAction(name, partial(session.attempt, importer.take_classes, CLASS_PRESETS[name]))
-        column_layout, buttons = QVBoxLayout(self), QHBoxLayout()
-        column_layout.setContentsMargins(6, 4, 6, 4)
-        column_layout.addWidget(tree)
-        column_layout.addLayout(buttons)
-        for button in (self.add, self.more, presets):
+        buttons = action_button(add), _menu_button("Edit", self.menu), _menu_button("Presets", self.tables)
+        buttons[0].setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        for button in buttons:
             button.setMinimumSize(72, 26)
-            buttons.addWidget(button)
-        buttons.addStretch()
+        self.setLayout(column(tree, row(*buttons, STRETCH), margins=(6, 4, 6, 4)))
         for signal in (session.edited, guidance.changed, measurer.changed, editor.changed):
             signal.connect(self.refresh)
 
@@ -113,8 +90,8 @@ class ClassPanel(QWidget):
             while self.tree.topLevelItemCount() < len(project.classes):
                 item = QTreeWidgetItem(self.tree)
                 item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
-                for column, text in _HELP.items():
-                    item.setToolTip(column, tooltip(text))
+                for place, text in _HELP.items():
+                    item.setToolTip(place, tooltip(text))
             for number, (item, label_class) in enumerate(zip(self._items(), project.classes), 1):
                 self._present(item, label_class, number)
                 item.setText(COUNT, "" if label_class.is_background else str(counts.get(label_class.id, 0)))
@@ -133,15 +110,13 @@ class ClassPanel(QWidget):
         item.setText(SIZE, "–".join(dict.fromkeys(f"{100 * end:g}" for end in size)) if size else "any")
         item.setText(IOU, "" if iou is None else f"{iou:.2f}")
         # Setting an icon always counts as a change, which would reset a name that is being typed.
-        if item.data(COLOUR, Qt.ItemDataRole.UserRole) != (
-            look := repr((label_class, number, hidden, locked, theme.current()))
-        ):
+        look = repr((label_class, number, hidden, locked, theme.current()))
+        if item.data(COLOUR, Qt.ItemDataRole.UserRole) != look:
             item.setData(COLOUR, Qt.ItemDataRole.UserRole, look)
             key = f", key {number % 10}" if number <= 10 else ""
             role = " It is background, and so not tinted." if label_class.background else ""
-            item.setToolTip(
-                NAME, tooltip(f"{label_class.name} (id {label_class.id}{key}).{role} Double-click to rename.")
-            )
+            about = f"{label_class.name} (id {label_class.id}{key}).{role} Double-click to rename."
+            item.setToolTip(NAME, tooltip(about))
             item.setIcon(COLOUR, theme.swatch(label_class.colour, hollow=label_class.background))
             item.setIcon(SHOWN, theme.icon("hidden" if hidden else "shown", faint=not hidden))
             item.setIcon(LOCKED, theme.icon("locked" if locked else "unlocked", faint=not locked))
@@ -154,23 +129,23 @@ class ClassPanel(QWidget):
     def _class_of(self, item: QTreeWidgetItem) -> LabelClass:
         return self._session.project.classes[self.tree.indexOfTopLevelItem(item)]
 
-    def _pressed(self, item: QTreeWidgetItem, column: int) -> None:
-        self._editor.choose(self._editor.class_id if column in (SHOWN, LOCKED) else self._class_of(item).id)
+    def _pressed(self, item: QTreeWidgetItem, place: int) -> None:
+        self._editor.choose(self._editor.class_id if place in (SHOWN, LOCKED) else self._class_of(item).id)
 
-    def _clicked(self, item: QTreeWidgetItem, column: int) -> None:
+    def _clicked(self, item: QTreeWidgetItem, place: int) -> None:
         label_class, project = self._class_of(item), self._session.edit()
-        if column == COLOUR:
+        if place == COLOUR:
             self._recolour(label_class)
-        elif column == SHOWN:
+        elif place == SHOWN:
             project.assign("Hide or show class", project, hidden=project.hidden ^ {label_class.id})
-        elif column == LOCKED:
+        elif place == LOCKED:
             set_locked(project, label_class.id, label_class.id not in project.locked)
 
-    def _typed(self, item: QTreeWidgetItem, column: int) -> None:
-        label_class, text, project = self._class_of(item), item.text(column).strip(), self._session.edit()
-        if column == NAME:
+    def _typed(self, item: QTreeWidgetItem, place: int) -> None:
+        label_class, text, project = self._class_of(item), item.text(place).strip(), self._session.edit()
+        if place == NAME:
             project.define("Rename class", [dataclasses.replace(label_class, name=text)])
-        elif column == SIZE:
+        elif place == SIZE:
             self._session.attempt(self._set_size, label_class.id, text)
         QTimer.singleShot(0, self, self.refresh)
 
@@ -183,9 +158,6 @@ class ClassPanel(QWidget):
         colour = QColorDialog.getColor(QColor(label_class.colour), self, "Class colour")
         if colour.isValid():
             self._session.edit().define("Recolour class", [dataclasses.replace(label_class, colour=colour.name())])
-
-    def _context_menu(self, position: QPoint) -> None:
-        self.menu.popup(self.tree.viewport().mapToGlobal(position))
 
     def _fill_menu(self) -> None:
         project = self._session.edit()
@@ -211,7 +183,8 @@ class ClassPanel(QWidget):
         self.menu.addAction("Delete", partial(self._delete, label_class))
 
     def _add_tick(self, title: str, checked: bool, change: Callable[[bool], None]) -> None:
-        action = configured(self.menu.addAction(title), checkable=True, checked=checked)
+        action = QAction(title, self.menu, checkable=True, checked=checked)
+        self.menu.addAction(action)
         action.triggered.connect(lambda on: self._session.attempt(change, on))
 
     def _merge(self, class_id: int, into: int) -> None:
@@ -224,6 +197,13 @@ class ClassPanel(QWidget):
         text = f"{label_class.name} is in {counted(len(done), 'done file')}. That part would be left unlabelled."
         if not done or ask(self, "Delete the class?", text, ("Delete", "Cancel")) == "Delete":
             delete_class(project, label_class.id)
+
+
+def _menu_button(text: str, menu: QMenu) -> QToolButton:
+    button = tool_button(text)
+    button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+    button.setMenu(menu)
+    return button
 
 
 def _size_range(class_id: int, text: str) -> dict[int, tuple[float, float]]:

@@ -1,12 +1,15 @@
 """The live plot of the energy and its lower bound."""
 
-from PySide6.QtCore import QSize, Qt, QTimer
-from PySide6.QtWidgets import QHBoxLayout, QWidget
+import numpy as np
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtWidgets import QWidget
 
 from seglab.gui.session import Session
+from seglab.gui.widgets.controls import row, timer
 from seglab.gui.widgets.messages import plain_label, tooltip
-from seglab.gui.widgets.plot import Curve, Plot
+from seglab.gui.widgets.plot import Plot
 from seglab.pipeline.result import stage_starts
+from seglab.study.charts import Line
 
 
 class EnergyPanel(QWidget):
@@ -20,30 +23,20 @@ class EnergyPanel(QWidget):
             "lower bound: no labelling does better. The label gap is the most by which these labels miss the best. "
             "A diamond marks where the solver begins a new stage."
         ))  # fmt: skip
-        row = QHBoxLayout(self)
-        row.setContentsMargins(6, 2, 6, 2)
-        row.addWidget(self.plot, 1)
-        row.addWidget(self.figures)
+        self.setLayout(row(self.plot, self.figures, grow=self.plot, margins=(6, 2, 6, 2)))
         # Drawing a plot takes longer than an iterate does.
-        self._timer = QTimer(self, singleShot=True, interval=40)
-        self._timer.timeout.connect(self._refresh)
-        session.result_changed.connect(self._schedule)
+        self._timer = timer(self, 40, self._refresh)
+        session.result_changed.connect(lambda: self._timer.isActive() or self._timer.start())
 
     def sizeHint(self) -> QSize:
         return QSize(400, 90)
 
-    def _schedule(self) -> None:
-        if not self._timer.isActive():
-            self._timer.start()
-
     def _refresh(self) -> None:
         records = self._session.records
-        bounds = [(record.iteration, record.bound) for record in records if record.bound is not None]
-        marks = stage_starts(records)
-        self.plot.present([
-            Curve([one.iteration for one in records], [one.energy for one in records], "#3b8fe0", marks=marks),
-            Curve([iteration for iteration, _ in bounds], [bound for _, bound in bounds], "#e69f00", dashed=True),
-        ])  # fmt: skip
+        energies = np.array([(one.iteration, one.energy) for one in records]).reshape(-1, 2).T
+        bounds = np.array([(one.iteration, one.bound) for one in records if one.bound is not None]).reshape(-1, 2).T
+        solid = Line(energies[0], energies[1], "#3b8fe0", stage_starts(records))
+        self.plot.present([solid, Line(bounds[0], bounds[1], "#e69f00", is_dashed=True)])
         lines = []
         for last in records[-1:]:
             title, gap = ("Frank-Wolfe gap", last.gap) if last.bound is None else ("Label gap", last.label_gap)

@@ -3,17 +3,14 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QSignalBlocker, QSize, Qt, QTimer
-from PySide6.QtGui import QAction, QColor, QIcon, QImage, QPalette, QPixmap
+from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QSignalBlocker, QSize, Qt
+from PySide6.QtGui import QAction, QColor, QIcon, QPalette, QPixmap
 from PySide6.QtWidgets import (
     QApplication,
-    QHBoxLayout,
     QListWidget,
     QListWidgetItem,
     QStyledItemDelegate,
     QStyleOptionViewItem,
-    QToolButton,
-    QVBoxLayout,
     QWidget,
 )
 
@@ -25,10 +22,9 @@ from seglab.gui.running import warmup_jobs
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
 from seglab.gui.widgets import theme
+from seglab.gui.widgets.controls import column, image_of, narrow_combo, row, timer, tool_button, triggering
 from seglab.gui.widgets.fields import ignore_wheel
-from seglab.gui.widgets.forms import narrow_combo
 from seglab.gui.widgets.messages import plain_label, tooltip
-from seglab.gui.widgets.properties import configured
 from seglab.io.files import Stamp, stamp_of
 from seglab.io.folders import telling_folders
 from seglab.project.file import ProjectFile
@@ -36,6 +32,8 @@ from seglab.project.inputs import Status
 from seglab.render.thumbnail import thumbnail
 
 _SIZE = (56, 42)
+# Twice that, for dense screens.
+_THUMBNAIL_SIZE = (112, 84)
 _ORDERS = ("In order", "Least confident first")
 _SELECTING_KEYS = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier
 
@@ -67,32 +65,33 @@ class FilePanel(QWidget):
         self._marked_current: ProjectFile | None = None
         self._just_ticked = False
         self.worker = Worker(self, session.failed.emit)
-        self.order = narrow_combo(_ORDERS)
-        self.order.setToolTip(tooltip("Sorting by confidence first makes a proposal for each file that lacks one."))
-        self.order.activated.connect(self._choose_order)
-        self.list = configured(
-            QListWidget(),
-            iconSize=QSize(*_SIZE),
-            uniformItemSizes=True,
-            textElideMode=Qt.TextElideMode.ElideMiddle,
-            horizontalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff,
-            selectionMode=QListWidget.SelectionMode.ExtendedSelection,
-            focusPolicy=Qt.FocusPolicy.NoFocus,
+        self.order = narrow_combo(
+            _ORDERS, "Sorting by confidence first makes a prediction for each file that lacks one."
         )
+        self.order.activated.connect(self._choose_order)
+        self.list = QListWidget()
+        self.list.setIconSize(QSize(*_SIZE))
+        self.list.setUniformItemSizes(True)
+        self.list.setTextElideMode(Qt.TextElideMode.ElideMiddle)
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.list.setSelectionMode(QListWidget.SelectionMode.ExtendedSelection)
+        self.list.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.list.setItemDelegate(_Rows(self.list))
         self.list.itemClicked.connect(self._clicked)
         self.list.itemChanged.connect(self._ticked)
         self.tally = plain_label()
-        self._lay_out(actions)
-        self._thumbnail_timer = QTimer(self, singleShot=True, interval=100)
-        self._thumbnail_timer.timeout.connect(self._picture_visible)
+        add = triggering(actions["add_files"], tool_button("Add…"))
+        remove = triggering(actions["remove_files"], tool_button("Remove"))
+        foot = row(self.tally, add, remove, grow=self.tally)
+        self.setLayout(column(self.order, self.list, foot, margins=(2, 2, 2, 2)))
+        ignore_wheel(self)
+        self._thumbnail_timer = timer(self, 100, self._picture_visible)
         self.list.verticalScrollBar().valueChanged.connect(self._scrolled)
         self.list.verticalScrollBar().rangeChanged.connect(self._scrolled)
         for signal in (session.opened, session.edited, navigator.reordered):
             signal.connect(self.refresh)
         # Proposals can come faster than a long list is gone through.
-        self._refresh_timer = QTimer(self, singleShot=True, interval=300)
-        self._refresh_timer.timeout.connect(self.refresh)
+        self._refresh_timer = timer(self, 300, self.refresh)
         updater.changed.connect(lambda: self._refresh_timer.isActive() or self._refresh_timer.start())
         updater.finished.connect(self._sort)
         navigator.broken.connect(self._mark_unreadable)
@@ -110,8 +109,8 @@ class FilePanel(QWidget):
         with QSignalBlocker(self.list):
             if self._files != files or any(file.path not in self._prefixes for file in files):
                 self._fill(files)
-            for row, file in enumerate(files):
-                item = self.list.item(row)
+            for place, file in enumerate(files):
+                item = self.list.item(place)
                 item.setText(f"{self._prefixes[file.path]}{file.title}\n{self._state_of(file)}")
                 item.setCheckState(Qt.CheckState.Checked if file.done else Qt.CheckState.Unchecked)
             if session.file in files and session.file is not self._marked_current:
@@ -130,20 +129,6 @@ class FilePanel(QWidget):
         if status in (Status.PREDICTED, Status.PAINTED) and file.labels and file.labels.confidence is not None:
             return f"{status.value}, {file.labels.confidence:.0%}" if inputs.is_current else status.value
         return status.value
-
-    def _lay_out(self, actions: Mapping[str, QAction]) -> None:
-        buttons = QHBoxLayout()
-        buttons.addWidget(self.tally, 1)
-        for name, text in (("add_files", "Add…"), ("remove_files", "Remove")):
-            button = configured(QToolButton(), text=text, toolTip=actions[name].toolTip())
-            button.clicked.connect(actions[name].trigger)
-            buttons.addWidget(button)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(2, 2, 2, 2)
-        column.addWidget(self.order)
-        column.addWidget(self.list)
-        column.addLayout(buttons)
-        ignore_wheel(self)
 
     def _fill(self, files: list[ProjectFile]) -> None:
         if set(self._files).isdisjoint(files):
@@ -204,24 +189,13 @@ class FilePanel(QWidget):
             for file, source in wanted.items():
                 job.check()
                 try:
-                    job.deliver(
-                        apply, file, thumbnail(source.path, source.kind, source.page, (2 * _SIZE[0], 2 * _SIZE[1]))
-                    )
+                    job.deliver(apply, file, thumbnail(source.path, source.kind, source.page, _THUMBNAIL_SIZE))
                 except InputError:
                     if not source.path.exists():
                         job.deliver(self._mark_unreadable, file)
 
         def apply(file: ProjectFile, picture: Array | None) -> None:
-            self._set_icon(file, None if picture is None else _icon_of(picture))
+            self._set_icon(file, None if picture is None else theme.untinted(QPixmap(image_of(picture).copy())))
 
         if len(self._files) > 1 and wanted:
             self.worker.submit(work)
-
-
-def _icon_of(picture: Array) -> QIcon:
-    image = QImage(picture.data, picture.shape[1], len(picture), QImage.Format.Format_RGB32)
-    pixmap = QPixmap.fromImage(image.copy())
-    icon = QIcon(pixmap)
-    # A selected row would otherwise tint it.
-    icon.addPixmap(pixmap, QIcon.Mode.Selected)
-    return icon

@@ -16,13 +16,13 @@ from PySide6.QtCore import (
     Signal,
 )
 from PySide6.QtGui import QAction, QColor
-from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QSpinBox, QTableView, QToolButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QTableView, QWidget
 
 from seglab.core.arrays import Array
 from seglab.gui.canvas.editor import Editor
 from seglab.gui.measuring import Measurer
-from seglab.gui.widgets.messages import counted, plain_label, tooltip
-from seglab.gui.widgets.properties import configured
+from seglab.gui.widgets.controls import STRETCH, action_button, check_box, column, row, spin_box
+from seglab.gui.widgets.messages import counted, plain_label
 from seglab.objects.finding import Rule
 from seglab.project.object_edits import set_rule
 from seglab.render.overlay import object_colour
@@ -30,6 +30,8 @@ from seglab.render.overlay import object_colour
 _Index = QModelIndex | QPersistentModelIndex
 _ROLE = Qt.ItemDataRole
 _TOP = QModelIndex()
+_FIND_TIP = "Untick for a class that has only the objects that you make."
+_SPLIT_TIP = "For round things, such as cells and crowns."
 
 
 class _Rows(QAbstractTableModel):
@@ -97,9 +99,8 @@ class ObjectPanel(QWidget):
         self._measurer = measurer
         self._is_following = False
         self.rows = _Rows(self)
-        self.table = configured(
-            QTableView(), sortingEnabled=True, wordWrap=False, focusPolicy=Qt.FocusPolicy.ClickFocus
-        )
+        self.table = QTableView(sortingEnabled=True, wordWrap=False)
+        self.table.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.table.setModel(self.rows)
         self.table.sortByColumn(0, Qt.SortOrder.AscendingOrder)
         self.table.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
@@ -108,17 +109,13 @@ class ObjectPanel(QWidget):
         self.table.horizontalHeader().setHighlightSections(False)
         self.table.horizontalHeader().setDefaultSectionSize(86)
         self.tally = plain_label()
-        self.counted = configured(
-            QCheckBox("Find"), toolTip=tooltip("Untick for a class that has only the objects that you make.")
-        )
-        self.split = configured(
-            QCheckBox("Split touching"), toolTip=tooltip("For round things, such as cells and crowns.")
-        )
-        self.least = configured(QSpinBox(), maximum=10**9, prefix="Least size ", keyboardTracking=False)
-        self._lay_out(actions)
-        self.counted.clicked.connect(lambda on: self._set(is_counted=on))
-        self.split.clicked.connect(lambda on: self._set(split=on))
-        self.least.valueChanged.connect(lambda size: self._set(min_size=size))
+        self.counted = check_box("Find", lambda on: self._set(is_counted=on), _FIND_TIP)
+        self.split = check_box("Split touching", lambda on: self._set(split=on), _SPLIT_TIP)
+        self.least = spin_box(0, 10**9, lambda size: self._set(min_size=size))
+        self.least.setPrefix("Least size ")
+        buttons = [action_button(actions[name]) for name in ("join_objects", "delete_objects", "reclassify_objects")]
+        top = row(self.tally, self.counted, self.split, self.least, STRETCH, *buttons)
+        self.setLayout(column(top, self.table, margins=(6, 0, 6, 4)))
         self.table.selectionModel().selectionChanged.connect(self._picked)
         self.rows.modelReset.connect(self._follow_choice)
         measurer.chosen_changed.connect(self._follow_choice)
@@ -129,20 +126,6 @@ class ObjectPanel(QWidget):
 
     def sizeHint(self) -> QSize:
         return QSize(600, 170)
-
-    def _lay_out(self, actions: Mapping[str, QAction]) -> None:
-        top = QHBoxLayout()
-        for widget in (self.tally, self.counted, self.split, self.least):
-            top.addWidget(widget)
-        top.addStretch()
-        for name in ("join_objects", "delete_objects", "reclassify_objects"):
-            button = QToolButton()
-            button.setDefaultAction(actions[name])
-            top.addWidget(button)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(6, 0, 6, 4)
-        column.addLayout(top)
-        column.addWidget(self.table)
 
     @property
     def _class_id(self) -> int | None:

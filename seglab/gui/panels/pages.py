@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 
-from PySide6.QtCore import QSignalBlocker, Qt, QTimer
+from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QHBoxLayout, QSlider, QToolButton, QWidget
+from PySide6.QtWidgets import QToolButton, QWidget
 
 from seglab.gui.actions.navigation import Navigator
 from seglab.gui.session import Session
+from seglab.gui.widgets.controls import row, slider, timer, triggering
 from seglab.gui.widgets.messages import plain_label
-from seglab.gui.widgets.properties import configured
 
 # The pages that a drag only passes over are not opened.
 _PAUSE_MS = 80
@@ -19,18 +19,15 @@ class PageBar(QWidget):
     def __init__(self, session: Session, navigator: Navigator, actions: Mapping[str, QAction]) -> None:
         super().__init__()
         self._session = session
-        self.slider = configured(QSlider(Qt.Orientation.Horizontal), pageStep=1, focusPolicy=Qt.FocusPolicy.NoFocus)
+        self.slider = slider(0, 0, self._moved)
+        self.slider.setPageStep(1)
+        self.slider.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.place = plain_label()
         self.place.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        self._pause = QTimer(self, singleShot=True, interval=_PAUSE_MS)
-        self._pause.timeout.connect(lambda: navigator.go_to_page(self.slider.value()))
-        self.slider.valueChanged.connect(self._moved)
-        row = QHBoxLayout(self)
-        row.setContentsMargins(6, 2, 10, 2)
-        row.addWidget(_arrow(actions["previous_page"], Qt.ArrowType.LeftArrow))
-        row.addWidget(self.slider, 1)
-        row.addWidget(_arrow(actions["next_page"], Qt.ArrowType.RightArrow))
-        row.addWidget(self.place)
+        self._pause = timer(self, _PAUSE_MS, lambda: navigator.go_to_page(self.slider.value()))
+        back = _arrow(actions["previous_page"], Qt.ArrowType.LeftArrow)
+        forward = _arrow(actions["next_page"], Qt.ArrowType.RightArrow)
+        self.setLayout(row(back, self.slider, forward, self.place, grow=self.slider, margins=(6, 2, 10, 2)))
         session.opened.connect(self._show_page)
         navigator.broken.connect(self._show_page)
         self._show_page()
@@ -58,7 +55,6 @@ class PageBar(QWidget):
 
 
 def _arrow(action: QAction, arrow: Qt.ArrowType) -> QToolButton:
-    button = configured(QToolButton(), arrowType=arrow, autoRaise=True, toolTip=action.toolTip())
+    button = triggering(action, QToolButton(arrowType=arrow, autoRaise=True))
     button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-    button.clicked.connect(action.trigger)
     return button

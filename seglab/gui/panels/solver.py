@@ -6,16 +6,7 @@ from typing import Any
 import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QPalette
-from PySide6.QtWidgets import (
-    QCheckBox,
-    QHBoxLayout,
-    QListWidget,
-    QListWidgetItem,
-    QPushButton,
-    QSpinBox,
-    QToolButton,
-    QWidget,
-)
+from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
 from seglab.base.options import ModelOptions, Switches
 from seglab.core.errors import InputError
@@ -23,14 +14,27 @@ from seglab.graphs.weights import GraphOptions
 from seglab.gui.actions.models import Installer
 from seglab.gui.session import Session
 from seglab.gui.widgets import theme
-from seglab.gui.widgets.forms import OptionsForm, form_layout, narrow_combo
+from seglab.gui.widgets.controls import (
+    STRETCH,
+    check_box,
+    holder,
+    narrow_combo,
+    push_button,
+    row,
+    spin_box,
+    tool_button,
+)
+from seglab.gui.widgets.forms import OptionsForm, form_layout
 from seglab.gui.widgets.messages import plain_label, sentence, tooltip
-from seglab.gui.widgets.properties import configured
 from seglab.learned import weights
 from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.settings import MAX_REGIONS, PRESET_OPTIONS
 from seglab.project.setting_edits import reset_settings, set_option, set_preset, set_published, set_regions, set_solver
 from seglab.solvers.registry import METHODS
+
+_REGIONS = "How many regions to find. No strokes are needed, but any that you paint are kept."
+_PRESET = "The LaDAR preset labels the scan from its geometry alone. Strokes then correct it."
+_FOLLOWS = "The strokes on other files predict the labels here, and this file's strokes correct them."
 
 
 class SolverPanel(QWidget):
@@ -40,42 +44,29 @@ class SolverPanel(QWidget):
         self.solvers, self.summary = narrow_combo(), plain_label(wrap=True)
         for solver in METHODS.values():
             self.solvers.addItem(f"{solver.title} ({solver.name})", solver.name)
-        self.solvers.activated.connect(self._choose_solver)
+        self.solvers.activated.connect(lambda: session.configure(set_solver, self.solvers.currentData()))
         self.summary.setForegroundRole(QPalette.ColorRole.PlaceholderText)
-        self.regions = configured(
-            QSpinBox(), maximum=MAX_REGIONS, specialValueText="as painted", keyboardTracking=False
-        )
-        self.regions.setToolTip(
-            tooltip("How many regions to find. No strokes are needed, but any that you paint are kept.")
-        )
-        self.regions.valueChanged.connect(self._choose_regions)
-        self.swatches = configured(QListWidget(), selectionMode=QListWidget.SelectionMode.NoSelection, fixedHeight=120)
-        self.preset = configured(QPushButton(), checkable=True)
-        self.preset.setToolTip(
-            tooltip("The LaDAR preset labels the scan from its geometry alone. Strokes then correct it.")
-        )
-        self.preset.clicked.connect(self._choose_preset)
-        self.follows = QCheckBox("Learn from the other files")
-        self.follows.setToolTip(
-            tooltip("The strokes on other files propose a labelling here, and this file's strokes correct it.")
-        )
-        self.follows.clicked.connect(self._choose_follows)
-        self.advanced = configured(QToolButton(), text="Advanced", checkable=True, autoRaise=True)
-        self.advanced.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.regions = spin_box(0, MAX_REGIONS, lambda count: session.configure(set_regions, count or None), _REGIONS)
+        self.regions.setSpecialValueText("as painted")
+        self.swatches = QListWidget()
+        self.swatches.setSelectionMode(QListWidget.SelectionMode.NoSelection)
+        self.swatches.setFixedHeight(120)
+        self.preset = push_button("", self._choose_preset, _PRESET)
+        self.preset.setCheckable(True)
+        self.follows = check_box("Learn from the other files", self._choose_follows, _FOLLOWS)
+        self.advanced = tool_button("Advanced")
         self.advanced.toggled.connect(self.refresh)
-        self.reset = configured(QToolButton(), text="Reset", toolTip="Put the settings back to their defaults")
-        self.reset.clicked.connect(lambda: session.configure(reset_settings))
-        buttons = QWidget()
-        row = QHBoxLayout(buttons)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(self.advanced)
-        row.addStretch()
-        row.addWidget(self.reset)
+        self.advanced.setCheckable(True)
+        self.advanced.setAutoRaise(True)
+        self.advanced.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        reset = tool_button(
+            "Reset", lambda: session.configure(reset_settings), "Put the settings back to their defaults"
+        )
+        buttons = holder(row(self.advanced, STRETCH, reset))
         self.basic = OptionsForm(ModelOptions, self._set, ("smoothness", "learned", *PRESET_OPTIONS))
         self._installer = Installer(self)
         self._installer.finished.connect(self._refresh_if_open)
-        self.install = configured(QPushButton("Install the learned model…"), toolTip="It asks before it downloads")
-        self.install.clicked.connect(lambda: self._installer.ensure(self._refresh_if_open))
+        self.install = push_button("Install the learned model…", self._install, "It asks before it downloads")
         graph_names = [name for name in GraphOptions.descriptions() if name != "up"]
         self.published = OptionsForm(Switches, lambda _, on: session.configure(set_published, on), ["published"])
         self.shared = [
@@ -122,12 +113,6 @@ class SolverPanel(QWidget):
         for widget, visible in shown.items():
             self._rows.setRowVisible(widget, visible)
 
-    def _choose_solver(self) -> None:
-        self._session.configure(set_solver, self.solvers.currentData())
-
-    def _choose_regions(self, count: int) -> None:
-        self._session.configure(set_regions, count or None)
-
     def _choose_preset(self, on: bool) -> None:
         self._session.configure(set_preset, kind_of(self._session.scene).presets[0].name if on else None)
 
@@ -135,6 +120,9 @@ class SolverPanel(QWidget):
         session = self._session
         session.attempt(session.edit().set_follows, session.file, on)
         self.refresh()
+
+    def _install(self) -> None:
+        self._installer.ensure(self._refresh_if_open)
 
     def _refresh_if_open(self) -> None:
         if self._session.is_open:

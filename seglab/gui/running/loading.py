@@ -37,9 +37,8 @@ def saved_camera(file: ProjectFile, view: View) -> Any:
     saved = file.view.get("camera") or {}
     if set(saved) != {field.name for field in dataclasses.fields(view.camera_type)}:
         return None
-    return view.camera_type(
-        **{name: tuple(value) if isinstance(value, list) else value for name, value in saved.items()}
-    )
+    values = {name: tuple(value) if isinstance(value, list) else value for name, value in saved.items()}
+    return view.camera_type(**values)
 
 
 class Loader(QObject):
@@ -67,10 +66,13 @@ class Loader(QObject):
 
         def work(job: Job) -> None:
             loaded = read(job)
-            job.deliver(setattr, self, "_ready", (loaded, state))
+            job.deliver(keep, loaded)
             scene = loaded.data.scene
             self._warmup.wait_for_kind(job.progress, scene.kind)
             kind_of(scene).partition(scene, settings.for_kind(scene.kind).graph, job.progress)
+
+        def keep(loaded: Loaded) -> None:
+            self._ready = loaded, state
 
         self.ahead.submit(work)
 

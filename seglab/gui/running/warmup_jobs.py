@@ -22,8 +22,7 @@ FINISHED = "finished"
 def warm_up_view(view: View) -> None:
     """Load what drawing and painting need, so that the main thread never has to."""
     size = (8, 8)
-    *_, frame = view.draw(view.fitted(size), size, 1.0, rough=True)
-    assert frame is not None
+    frame = view.frame(view.fitted(size), size, rough=True)
     compose(frame, Overlay(draft=np.zeros(frame.ids.max() + 2, bool)), 0)
     deque(view.select(frame, Dab(np.full((1, 2), 4.0), 1e-3), through=True), maxlen=0)
 

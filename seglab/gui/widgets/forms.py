@@ -8,17 +8,8 @@ from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QSpinBox, QWidget
 
 from seglab.core.options import Description, Options, value_from_text
+from seglab.gui.widgets.controls import narrow_combo, spin_box
 from seglab.gui.widgets.messages import tooltip
-from seglab.gui.widgets.properties import configured
-
-
-def narrow_combo(items: Iterable[str] = ()) -> QComboBox:
-    """One that its longest item does not widen."""
-    box = QComboBox(
-        minimumContentsLength=6, sizeAdjustPolicy=QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-    )
-    box.addItems(list(items))
-    return box
 
 
 def form_layout(owner: QWidget, margin: int = 0) -> QFormLayout:
@@ -72,9 +63,8 @@ class OptionsForm(QWidget):
             tick.toggled.connect(lambda on: self._changed(name, on))
             return tick
         if isinstance(default, int):
-            spin = configured(QSpinBox(), minimum=int(about.low), maximum=int(about.high), keyboardTracking=False)
+            spin = spin_box(int(about.low), int(about.high), lambda value: self._changed(name, value))
             spin.setSpecialValueText("" if default else "auto")
-            spin.valueChanged.connect(lambda value: self._changed(name, value))
             return spin
         # Typed, as these range over many powers of ten.
         line = QLineEdit()

@@ -1,30 +1,19 @@
 """A small line plot in the window's theme."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyqtgraph
 from PySide6.QtCore import QEvent, Qt
-from PySide6.QtWidgets import QVBoxLayout, QWidget
+from PySide6.QtWidgets import QWidget
 
 from seglab.gui.widgets import theme
+from seglab.gui.widgets.controls import NO_MARGINS, column
 from seglab.gui.widgets.messages import plain_label
+from seglab.study.charts import Line
 
 _STEP_TICKS = (0, 1, 3, 10, 30, 100, 1000, 10_000)
-
-
-@dataclass(frozen=True)
-class Curve:
-    x: Sequence[float]
-    y: Sequence[float]
-    colour: str
-    dashed: bool = False
-    # The places of points to mark.
-    marks: Sequence[int] = ()
-    # Whether its last value is drawn right across.
-    is_level: bool = False
 
 
 class Plot(QWidget):
@@ -40,15 +29,11 @@ class Plot(QWidget):
         self._widget.setMinimumSize(120, 70)
         self._widget.getAxis("left").setWidth(52)
         self._widget.getPlotItem().setContentsMargins(0, 6, 10, 0)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(2)
-        if title:
-            column.addWidget(plain_label(title))
-        column.addWidget(self._widget)
+        heading = [plain_label(title)] if title else []
+        self.setLayout(column(*heading, self._widget, margins=NO_MARGINS, spacing=2))
         self._restyle()
 
-    def present(self, curves: Sequence[Curve], *, log_x: bool = False, log_y: bool = False) -> None:
+    def present(self, curves: Sequence[Line], *, log_x: bool = False, log_y: bool = False) -> None:
         """A log scale across is of x + 1, so that it has room for 0."""
         while len(self.curves) < len(curves):
             self.curves.append(pyqtgraph.PlotCurveItem(antialias=True))
@@ -57,13 +42,13 @@ class Plot(QWidget):
         span = [min(ends, default=0), max(ends, default=0)]
         spots = []
         for number, item in enumerate(self.curves):
-            curve = curves[number] if number < len(curves) else Curve([], [], "#000000")
-            x, y = np.array(curve.x, float), np.array(curve.y, float)
+            curve = curves[number] if number < len(curves) else Line(np.empty(0), np.empty(0), "#000000")
+            x, y = curve.x, curve.y
             if curve.is_level and len(x):
                 x, y = np.array(span), y[[-1, -1]]
             x = np.log10(x + 1) if log_x else x
             y = np.log10(y) if log_y else y
-            style = Qt.PenStyle.DashLine if curve.dashed else Qt.PenStyle.SolidLine
+            style = Qt.PenStyle.DashLine if curve.is_dashed or curve.is_level else Qt.PenStyle.SolidLine
             item.setData(x, y, pen=pyqtgraph.mkPen(curve.colour, width=2, style=style))
             pen = pyqtgraph.mkPen(curve.colour, width=2)
             spots += [{"pos": (x[place], y[place]), "pen": pen, "symbol": "d", "size": 12} for place in curve.marks]

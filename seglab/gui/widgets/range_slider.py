@@ -33,10 +33,8 @@ class RangeSlider(QWidget):
         )
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            for colour, ends in (
-                (colours.line, (left, right)),
-                (colours.accent if self.isEnabled() else colours.line, (low, high)),
-            ):
+            chosen = colours.accent if self.isEnabled() else colours.line
+            for colour, ends in ((colours.line, (left, right)), (chosen, (low, high))):
                 painter.setPen(QPen(QColor(colour), 4, c=Qt.PenCapStyle.RoundCap))
                 painter.drawLine(*ends)
             painter.setPen(QColor(colours.faint))
@@ -48,11 +46,8 @@ class RangeSlider(QWidget):
         (low, high), at = self.shares, self._share(event)
         reach = min(_RADIUS / self._span, (high - low) / 4)
         between = low + reach < at < high - reach and high - low < 1
-        self._grabbed, self._from, self._start = (
-            (between or at < (low + high) / 2, between or at >= (low + high) / 2),
-            at,
-            self.shares,
-        )
+        self._grabbed = between or at < (low + high) / 2, between or at >= (low + high) / 2
+        self._from, self._start = at, self.shares
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         (low, high), at = self._start, self._share(event)

@@ -83,7 +83,11 @@ def swatch(colour: str, *, hollow: bool = False) -> QIcon:
     if hollow:
         with QPainter(pixmap) as painter:
             painter.fillRect(6, 6, 20, 20, QColor(_current.base))
+    return untinted(pixmap)
+
+
+def untinted(pixmap: QPixmap) -> QIcon:
+    """Return an icon that a selected row does not tint."""
     result = QIcon(pixmap)
-    # A selected row would otherwise tint it.
     result.addPixmap(pixmap, QIcon.Mode.Selected)
     return result
