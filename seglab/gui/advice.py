@@ -1,17 +1,22 @@
 """What the banner says of the file on show: its state, and what to do next."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 
 from seglab.gui.widgets.messages import sentence
+from seglab.pipeline.kinds import kind_of
+from seglab.pipeline.settings import Settings
 from seglab.project.inputs import Inputs, Status
 from seglab.project.project import Project
 from seglab.project.scheduler import Scheduler
+from seglab.scenes.scene import Scene
 
-_PROPOSED = "These labels are proposed from the other files. Paint to correct them, or press D if they are right."
+_PREDICTED = "These labels are predicted from the other files. Paint to correct them, or press D if they are right."
 _FROM_LABEL_FILE = (
     "These labels are from {}. Paint to correct them, or use Remove Imported Labels to label the frame afresh."
 )
 _OUT_OF_DATE = "These labels are out of date, and stay as they are until you paint here or press Run."
+_NOTE_ON_A_SETTING = re.compile(r"the setting '(\w+)' changes nothing")
 _NOT_SOLVED = "These labels do not show the last edit. Press Run."
 
 
@@ -20,8 +25,25 @@ def advice(scheduler: Scheduler, notes: Sequence[str]) -> str:
     if inputs.done and scheduler.has_new_data:
         return "This file has changed since it was marked as done, so its labels may no longer fit."
     stored_notes = inputs.stored.notes if inputs.stored and not solving else ()
-    parts = [*map(sentence, [*notes, *stored_notes]), _next_step(project, inputs, solving)]
+    parts = [
+        *map(sentence, [*notes, *for_the_window(stored_notes, scheduler.scene)]),
+        _next_step(project, inputs, solving),
+    ]
     return " ".join(dict.fromkeys(filter(None, parts)))
+
+
+def for_the_window(notes: Iterable[str], scene: Scene) -> Iterator[str]:
+    """Yield a solve's notes, with each setting under its control's title.
+
+    A project's settings serve all its files, so a note on a control that is hidden for this kind is left out.
+    """
+    for note in notes:
+        named = _NOTE_ON_A_SETTING.match(note)
+        if named is None:
+            yield note
+        elif named[1] not in kind_of(scene).unused_settings:
+            about = Settings().descriptions().get(named[1])
+            yield note.replace(f"'{named[1]}'", f"“{about.label}”") if about else note
 
 
 def _next_step(project: Project, inputs: Inputs, solving: bool) -> str:
@@ -37,13 +59,13 @@ def _next_step(project: Project, inputs: Inputs, solving: bool) -> str:
     if not inputs.is_current:
         return _NOT_SOLVED if inputs.is_edited or not inputs.is_painted else _OUT_OF_DATE
     if not inputs.is_painted:
-        return _PROPOSED if stored.taught else ""
+        return _PREDICTED if stored.taught else ""
     painted = inputs.ids_in("seeds", "touch_ups", "start")
     if len(stored.runs.ids) == 1 and inputs.ids_in("seeds"):
         return f"All is {_names(project, stored.runs.ids)} so far. Choose another class and paint with it."
     if stored.taught and len(painted) > 1 and (others := stored.runs.ids - painted):
         return (
-            f"Proposed from the other files: {_names(project, others)}. "
+            f"Predicted from the other files: {_names(project, others)}. "
             "The class list's Edit menu can leave a class out of this file."
         )
     return ""

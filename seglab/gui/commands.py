@@ -145,7 +145,7 @@ MENUS: dict[str, tuple[Command | None, ...]] = {
     "Solve": (
         Command("live", "Live", "L", "Solve after every edit.", "live", True),
         Command("run", "Run", "Ctrl+R F5", "Solve now.", "run"),
-        Command("update_all", "Update All", "Shift+F5", "New labels for every file that is out of date or proposed."),
+        Command("update_all", "Update All", "Shift+F5", "New labels for every file that is out of date or predicted."),
         Command("cancel", "Cancel", "Esc", "Stop the work in progress, or drop an unfinished shape.", needs=""),
         None,
         Command("next_doubt", "Next Doubt", "N", "Go to where a stroke would help most.", "doubt"),
@@ -155,7 +155,7 @@ MENUS: dict[str, tuple[Command | None, ...]] = {
         Command("fit", "Fit", "F", "Show everything.", "fit"),
         Command("overlay", "Labels", "V", "Show the labels.", checkable=True),
         Command("outline", "Outlines Only", "C", "Draw each region's contour and not its fill.", checkable=True),
-        Command("uncertainty", "Uncertainty", "U", "Highlight where the result is in doubt.", checkable=True),
+        Command("uncertainty", "Uncertainty", "U", "Highlight where the result is uncertain.", checkable=True),
         Command("errors", "Errors", "G", "Highlight where the result differs from the imported truth.", checkable=True),
         None,
         Command("top", "Top", "Ctrl+1", needs="points"),

@@ -1,4 +1,4 @@
-"""What is worked out from the labels in the background: shares, scores, confidence and doubts."""
+"""What is worked out from the labels in the background: shares, scores, confidence and uncertain places."""
 
 from collections.abc import Callable
 
@@ -18,7 +18,7 @@ from seglab.project.solving import Labelling, confidence_of
 class Guidance(Service):
     changed = Signal()
     # The element to look at next.
-    doubted = Signal(int)
+    place_found = Signal(int)
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -26,7 +26,7 @@ class Guidance(Service):
         self.scores: Scores | None = None
         self.confidence: Array | None = None
         self._wants_confidence = False
-        self._doubts: list[int] = []
+        self._uncertain_places: list[int] = []
         # What the figures are of.
         self._measured: tuple[object, ...] | None = None
         session.opened.connect(self._forget)
@@ -37,13 +37,13 @@ class Guidance(Service):
         self._measure()
 
     def next_doubt(self) -> None:
-        """Each call moves on to the next place, until the labels change."""
+        """Go to the most uncertain place. Each call moves on to the next, until the labels change."""
         session = self.session
         if session.labelling is None:
-            session.say("Doubts come with labels. Paint two classes, or press Run.")
+            session.say("There are no labels to be uncertain about yet. Paint two classes, or press Run.")
             return
-        if self._doubts:
-            self._visit(self._doubts)
+        if self._uncertain_places:
+            self._visit(self._uncertain_places)
             return
         scene, options, confidence = session.scene, session.settings.graph, self._confidence(session.labelling)
 
@@ -54,7 +54,7 @@ class Guidance(Service):
         self.worker.submit(work, queue=True)
 
     def _confidence(self, labelling: Labelling) -> Callable[[Job], Array]:
-        """The work of finding it, for another thread."""
+        """Return a job that works out the confidence of some labels."""
         session = self.session
         inputs, data, cache = session.inputs, session.data, session.lessons
 
@@ -65,11 +65,11 @@ class Guidance(Service):
         return work
 
     def _visit(self, elements: list[int]) -> None:
-        self._doubts = elements[1:] + elements[:1]
+        self._uncertain_places = elements[1:] + elements[:1]
         if elements:
-            self.doubted.emit(elements[0])
+            self.place_found.emit(elements[0])
         else:
-            self.session.say("Nothing is in doubt.")
+            self.session.say("No place is uncertain.")
 
     def _forget(self) -> None:
         self.worker.cancel()
@@ -83,7 +83,7 @@ class Guidance(Service):
         if subject == self._measured:
             return
         self._measured = subject
-        self._doubts = []
+        self._uncertain_places = []
         confidence = self._confidence(labelling) if labelling and self._wants_confidence else None
 
         valid = session.scene.valid

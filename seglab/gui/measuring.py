@@ -89,7 +89,7 @@ class Measurer(Service):
             session.when_settled(act)
 
     def _subject(self) -> object:
-        """All that the objects depend on."""
+        """Return all that the objects depend on."""
         session, file = self.session, self.session.file
         shared = session.shared_inputs
         runs = session.labelling and session.labelling.stored.runs

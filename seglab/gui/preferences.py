@@ -21,5 +21,5 @@ class Preferences(QSettings):
         self.setValue("recent", "\n".join(map(str, list(paths)[:_RECENT])))
 
     def folder(self) -> Path:
-        """Where a file dialog should start."""
+        """Return where a file dialog should start."""
         return next((path if path.is_dir() else path.parent for path in self.recent()), Path.home())

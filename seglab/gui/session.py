@@ -129,7 +129,7 @@ class Session(Scheduler, QObject):
         self.when_settled(solve_if_need_be)
 
     def before_leaving(self, action: Callable[[], object]) -> None:
-        """A proposal can be dropped half made. The outcome of an edit must be waited for."""
+        """Act once the labels of the last edit have come. A half-made prediction is not waited for."""
         self.concluding.emit()
         self._finish_input()
         if self.waiting.busy or (self.is_solving and self.file.is_painted):
@@ -141,7 +141,7 @@ class Session(Scheduler, QObject):
         self.said.emit(text)
 
     def remark(self, notes: Sequence[str]) -> None:
-        """They stay beside the advice until the user paints or moves on."""
+        """Show notes beside the advice, until the user paints or moves on."""
         self._remarks = [textwrap.shorten(note, _LONGEST_REMARK, placeholder=" …") for note in notes]
         self.on_notes(() if self.file.is_painted else self.scene.notes)
 

@@ -227,13 +227,13 @@ class MainWindow(QMainWindow):
         self.exporter.finished.connect(self.status.announce)
         self.navigator.announced.connect(self.status.announce)
         self.updater.finished.connect(self._updated)
-        self.guidance.doubted.connect(self._show_doubt)
+        self.guidance.place_found.connect(self._show_place)
         self.importer.objects_imported.connect(partial(self.object_view.show, True))
         self.object_panel.sought.connect(self.object_view.bring_into_view)
         editor.changed.connect(self._editor_changed)
 
     def _handlers(self) -> dict[str, Callable[..., Any]]:
-        """A checkable command's handler is given its new state."""
+        """Return each command's handler. That of a checkable command is given its new state."""
         session, editor, appearance = self.session, self.editor, self.appearance
         navigator, exporter = self.navigator, self.exporter
 
@@ -310,7 +310,7 @@ class MainWindow(QMainWindow):
         self.session.when_settled(action)
 
     def _enter_typing(self) -> None:
-        """A field enters its text when it loses the keyboard."""
+        """Take the keyboard from any field, which makes it enter its text."""
         if isinstance(self.focusWidget(), QLineEdit | QAbstractSpinBox):
             self.canvas.setFocus()
 
@@ -338,7 +338,7 @@ class MainWindow(QMainWindow):
         self._update_commands()
 
     def _list_files(self) -> None:
-        """The list comes with a second file, and may then be closed."""
+        """Show the list of files when there is a second one. The user may then close it."""
         has_several = len(self.session.project.files) > 1
         if has_several != self._has_file_list:
             self._has_file_list = has_several
@@ -379,7 +379,7 @@ class MainWindow(QMainWindow):
         self.setWindowModified(self.saver.is_modified)
 
     def _step_through(self, move: Callable[[], Step | None]) -> None:
-        """After any command that is still waiting, as it is that which the user means to undo."""
+        """Undo or redo, after any command that is still waiting, since the user means to undo that."""
 
         def step_and_show() -> None:
             if (step := move()) and step.file is not self.session.file:
@@ -397,7 +397,7 @@ class MainWindow(QMainWindow):
             self.object_editor.get_ready()
 
     def _choose_class(self, place: int) -> None:
-        """The digit after the last class adds one."""
+        """Choose a class by its digit. The digit after the last class adds one."""
         project = self.session.edit()
         if self.session.is_open and place <= len(project.classes):
             self.editor.choose(project.classes[place].id if place < len(project.classes) else add_class(project).id)
@@ -416,7 +416,7 @@ class MainWindow(QMainWindow):
         self.canvas.update()
 
     def _stop_work(self) -> None:
-        """A solve on show is stopped before, and apart from, what is being done to other files."""
+        """Stop the solve on show if there is one, and otherwise the work on other files."""
         session = self.session
         long_jobs = [] if session.is_solving else [self.exporter.worker, self.updater.worker]
         if session.waiting.busy or any(worker.busy for worker in long_jobs):
@@ -427,7 +427,7 @@ class MainWindow(QMainWindow):
         for worker in (*short_jobs, *long_jobs):
             worker.cancel()
 
-    def _show_doubt(self, element: int) -> None:
+    def _show_place(self, element: int) -> None:
         viewport = self.session.viewport
         if viewport.view:
             self.canvas.marked = element

@@ -30,7 +30,7 @@ class OrbitCamera:
     up: str = "z"
 
     def axes(self) -> Array:
-        """Rows: the screen's right, its down, and the direction of view, in the cloud's coordinates."""
+        """Return as rows the screen's right, its down, and the direction of view, in the cloud's coordinates."""
         turn, tilt = math.radians(self.azimuth), math.radians(self.elevation)
         right = np.array([math.cos(turn), math.sin(turn), 0])
         forward = np.array([-math.sin(turn) * math.cos(tilt), math.cos(turn) * math.cos(tilt), -math.sin(tilt)])
@@ -57,12 +57,12 @@ class OrbitCamera:
         return replace(self, azimuth=(self.azimuth - 0.4 * dx) % 360, elevation=elevation)
 
     def focused(self, point: Array) -> "OrbitCamera":
-        """The same picture, with the pivot slid to a point's depth, so that zooming approaches that point."""
+        """Return the same picture with the pivot slid to a point's depth, so that zooming approaches that point."""
         forward = self.axes()[2]
         depth = float(forward @ (point - self.pivot))
         zoom = self.zoom / max(1 + depth * self.zoom / FOCAL_LENGTH * self.perspective, 0.01)
         return replace(self, pivot=tuple((self.pivot + depth * forward).tolist()), zoom=zoom)
 
     def pivoted(self, point: Array) -> "OrbitCamera":
-        """Centred on a point, which keeps its distance from the eye."""
+        """Return the camera centred on a point, which keeps its distance from the eye."""
         return replace(self.focused(point), pivot=tuple(point.tolist()))

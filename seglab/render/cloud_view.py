@@ -42,7 +42,7 @@ class CloudStyle:
 
 
 class CloudView(View):
-    """With `flat`, the points are a plane drawing, and are seen from above without depth."""
+    """Draws points. With `flat`, they lie in a plane, and are seen from above without depth."""
 
     camera_type = OrbitCamera
 
@@ -110,11 +110,11 @@ class CloudView(View):
         return int(around[rows, columns][distances.argmin()]) if len(rows) else None
 
     def slab(self, normal: Array, low: float, high: float) -> Array:
-        """The row of `CloudStyle.slabs` that keeps the points with low <= normal . point <= high."""
+        """Return the row of `CloudStyle.slabs` that keeps the points with low <= normal . point <= high."""
         return as_float32(np.append(normal, -low) / max(high - low, 1e-3 * self.spacing))
 
     def box_slabs(self, up: str, shares: list[tuple[float, float]]) -> list[Array]:
-        """A clip box, from the share of each upright axis's range at which it starts and ends."""
+        """Return a clip box, from the share of each upright axis's range at which it starts and ends."""
         slabs = []
         for axis, (start, end) in zip(UPRIGHT[up].T, shares):
             if (start, end) != (0, 1):
@@ -179,7 +179,7 @@ class CloudView(View):
             yield np.concatenate(together([partial(search, *one) for one in self._passes[first : first + 2]]))
 
     def _surface(self, frame: Frame, left: int, top: int, right: int, bottom: int) -> Array:
-        """The depth down to which a point is on the nearest surface.
+        """Return the depth down to which a point is on the nearest surface.
 
         Gaps between the points of a roof are closed first, so that the ground glimpsed through
         them stays unpainted. A slope, however steep, is unchanged by that.
@@ -206,7 +206,7 @@ class CloudView(View):
 
 
 def _spacing(offsets: Array) -> float:
-    """The typical distance between points, from short stretches of the space-filling curve."""
+    """Return the typical distance between points, from short stretches of the space-filling curve."""
     starts = range(0, len(offsets), max(len(offsets) // 40, 500))
     stretches = np.concatenate([offsets[start : start + 500] for start in starts])
     reaches = np.sqrt(nearest(np.unique(stretches, axis=0), 4)[1][:, -1:])

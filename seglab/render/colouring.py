@@ -29,11 +29,11 @@ class Colouring:
         self._scene = scene
 
     def modes(self) -> list[str]:
-        """The first is the default."""
+        """Return the ways to colour the points. The first is the default."""
         return [LABEL, *self._field_modes()]
 
     def colours(self, mode: str, options: GraphOptions, progress: Progress = silent) -> Array:
-        """0xRRGGBB for each element."""
+        """Return 0xRRGGBB for each element."""
         if mode.startswith(_FIELD):
             return _graded(self._scene.numeric_columns()[mode.removeprefix(_FIELD)], _SCALE, categories=True)
         return np.full(self._scene.size, PLAIN, np.uint32)

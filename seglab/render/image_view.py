@@ -36,7 +36,7 @@ class FlatCamera:
         return replace(self.panned(-dx, -dy), zoom=min(max(self.zoom * factor, 1e-3), 1000)).panned(dx, dy)
 
     def corner(self, size: Size) -> Array:
-        """The image point at the canvas's top left."""
+        """Return the image point at the canvas's top left."""
         return np.array([self.x - size[0] / 2 / self.zoom, self.y - size[1] / 2 / self.zoom])
 
 

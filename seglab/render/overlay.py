@@ -43,7 +43,7 @@ class Overlay:
 
 
 def compose(frame: Frame, overlay: Overlay, background: int) -> Array:
-    """(H, W) of 0xFFRRGGBB."""
+    """Return the frame with its overlay, as (H, W) of 0xFFRRGGBB."""
     picture = np.empty(frame.ids.shape, np.uint32)
     of_classes = overlay.labels, overlay.seeds, overlay.touch_ups, overlay.truth
     layers = [_NONE if layer is None else layer for layer in of_classes]
@@ -60,13 +60,13 @@ def compose(frame: Frame, overlay: Overlay, background: int) -> Array:
 
 
 def object_colour(object_id: int) -> int:
-    """0xRRGGBB."""
+    """Return an object's colour as 0xRRGGBB."""
     return int(_OBJECT_COLOURS[object_id % len(_OBJECT_COLOURS)])
 
 
 @lru_cache(maxsize=4)
 def _palette(classes: Iterable[LabelClass], hidden: frozenset[int]) -> Array:
-    """0 for an id that is not drawn."""
+    """Return the colour of each class id, or 0 for one that is not drawn."""
     table = np.zeros(MAX_CLASS_ID + 1, np.uint32)
     for label in classes:
         if label.id not in hidden:

@@ -20,7 +20,7 @@ class Region(ABC):
         return replace(self, points=self.points * scale + offset, radius=self.radius * scale)
 
     def box(self, width: int, height: int) -> tuple[int, int, int, int]:
-        """Left, top, right and bottom of the pixels that it may cover, within a picture."""
+        """Return the left, top, right and bottom of the pixels that it may cover, within a picture."""
         low, high = self.points.min(axis=0) - self.radius - 1, self.points.max(axis=0) + self.radius + 1
         left, top = (min(max(math.floor(value), 0), side) for value, side in zip(low, (width, height)))
         right, bottom = (min(max(math.ceil(value), 0), side) for value, side in zip(high, (width, height)))
@@ -28,7 +28,7 @@ class Region(ABC):
 
     @abstractmethod
     def mask(self, left: int, top: int, right: int, bottom: int) -> Array:
-        """Marks the pixels of a box whose centres are inside."""
+        """Return which pixels of a box have their centres inside."""
 
 
 class Dab(Region):
@@ -61,7 +61,7 @@ class Polygon(Region):
 
 
 def sides_of(stroke: Array, places: Array) -> Array:
-    """1 or -1 for each place, by its side of a stroke that is carried on straight beyond its ends."""
+    """Return 1 or -1 for each place, by its side of a stroke that is carried on straight beyond its ends."""
     along = stroke[-1] - stroke[0]
     along /= np.linalg.norm(along) + 1e-9
     across = np.array([-along[1], along[0]])

@@ -19,7 +19,7 @@ def _dot(rows: Array, row: int, points: Array, point: int) -> np.float32:
 
 @inline
 def _is_shown(points: Array, point: int, element: int, slabs: Array, labels: Array, hidden: Array) -> bool:
-    """A slab's row is scaled so that its inside runs from 0 to 1."""
+    """Return whether a point is neither clipped nor hidden. A slab's inside runs from 0 to 1."""
     for slab in range(len(slabs)):
         if not 0 <= _dot(slabs, slab, points, point) <= 1:
             return False
@@ -59,7 +59,7 @@ def pick(
     points: Array, elements: Array, projection: Array, slabs: Array, labels: Array, hidden: Array,
     left: int, top: int, deepest: Array, found: Array,
 ) -> int:  # fmt: skip
-    """The points that fall in a box of the screen, no deeper than `deepest` at their pixel."""
+    """Return the points that fall in a box of the screen, no deeper than `deepest` at their pixel."""
     count, (height, width) = 0, deepest.shape
     for point in range(len(points)):
         divisor = _dot(projection, 3, points, point)

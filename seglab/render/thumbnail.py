@@ -21,7 +21,7 @@ _BACKDROP = 0x1B1D21
 
 
 def thumbnail(path: Path, kind: str | None, page: int, size: Size) -> Array | None:
-    """(H, W) of 0xFFRRGGBB; None for a table, a network, or a file too large to read for a glance."""
+    """Return (H, W) of 0xFFRRGGBB, or None for a table, a network, or a file too large to read quickly."""
     if path.exists() and path.stat().st_size > _LARGEST_FILE:
         return None
     scene = load(path, kind, page=page)
@@ -34,7 +34,7 @@ def small_frame(scene: Scene, size: Size) -> Frame:
 
 
 def labelled_thumbnail(frame: Frame, labels: RunLengths, classes: Iterable[LabelClass]) -> Array:
-    """Background classes are tinted too, to tell them from what is unlabelled."""
+    """Return a frame with labels on it. Background is tinted too, to tell it from what is unlabelled."""
     shown = labels.values[np.searchsorted(labels.ends, frame.ids.clip(0).ravel(), "right")]
     own_ids = np.where(frame.ids < 0, -1, np.arange(frame.ids.size).reshape(frame.ids.shape))
     tinted = tuple(dataclasses.replace(entry, background=False) for entry in classes)

@@ -38,7 +38,7 @@ class ViewChoices:
 
 
 class View(ABC):
-    """Cameras are frozen dataclasses with `panned(dx, dy)` and `zoomed(factor, dx, dy)` from the centre."""
+    """Draws one scene. Its cameras are frozen dataclasses with `panned(dx, dy)` and `zoomed(factor, dx, dy)`."""
 
     camera_type: ClassVar[type[Any]]
     # Whether other files of this kind are shown as thumbnails.
@@ -58,22 +58,22 @@ class View(ABC):
 
     @classmethod
     def at_a_glance(cls, scene: Any) -> "View":
-        """One that is quick to make, for a thumbnail."""
+        """Return a view that is quick to make, for a thumbnail."""
         return cls.of(scene, ViewChoices(), silent)
 
     @abstractmethod
     def fitted(self, size: Size, camera: Any = None) -> Any:
-        """A camera that shows everything, from the direction of `camera` if there is one."""
+        """Return a camera that shows everything, from the direction of `camera` if there is one."""
 
     @abstractmethod
     def centred_on(self, camera: Any, size: Size, element: int) -> Any: ...
 
     @abstractmethod
     def positions_of(self, camera: Any, size: Size, elements: Array) -> Array:
-        """A row of x and y on the canvas for each."""
+        """Return x and y on the canvas for each element."""
 
     def cut_radius(self, camera: Any) -> float:
-        """Of a stroke that is sure to meet what it crosses."""
+        """Return the radius of a stroke that is sure to meet what it crosses."""
         return 3.0
 
     @abstractmethod
@@ -88,18 +88,18 @@ class View(ABC):
 
     @abstractmethod
     def select(self, frame: Frame, region: Region, *, through: bool = False) -> Iterator[Array]:
-        """The elements under a region, a batch at a time. `through` includes those behind others."""
+        """Return the elements under a region, a batch at a time. `through` includes those behind others."""
 
     def focused_on(self, camera: Any, element: int) -> Any:
-        """The same picture, from a camera whose zooming approaches an element."""
+        """Return the same picture, from a camera whose zooming approaches an element."""
         return camera
 
     def visible_box(self, camera: Any, size: Size) -> tuple[tuple[float, ...], tuple[float, ...]] | None:
-        """The centre and the sides of the box that is on show, if the elements lie on a grid."""
+        """Return the centre and the sides of the box that is on show, if the elements lie on a grid."""
         return None
 
     def shown(self, elements: Array) -> Array:
-        """Those that are neither hidden nor clipped."""
+        """Return those of some elements that are neither hidden nor clipped."""
         return elements
 
     @abstractmethod

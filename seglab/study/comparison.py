@@ -58,7 +58,7 @@ def compare(
     truth: Array | None = None,
     progress: Progress = silent,
 ) -> Iterator[Run]:
-    """Run the entrants one at a time, so that their times compare, and yield each whenever it has news."""
+    """Solve the runs one at a time, so that their times compare, and yield each whenever it has a new result."""
 
     def model_of(settings: Settings) -> Model:
         return build_model(scene, marks, settings, lesson if settings.switches.region_term else None, progress)
@@ -114,7 +114,7 @@ class _CommonEnergy:
         return self._problem.label_energy(numbers) if numbers.min() >= 0 else result.history[-1].label_energy
 
     def _of_regions(self, labels: Array) -> float:
-        """Each has its own mean as its parameter."""
+        """Return the energy of found regions, each with its own mean as its parameter."""
         reference = self._reference
         ids, numbers = np.unique(labels, return_inverse=True)
         values = regions.region_features(reference.partition, reference.settings.regions or 1)
@@ -127,14 +127,14 @@ class _CommonEnergy:
 
 
 def rival_labels(runs: Sequence[Run], labellings: Sequence[Array | None]) -> list[Array]:
-    """Of the entrants whose disagreement is shown. The references would drown that of two solvers."""
+    """Return the labellings whose disagreement is shown. The references would drown that of two solvers."""
     ready = [(one, labels) for one, labels in zip(runs, labellings) if labels is not None]
     solvers = [(one, labels) for one, labels in ready if not one.is_reference]
     return [labels for _, labels in (solvers if len(solvers) > 1 else ready)]
 
 
 def labels_to_show(runs: Sequence[Run], one: Run, result: Result) -> Array:
-    """Flat. Regions that were found are numbered as in the first entrant that has finished."""
+    """Return a result's flat labels. Found regions are numbered as in the first run that has finished."""
     labels = result.passing_labels().ravel()
     first = next((other.final for other in runs if other.final), None)
     return _numbered_like(first.labels.ravel(), labels) if first and one.settings.regions else labels
@@ -151,7 +151,7 @@ def _numbered_like(first: Array, labels: Array) -> Array:
 
 
 def disagreement(labellings: Sequence[Array]) -> Array:
-    """Marks the elements on which the labellings do not all agree."""
+    """Return a mask of the elements on which the labellings do not all agree."""
     differs = np.zeros(labellings[0].shape, bool)
     for labels in labellings[1:]:
         differs |= labels != labellings[0]
@@ -159,7 +159,7 @@ def disagreement(labellings: Sequence[Array]) -> Array:
 
 
 def disagreement_overlay(classes: tuple[LabelClass, ...], labellings: Sequence[Array], opacity: float) -> Overlay:
-    """Shows the elements on which the labellings differ as errors are shown."""
+    """Return an overlay that marks as errors the elements on which the labellings differ."""
     differs = disagreement(labellings).ravel()
     labels = np.where(differs, np.max(labellings, axis=0).ravel(), labellings[0].ravel())
     other = np.where(labels == 1, np.uint16(2), np.uint16(1))
@@ -167,7 +167,7 @@ def disagreement_overlay(classes: tuple[LabelClass, ...], labellings: Sequence[A
 
 
 def noise_image(side: int) -> tuple[Image, Array]:
-    """Random blocks, and flat seeds of three classes. `side` is a multiple of 24."""
+    """Return an image of random blocks, and flat seeds of three classes. `side` is a multiple of 24."""
     block = side // _BLOCKS
     pixels = np.random.default_rng(0).random((_BLOCKS, _BLOCKS))
     seeds = np.zeros(_BLOCKS**2, np.uint16)

@@ -76,7 +76,7 @@ def write_figure(stream: BinaryIO, file_format: str, report: Report) -> None:
 
 
 def write_animation(stream: BinaryIO, report: Report, progress: Progress) -> None:
-    """A GIF of the iterates."""
+    """Write a GIF of the iterates."""
     runs = report.finished
     count = max(len(one.results) for one in runs)
     # The first iterates change most.
@@ -127,7 +127,7 @@ class _Panes:
         return pictures if report.truth is None else [*pictures, ("Truth", self.labelled(report.truth))]
 
     def height(self, count: int) -> float:
-        """In inches, for so many."""
+        """Return the height in inches of so many panes, and choose their number of columns."""
         rows = math.ceil(count / 4)
         self._columns = max(math.ceil(count / rows), 2)
         tall, wide = (span.stop - span.start for span in self._crop)
@@ -135,7 +135,7 @@ class _Panes:
         return rows * (pane + _CAPTION) + _LEGEND_ROW * (1 + len(self._legend()) // 5)
 
     def wrapped(self, caption: str) -> str:
-        """Broken at commas, where it can be."""
+        """Return a caption broken into lines, at commas where it can be."""
         lines = (line.replace(" ", "\xa0").replace(",\xa0", ", ") for line in caption.split("\n"))
         width = _LEGEND_LETTERS // self._columns
         wrapped = "\n".join(textwrap.fill(line, width, break_long_words=False) for line in lines)

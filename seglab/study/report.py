@@ -28,7 +28,7 @@ class ReportPaths(NamedTuple):
         return cls(figure, table, path.with_name(f"{stem}-curves.csv"))
 
     def of_an_earlier_report(self) -> list[Path]:
-        """Going by the tables' headers."""
+        """Return those of the paths that hold an earlier report, going by the tables' headers."""
         earlier = [self.figure, self.table] if _begins(self.table, b"solver,seconds,iterations,energy") else []
         return [*earlier, self.curves] if _begins(self.curves, b"solver,iteration,stage") else earlier
 

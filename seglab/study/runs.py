@@ -53,7 +53,7 @@ class Run:
         return [result.history[-1] for result in self.results]
 
     def at_frame(self, frame: int) -> Result | None:
-        """A run that has ended stays at its result."""
+        """Return the result at one step of a replay. A run that has ended stays at its last."""
         return self.results[min(frame, len(self.results) - 1)] if self.results else None
 
     def stage_starts(self) -> list[int]:
@@ -61,7 +61,7 @@ class Run:
 
 
 def run_of(base: Settings, solver: str, **options: Any) -> Run:
-    """`base` under another solver, with some settings changed."""
+    """Return a run of `base` under another solver, with some settings changed."""
     settings = base.with_solver(solver)
     settings = dataclasses.replace(settings, options={**settings.options, **options})
     parts = [settings.method.title]
@@ -80,7 +80,7 @@ def run_of(base: Settings, solver: str, **options: Any) -> Run:
 
 
 def ablation_runs(base: Settings, solver: str, scene: Scene) -> list[Run]:
-    """As published, then with each of seglab's additions alone, and last with them all."""
+    """Return runs as published, then with each of seglab's additions alone, and last with them all."""
     base = base.as_published(False)
     additions = [name for name in Switches.additions() if name not in kind_of(scene).unused_settings]
     changes: list[dict[str, bool]] = [{"published": True, name: True} for name in additions]

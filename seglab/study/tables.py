@@ -43,7 +43,7 @@ def explained(key: str) -> tuple[str, str]:
 
 
 def summary(runs: Sequence[Run], names: dict[int, str]) -> list[dict[str, Any]]:
-    """A row for each entrant, all with the same keys; None where there is no figure."""
+    """Return a row for each run, all with the same keys; None where there is no figure."""
     rows = []
     for one in runs:
         row: dict[str, Any] = {"solver": one.name}
@@ -65,7 +65,7 @@ def summary(runs: Sequence[Run], names: dict[int, str]) -> list[dict[str, Any]]:
 
 
 def curve_rows(runs: Sequence[Run]) -> list[list[Any]]:
-    """A header, and a row for each reported iterate of each entrant."""
+    """Return a header, and a row for each reported iterate of each run."""
     header = "solver,iteration,stage,seconds,energy,bound,gap,label energy,label gap,binary difference"
     rows: list[list[Any]] = [header.split(",")]
     for one in runs:
@@ -77,7 +77,7 @@ def curve_rows(runs: Sequence[Run]) -> list[list[Any]]:
 
 
 def stages_in_words(runs: Sequence[Run]) -> list[str]:
-    """A sentence for each entrant that works in stages."""
+    """Return a sentence for each run that works in stages."""
     sentences = []
     for one in runs:
         records = one.records

@@ -66,7 +66,7 @@ def test_a_painted_file_goes_out_of_date_and_changes_only_when_asked(folder):
     user.press("PgUp", "1", "W")
     user.drag(user.at(45, 75))
     user.press("PgDown")
-    assert user.states() == {"a.png": "painted", "b.png": "out of date", "c.png": "proposed"}
+    assert user.states() == {"a.png": "painted", "b.png": "out of date", "c.png": "predicted"}
     assert np.array_equal(user.labels, before) and "out of date" in user.window.banner.text()
     user.press("PgDown", "Shift+F5", "PgUp")
     assert user.states()["b.png"] == "painted" and not np.array_equal(user.labels, before)
@@ -276,7 +276,7 @@ def test_a_class_can_be_left_out_of_one_file(folder):
     folder.press("PgDown", "1")
     folder.drag(folder.at(20, 8), folder.at(140, 8))
     folder.press("3")
-    folder.class_menu("Propose in this file")
+    folder.class_menu("Predict in this file")
     folder.wait()
     assert set(np.unique(folder.labels)) == {1, 2}
 
@@ -352,7 +352,7 @@ def test_what_is_typed_without_enter_stays_with_the_file_that_it_was_typed_for(f
     assert (first.sizes, second.sizes) == ({2: (0.4, 0.4)}, {}) and np.mean(stored(first) == 2) == 0.4
 
 
-def test_lifting_the_mark_from_an_approved_proposal_keeps_its_labels(folder):
+def test_lifting_the_mark_from_an_approved_prediction_keeps_its_labels(folder):
     user = folder
     user.press("PgDown", "D")
     approved = user.labels
@@ -389,12 +389,12 @@ def test_export_all_remembers_which_files_went_into_its_folder(folder, tmp_path)
     assert list(masks(tmp_path / "out")) == ["a"]
 
 
-def test_undoing_a_class_leaves_it_in_no_proposal(folder):
+def test_undoing_a_class_leaves_it_in_no_prediction(folder):
     folder.press("PgDown", "PgUp", "Ctrl+Z", "Ctrl+Z")
     assert folder.session.project.class_of(3) is None and folder.session.project.files[1].labels is None
 
 
-def test_an_approved_proposal_outlives_the_strokes_that_proposed_it(folder):
+def test_an_approved_prediction_outlives_the_strokes_that_predicted_it(folder):
     folder.press("PgDown", "D", "D")
     approved = folder.labels
     folder.press("PgUp")

@@ -50,7 +50,7 @@ def test_a_done_file_teaches_what_no_stroke_did(user, tmp_path):
     assert iou(user.labels == 3, (ids == 2) | (ids == 3)) > 0.9
 
 
-def test_what_is_in_sight_of_a_large_image_is_labelled_first(user, tmp_path):
+def test_what_is_visible_of_a_large_image_is_labelled_first(user, tmp_path):
     Image.fromarray(np.tile(cells()[0], (14, 12))).save(tmp_path / "large.png")
     truth = np.tile(IDS > 0, (14, 12))
     user.open(tmp_path / "large.png")

@@ -5,7 +5,7 @@ from PIL import Image
 from PySide6.QtCore import QPoint
 from PySide6.QtTest import QTest
 
-from tests.commands.test_stacks import assert_is_calibrated_stack
+from tests.cli.test_stacks import assert_is_calibrated_stack
 from tests.e2e.user import LEFT
 from tests.scenes import accuracy, save_picture, save_stack
 
@@ -94,7 +94,7 @@ def test_keys_and_a_slider_turn_the_pages_and_the_zoom_is_kept(on_stack):
     assert user.session.viewport.camera == zoomed != camera
 
 
-def test_strokes_on_one_page_propose_the_others_and_the_stack_is_exported_whole(on_stack, tmp_path):
+def test_strokes_on_one_page_predict_the_others_and_the_stack_is_exported_whole(on_stack, tmp_path):
     user = on_stack
     user.paint_shapes()
     user.export(tmp_path / "one.tif")

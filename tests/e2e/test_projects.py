@@ -119,7 +119,7 @@ def folder(user, tmp_path):
     return user
 
 
-def test_a_folder_is_proposed_corrected_marked_and_exported(folder, tmp_path):
+def test_a_folder_is_predicted_corrected_marked_and_exported(folder, tmp_path):
     user, files = folder, folder.window.file_panel.list
     first = user.labels
     user.press("D", "PgDown")
@@ -138,7 +138,7 @@ def test_a_folder_is_proposed_corrected_marked_and_exported(folder, tmp_path):
     assert len({files.item(row).icon().cacheKey() for row in range(3)}) == 3
 
 
-def test_a_correction_on_one_file_improves_the_proposal_for_the_next(user, tmp_path):
+def test_a_correction_on_one_file_improves_the_prediction_for_the_next(user, tmp_path):
     for number in range(3):
         pixels, truth, _ = picture(number)
         pixels[95:115, 60:100] = (60, 90, 110) if number else pixels[95:115, 60:100]

@@ -36,7 +36,7 @@ def test_correcting_a_sequence_and_exporting_it(user, tmp_path):
     user.press("D")
     assert user.states()["000001.bin"] == "done" and np.array_equal(user.layer("start"), frames[1] & 0xFFFF)
     user.press("Ctrl+Z", "PgDown")
-    assert user.states()["000002.bin"] == "proposed"
+    assert user.states()["000002.bin"] == "predicted"
     assert accuracy(user.labels, np.where(frames[2] & 0xFFFF == BUILDING, 51, frames[2])) > 0.85
 
     user.export(tmp_path / "out", key="Ctrl+Shift+E")
@@ -51,7 +51,7 @@ def test_correcting_a_sequence_and_exporting_it(user, tmp_path):
     user.export(tmp_path / "kitti/sequences/00/labels/000001.label", "Keep it", "Cancel")
     user.window.commands["clear_imports"].trigger()
     user.wait()
-    assert user.states()["000001.bin"] == "proposed" and 51 in user.labels
+    assert user.states()["000001.bin"] == "predicted" and 51 in user.labels
     assert written(tmp_path / "kitti") == before
 
 
@@ -65,7 +65,7 @@ def test_a_label_file_that_does_not_fit_is_named_and_the_frame_can_be_painted(us
     assert user.states()["000000.bin"] == "painted"
 
 
-def test_noise_is_set_aside_in_the_window(user, tmp_path):
+def test_noise_is_ignored_in_the_window(user, tmp_path):
     xyz = np.vstack([[(20, 20, 900), (20, 20, -50)], village(step=0.6)[0]])
     las_data(xyz, classification=np.r_[18, 7, np.zeros(len(xyz) - 2, int)]).write(tmp_path / "in.laz")
     user.open(tmp_path / "in.laz")

@@ -1,11 +1,12 @@
 import csv
 
 import numpy as np
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtTest import QTest
 
 import seglab
 from seglab.gui.comparing.dialog import CompareDialog
+from seglab.project.setting_edits import set_option
 from seglab.project.storage import read_project
 from seglab.solvers.registry import SOLVERS
 from tests.scenes import accuracy
@@ -60,7 +61,7 @@ def test_the_switch_runs_a_solver_as_published_and_shows_its_papers_values(paint
     assert not painted.session.settings.options
 
 
-def test_an_experiment_opens_with_one_click_plays_and_gives_its_sizes_to_the_window(user, qtbot):
+def test_an_experiment_opens_with_one_click_plays_and_gives_its_sizes_to_the_window(user):
     user.push(user.window.welcome, "Few seeds, and class sizes")
     user.wait()
     dialog = user.window.findChild(CompareDialog)
@@ -70,7 +71,8 @@ def test_an_experiment_opens_with_one_click_plays_and_gives_its_sizes_to_the_win
     user.until(lambda: dialog.panes[0].caption.text() not in ("Step 0", last))
     user.push(dialog, "Pause")
     paused = dialog.replay.slider.value()
-    qtbot.wait(400)
+    assert not dialog.replay.findChild(QTimer).isActive()
+    user.wait()
     assert dialog.replay.slider.value() == paused < dialog.replay.slider.maximum()
     QTest.keyClick(dialog.replay.slider, Qt.Key.Key_Home)
     user.wait()
@@ -126,3 +128,18 @@ def test_compare_replay_export_and_adopt(painted, tmp_path):
     assert [row["solver"] for row in rows] == ["gfw smoothness=0.1", "gfw smoothness=30"]
     assert (tmp_path / "report.pdf").read_bytes().startswith(b"%PDF")
     assert user.session.settings.solver == "gfw" and np.array_equal(user.labels, chosen)
+
+
+def test_the_recipe_is_named_and_an_idle_setting_is_noted_only_if_its_control_is_shown(painted):
+    window = painted.window
+    assert "recipe: strokes" in window.status.state.text()
+    painted.session.configure(set_option, "seed_boost", False)
+    painted.wait()
+    assert any("seed_boost" in note for note in painted.session.result.notes) and window.banner.text() == ""
+    painted.push(window.solver_panel, "Advanced")
+    assert not window.solver_panel.shared[-1].fields["seed_boost"].isVisible()
+    painted.type_into(window.solver_panel.shared[1].fields["size_penalty"], "2")
+    painted.wait()
+    assert window.banner.text() == "The setting “Size penalty” changes nothing here (strokes)."
+    painted.press("Z")
+    assert "recipe: look-alikes" in window.status.state.text()

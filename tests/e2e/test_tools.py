@@ -173,7 +173,7 @@ def test_imported_truth_gives_errors_and_live_iou(painted, tmp_path):
     )
 
 
-def test_next_doubt_centres_the_view_on_a_doubtful_place(painted):
+def test_next_doubt_centres_the_view_on_an_uncertain_place(painted):
     painted.press("N")
     marked, confidence = painted.canvas.marked, painted.session.result.confidence
     assert np.allclose(painted.place_of(marked), np.array(painted.session.viewport.size) / 2)

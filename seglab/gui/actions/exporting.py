@@ -12,6 +12,7 @@ from seglab.export.guard import Guard
 from seglab.export.plan import SCRATCH, Exported, ExportItem, ExportPlan, guard_of
 from seglab.export.writing import write_export
 from seglab.gui.actions.saving import Saver
+from seglab.gui.advice import for_the_window
 from seglab.gui.dialogs.export import ExportChoice, ExportDialog
 from seglab.gui.dialogs.paths import ask_save_path
 from seglab.gui.running.workers import Job
@@ -28,7 +29,7 @@ from seglab.project.teaching import LessonCache
 
 
 class Exporter(Service):
-    """A plan is frozen before it is handed to the worker, so later edits never reach it."""
+    """Exports in the background. A plan is frozen first, so later edits never reach it."""
 
     # What was written.
     finished = Signal(str)
@@ -85,7 +86,7 @@ class Exporter(Service):
             self.finished.emit(f"Exported {path.name}")
 
     def _guard_for(self, path: Path) -> Guard:
-        """The file dialog has asked about replacing it."""
+        """Return a guard that allows a path which the file dialog has already asked about."""
         return guard_of(self.session.project).replacing([path])
 
     def _ask(self, start: Path, *, everything: bool) -> ExportPlan | None:
@@ -146,8 +147,10 @@ class Exporter(Service):
             source = item.inputs.source
             try:
                 job.progress(f"Exporting {item.title}", number / len(plan.items))
-                exported = self._write_item(plan, item, cache, job)
-                notes += _news(item, exported)
+                data = source.read()
+                self.session.warmup.wait_for_kind(job.progress, data.scene.kind)
+                exported = plan.write(item, data, cache, lambda *_: job.check())
+                notes += for_the_window(_news(item, exported), data.scene)
                 paths += exported.paths
                 written += 1
             except Cancelled:
@@ -166,11 +169,6 @@ class Exporter(Service):
         summary = f"Exported {written} of {counted(len(plan.items), 'file')}"
         job.deliver_anyway(self._report, "Export All", summary, [*problems, *map(sentence, dict.fromkeys(notes))])
 
-    def _write_item(self, plan: ExportPlan, item: ExportItem, cache: LessonCache, job: Job) -> Exported:
-        data = item.inputs.source.read()
-        self.session.warmup.wait_for_kind(job.progress, data.scene.kind)
-        return plan.write(item, data, cache, lambda *_: job.check())
-
     def _report(self, title: str, summary: str, details: list[str]) -> None:
         self.finished.emit(summary)
         if details and self.window.isVisible():
@@ -178,5 +176,5 @@ class Exporter(Service):
 
 
 def _news(item: ExportItem, exported: Exported) -> list[str]:
-    """The dialog has already said what is out of date."""
+    """Return an export's notes, but for the one on labels that are out of date, which the dialog has given."""
     return [note for note in exported.notes if note != out_of_date_note(item.inputs)]

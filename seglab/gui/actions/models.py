@@ -23,7 +23,7 @@ class Installer(QObject):
         self._dialog: QProgressDialog | None = None
 
     def ensure(self, then: Callable[[], object]) -> None:
-        """Asks before it fetches anything. `then` is called once all is there."""
+        """Download any missing weights if the user agrees, and call `then` once all are there."""
         try:
             weights.check_extra()
         except InputError as error:

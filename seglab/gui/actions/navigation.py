@@ -47,7 +47,7 @@ class Navigator(Service):
         session.edited.connect(self._leave_if_removed)
 
     def files(self) -> list[ProjectFile]:
-        """In the order of the list."""
+        """Return the project's files in the order of the list."""
         return sorted(self.session.project.files, key=lambda file: self._ranks.get(file, len(self._ranks)))
 
     def sort(self, *, by_confidence: bool) -> None:
@@ -85,7 +85,7 @@ class Navigator(Service):
         session.with_labels(lambda: self._mark(not session.file.done))
 
     def set_done(self, file: ProjectFile, done: bool) -> None:
-        """A file is shown before it is marked, so that it is its labels on show that are approved."""
+        """Show a file and then mark it, so that the user sees the labels that are approved."""
         session = self.session
 
         def mark() -> None:
@@ -100,7 +100,7 @@ class Navigator(Service):
             self.add(paths)
 
     def add(self, paths: Sequence[Path]) -> None:
-        """Files, or all those in folders. The first is put on show."""
+        """Add files, or all those in folders, and show the first."""
         session = self.session
         project = session.project
 
@@ -130,7 +130,7 @@ class Navigator(Service):
         self.announced.emit(f"Removed {removed} from the project, not from the disk. Ctrl+Z undoes it")
 
     def load_first(self, project: Project, files: Sequence[ProjectFile], done: Callable[[Loaded], None]) -> None:
-        """The first of the files that can be opened. Only the very first is looked for if it is missing."""
+        """Load the first file that can be opened. Only the very first is looked for if it is missing."""
 
         def try_the_rest() -> None:
             self.broken.emit(files[0])
@@ -163,7 +163,7 @@ class Navigator(Service):
             self._go_to(session.project.page_of(session.file, page))
 
     def _go_to(self, file: ProjectFile, onwards: int = 0) -> None:
-        """If it cannot be opened, the move goes on in the direction `onwards`, or else is given up."""
+        """Show a file. If it cannot be opened, go on in the direction `onwards`, or give up if that is 0."""
         session = self.session
         project, files = session.project, self.files()
         if file not in files:
@@ -237,6 +237,6 @@ class Navigator(Service):
 
 
 def _need_of_a_look(file: ProjectFile) -> tuple[bool, bool, float]:
-    """Least confident first; then those whose confidence is unknown; and last those that are done."""
+    """Return a sort key: least confident first, then unknown confidence, and done files last."""
     confidence = file.labels.confidence if file.labels else None
     return file.done, confidence is None, confidence or 0.0

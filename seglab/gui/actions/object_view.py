@@ -11,7 +11,7 @@ from seglab.pipeline.kinds import kind_of
 
 
 class ObjectView:
-    """While it is on, the table of objects takes the place of the energy."""
+    """The mode that shows objects. While it is on, their table takes the place of the energy plot."""
 
     def __init__(
         self, session: Session, measurer: Measurer, switch: QAction, table: QDockWidget, energy: QDockWidget
@@ -39,7 +39,7 @@ class ObjectView:
             window.resizeDocks([self._table], [self._table.sizeHint().height()], Qt.Orientation.Vertical)
 
     def follow_file(self) -> None:
-        """It stays on from file to file, and comes on with a project that has objects."""
+        """Keep the mode from file to file, and turn it on for a project that has objects."""
         session = self._session
         is_new_project = self._project is not session.project
         self._project = session.project

@@ -24,7 +24,7 @@ _MOST_OFFERED = 3
 
 
 class Opener(Service):
-    """The open work is replaced only once the new file has been read."""
+    """Opens things. The open work is replaced only once the new file has been read."""
 
     def __init__(self, session: Session, saver: Saver, navigator: Navigator) -> None:
         super().__init__(session)
@@ -50,7 +50,7 @@ class Opener(Service):
             self.open_paths([folder])
 
     def take_drop(self, paths: Sequence[Path]) -> None:
-        """Data joins the project that is open, unless that is only a sample."""
+        """Add dropped data to the open project, unless that is only a sample. Otherwise open it."""
         session = self.session
         is_whole = any(is_project(path) or path.suffix.lower() in DATA_SET_SUFFIXES for path in paths)
         if session.is_open and not (is_whole or session.file.path.is_relative_to(SAMPLES)):

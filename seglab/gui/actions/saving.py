@@ -37,7 +37,7 @@ class Saver(Service):
         return self.session.is_open and self._state() != self._saved
 
     def suggested(self, suffix: str, ending: str = "") -> Path:
-        """A path beside the file on show, unless that is one of the samples."""
+        """Return a path beside the file on show, unless that is one of the samples."""
         path = self.session.file.path
         folder = self.session.preferences.folder() if path.is_relative_to(SAMPLES) else path.parent
         return folder / f"{path.stem}{ending}{suffix}"
@@ -50,7 +50,7 @@ class Saver(Service):
         return self._save_as(self.session.project.path or self._suggested_project())
 
     def may_drop(self) -> bool:
-        """Whether the open project can be let go. It is saved first if the user wishes."""
+        """Return whether the open project can be let go. It is saved first if the user wishes."""
         self.session.edit()
         if not self.is_modified:
             return True
@@ -59,7 +59,7 @@ class Saver(Service):
         return answer == "Discard" or (answer == "Save" and self.save())
 
     def mark_saved(self) -> None:
-        """The project as it stands needs no recovery."""
+        """Note that the project as it stands needs no recovery."""
         self.worker.cancel()
         self.worker.join()
         self._autosave.discard()
@@ -73,7 +73,7 @@ class Saver(Service):
         self.changed.emit()
 
     def offer_recovery(self) -> tuple[Project, Autosave] | None:
-        """Work that a crash left behind, if the user wants it. Pass its autosave to `take_over` once it is open."""
+        """Return work that a crash left behind, if the user wants it. Pass its autosave to `take_over` once open."""
         chosen = None
         for autosave in Autosave.abandoned():
             try:
@@ -111,7 +111,7 @@ class Saver(Service):
         return self._state(), self.session.file.labels
 
     def _suggested_project(self) -> Path:
-        """A folder's project goes in the folder, where opening that finds it."""
+        """Return a path for a new project. A folder's goes in the folder, where opening that finds it."""
         beside = self.suggested(SUFFIX)
         is_of_folder = len({file.path for file in self.session.project.files}) > 1
         folder = root_of(beside)

@@ -28,12 +28,12 @@ class Updater(Service):
     # How many files got new labels, and a line on each that could not.
     finished = Signal(int, list)
 
-    def propose(self) -> None:
-        """Bring every proposal up to date, so that its confidence is known."""
+    def predict(self) -> None:
+        """Bring every prediction up to date, so that its confidence is known."""
         self._start({Status.PREDICTED})
 
     def update_all(self) -> None:
-        """The painted files that are out of date too. That is one undo step."""
+        """Renew the predictions, and as one undo step the painted files that are out of date."""
         session = self.session
         if session.inputs.status is Status.OUT_OF_DATE:
             session.run()
@@ -44,7 +44,7 @@ class Updater(Service):
         project, cache = session.edit(), session.lessons
         others = {file: session.shared_inputs.of(file) for file in project.files if file is not session.file}
         due = {file: inputs for file, inputs in others.items() if inputs.status in statuses and not inputs.is_current}
-        proposed: list[ProjectFile] = []
+        predicted: list[ProjectFile] = []
 
         def work(job: Job) -> None:
             painted, problems = [], []
@@ -71,7 +71,7 @@ class Updater(Service):
             if session.project is project and update.file is not session.file and self._still_applies(update):
                 update.file.adopt(data)
                 project.store(update.file, update.labels)
-                proposed.append(update.file)
+                predicted.append(update.file)
                 self.changed.emit()
 
         def finish(painted: list[_Update], problems: list[str]) -> None:
@@ -81,12 +81,12 @@ class Updater(Service):
             with project.step("Update labels"):
                 for update in updates:
                     project.store(update.file, update.labels, asked=True)
-            self.finished.emit(len(proposed) + len(updates), problems)
+            self.finished.emit(len(predicted) + len(updates), problems)
 
         self.worker.submit(work)
 
     def _still_applies(self, update: _Update) -> bool:
-        """Whether the file is as it was when its labels were begun."""
+        """Return whether the file is as it was when its labels were begun."""
         now, then = self.session.shared_inputs.of(update.file), update.inputs
         if now.done or now.stored is not then.stored or now.is_painted != then.is_painted:
             return False

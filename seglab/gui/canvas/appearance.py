@@ -22,7 +22,7 @@ WHOLE = (0.0, 1.0)
 
 
 class Appearance(Service):
-    """The choices that belong to a file are kept in its `view`, and so are saved with it."""
+    """The display settings. Those of a file are kept in its `view`, and so are saved with it."""
 
     changed = Signal()
 
@@ -94,7 +94,7 @@ class Appearance(Service):
             outline=shows["outline"],
             objects=measurer.objects.ids.ravel() if measurer.objects is not None and measurer.is_shown else None,
             chosen=np.array(sorted(measurer.chosen), np.uint32),
-            draft=self._objects.marked,
+            draft=self._objects.draft_mask,
         )
 
     def set_clip(self, axis: int, shares: tuple[float, float]) -> None:

@@ -147,7 +147,7 @@ class Editor(Service):
             self._timer.stop()
 
     def _start_on_first_class(self) -> None:
-        """In another project, or in a file with nothing yet to correct. The hint there begins with the first."""
+        """Choose the first class in another project or a blank file, as the advice there begins with it."""
         session = self.session
         # Someone who is clicking objects goes on with the same class.
         is_clicking = any(file.made_objects for file in session.project.files)

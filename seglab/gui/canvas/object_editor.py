@@ -52,7 +52,7 @@ class Draft:
 
 
 class ObjectEditor(Service):
-    """Its steps wait their turn, so that each acts on what the one before has made."""
+    """Edits objects. Its steps wait their turn, so that each acts on what the one before has made."""
 
     changed = Signal()
 
@@ -63,7 +63,7 @@ class ObjectEditor(Service):
         # The last is on show.
         self._drafts: list[Draft] = []
         # Flat; marks its elements.
-        self.marked: Array | None = None
+        self.draft_mask: Array | None = None
         self.session.opened.connect(self.drop)
         self.session.concluding.connect(self._accept_any)
         self.session.awaited.append(self.worker)
@@ -73,7 +73,7 @@ class ObjectEditor(Service):
         return self._drafts[-1] if self._drafts else Draft()
 
     def get_ready(self) -> None:
-        """So that the first click is as quick as the rest."""
+        """Prepare the scene, so that the first click is as quick as the rest."""
         session = self.session
         scene, options, learned = session.scene, session.settings.graph, session.settings.model.learned
 
@@ -116,7 +116,7 @@ class ObjectEditor(Service):
         self.session.when_settled(lambda: self._show(self._drafts[:-1]))
 
     def drop(self) -> bool:
-        """Returns whether there was anything to drop."""
+        """Drop the draft, and return whether there was one."""
         was_drafting = bool(self._drafts)
         self.worker.cancel()
         self._show([])
@@ -149,7 +149,7 @@ class ObjectEditor(Service):
         self.measurer.when_current(choose)
 
     def split(self, stroke: Array) -> None:
-        """Each object that a stroke on the screen goes across; or only those that are picked, if any is."""
+        """Split each object that a stroke on the screen crosses, or only the picked ones if it crosses any."""
         session = self.session
         view, camera, size = session.viewport.view, session.viewport.camera, session.viewport.size
         assert view is not None
@@ -229,9 +229,9 @@ class ObjectEditor(Service):
 
     def _show(self, drafts: list[Draft]) -> None:
         self._drafts = drafts
-        self.marked = np.zeros(self.session.scene.size, bool) if drafts else None
-        if self.marked is not None:
-            self.marked[self.draft.elements] = True
+        self.draft_mask = np.zeros(self.session.scene.size, bool) if drafts else None
+        if self.draft_mask is not None:
+            self.draft_mask[self.draft.elements] = True
         self.changed.emit()
 
     def _under(self, region: Region) -> Array:
@@ -239,7 +239,7 @@ class ObjectEditor(Service):
         return np.sort(np.concatenate([_NONE, *self.session.viewport.select(region, through=True)]))
 
     def _class_for_new(self) -> int:
-        """The current one, unless that is background or locked."""
+        """Return the current class, unless that is background or locked."""
         project = self.session.project
         able = [entry.id for entry in project.classes if not (entry.is_background or entry.id in project.locked)]
         if self.editor.class_id not in able:

@@ -17,7 +17,7 @@ _INSIDE, _OUTSIDE = "#3ddc84", "#ff5060"
 
 
 def _pens(colour: str, width: float) -> tuple[QPen, QPen]:
-    """A dark line under a bright one shows on any picture."""
+    """Return a dark pen and a bright one, which together show on any picture."""
     return QPen(QColor(0, 0, 0, 200), width + 2), QPen(QColor(colour), width)
 
 
@@ -29,7 +29,7 @@ def draw_ring(painter: QPainter, centre: Array, radius: float, colour: str, widt
 
 
 class Tool:
-    """Positions are logical pixels of the canvas."""
+    """Handles the left button. Positions are logical pixels of the canvas."""
 
     def __init__(self, editor: Editor) -> None:
         self.editor = editor
@@ -45,23 +45,23 @@ class Tool:
     def release(self, position: Array) -> None: ...
 
     def finish(self) -> bool:
-        """On a double-click. Returns whether there was something to finish."""
+        """Handle a double-click, and return whether there was something to finish."""
         return False
 
     def accept(self) -> None:
-        """On Enter."""
+        """Handle Enter."""
         self.finish()
 
     def step_back(self) -> None: ...
 
     def cancel(self) -> bool:
-        """Returns whether there was something to drop."""
+        """Return whether there was something to drop."""
         return False
 
     def draw(self, painter: QPainter, cursor: Array | None) -> None: ...
 
     def take_back_click(self) -> None:
-        """The click was the first half of a double-click, which is not meant to paint."""
+        """Undo a click that was the first half of a double-click."""
         self.cancel()
         self.editor.settle()
         history = self.editor.session.project.history

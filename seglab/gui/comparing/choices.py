@@ -17,9 +17,9 @@ from seglab.scenes.scene import Scene
 from seglab.solvers.registry import METHODS
 from seglab.study.runs import Run, ablation_runs, run_of, values_to_try
 
-MOST_ENTRANTS = 11
+MOST_RUNS = 11
 # In place of a setting's name.
-_INGREDIENTS = "each ingredient"
+_SWITCHES = "each switch"
 
 
 class Choices(QWidget):
@@ -54,13 +54,13 @@ class Choices(QWidget):
         return settings.as_published(self.published.isChecked())
 
     def runs(self) -> list[Run]:
-        """A solver that lacks the varied setting, and a reference, runs once."""
+        """Return the chosen runs. A reference, or a solver that lacks the varied setting, runs once."""
         base, name = self.base, self.varied.currentData()
         values = [value_from_text(text) for text in self.values.text().replace(",", " ").split()]
         runs = []
         for solver in self._solvers():
             plain = run_of(base, solver)
-            if name == _INGREDIENTS and not plain.is_reference:
+            if name == _SWITCHES and not plain.is_reference:
                 runs += ablation_runs(base, solver, self._scene)
             elif values and name in plain.settings.descriptions() and not plain.is_reference:
                 runs += [run_of(base, solver, **{name: value}) for value in values]
@@ -68,8 +68,8 @@ class Choices(QWidget):
                 runs.append(plain)
         if not runs:
             raise InputError("tick at least one solver")
-        if len(runs) > MOST_ENTRANTS:
-            raise InputError(f"that is {len(runs)} runs, and {MOST_ENTRANTS} fit; tick fewer solvers")
+        if len(runs) > MOST_RUNS:
+            raise InputError(f"that is {len(runs)} runs, and {MOST_RUNS} fit; tick fewer solvers")
         return runs
 
     def _solvers(self) -> list[str]:
@@ -91,7 +91,7 @@ class Choices(QWidget):
         with QSignalBlocker(self.varied):
             self.varied.clear()
             self.varied.addItem("Nothing", None)
-            self.varied.addItem("Each ingredient", _INGREDIENTS)
+            self.varied.addItem("Each switch", _SWITCHES)
             for name, about in descriptions.items():
                 self.varied.addItem(about.label, name)
             self.varied.setCurrentIndex(max(self.varied.findData(chosen), 0))
@@ -105,7 +105,7 @@ class Choices(QWidget):
         if owner is None:
             self.values.clear()
             each = "Each solver as published, then with each of seglab's additions alone, and last with them all."
-            self.hint.setText(each if name == _INGREDIENTS else "")
+            self.hint.setText(each if name == _SWITCHES else "")
             return
         about = owner.descriptions()[name]
         values = values_to_try(name, about, owner.values_for(self._scene)[name])

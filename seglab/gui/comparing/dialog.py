@@ -140,7 +140,7 @@ class CompareDialog(QDialog):
         super().done(outcome)
 
     def _settings(self) -> Settings:
-        """With nothing to go by, only `potts` can label the file."""
+        """Return the file's settings. With nothing to go by, only `potts` can label it."""
         inputs = self._session.inputs
         settings = settings_for(inputs, self._session.scene.kind)[0]
         if inputs.status is not Status.UNLABELLED:
@@ -156,7 +156,7 @@ class CompareDialog(QDialog):
         return [settings.solver, "maxflow", "gfw", "mbo", "none", *["harmonic"] * is_painted]
 
     def _classes(self) -> tuple[LabelClass, ...]:
-        """With those of any regions that only the comparison has."""
+        """Return the project's classes, and one for each region that only the comparison has."""
         region_ids = np.arange(1, (self.choices.base.regions or 0) + 1, dtype=np.uint16)
         return completed(self._session.project.classes, region_ids)
 

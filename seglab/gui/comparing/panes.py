@@ -59,7 +59,7 @@ class Pane(QWidget):
 
 
 class PaneGrid(QWidget):
-    """A pane for each entrant, and after two or more one for where they disagree."""
+    """A pane for each run, and after two or more one for where they disagree."""
 
     def __init__(self, viewport: Viewport, adopt: Callable[[Run], None]) -> None:
         super().__init__()
@@ -103,7 +103,7 @@ class Replay(QWidget):
         self.setLayout(row(self.button, self.slider, grow=self.slider, margins=NO_MARGINS))
 
     def set_frames(self, count: int) -> None:
-        """At the end, it stays at the end."""
+        """Set how many steps there are. A slider that was at the end stays there."""
         follows = self.slider.value() == self.slider.maximum() and not self._timer.isActive()
         self.slider.setMaximum(max(count - 1, 0))
         if follows:

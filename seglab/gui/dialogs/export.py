@@ -27,7 +27,7 @@ from seglab.scenes.scene import Scene
 _ASPRS = {0: "Never classified"} | {entry.id: entry.name for entry in CLASS_PRESETS["ASPRS"]}
 _NAME, _CODE, _MEANING = range(3)
 _LAS_SUFFIXES = (".las", ".laz")
-_ALL = "All, with proposals"
+_ALL = "All, with predictions"
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class ExportDialog(FormDialog[ExportChoice]):
         self.confidence = QCheckBox("Add a confidence field")
         self.object_ids = QCheckBox("Add each point's object")
         self.polygons = QCheckBox("Polygons in place of run lengths")
-        self.all_pages = QCheckBox(f"All {scene.pages} pages; those not painted are proposed")
+        self.all_pages = QCheckBox(f"All {scene.pages} pages; those not painted are predicted")
         self.all_pages.setChecked(True)
         self.codes = CodeTable(project.classes)
         self.rows.addRow("Files", self.scope)
@@ -89,7 +89,7 @@ class ExportDialog(FormDialog[ExportChoice]):
         return self._scopes[self.scope.currentData()]
 
     def repeat(self, earlier: ExportChoice) -> None:
-        """Start from the same folder and the same choice of files, so that proposals do not join approved masks."""
+        """Start from the same folder and the same choice of files, so that predictions do not join approved masks."""
         self.target.line.setText(str(earlier.target))
         self.scope.setCurrentIndex(self.scope.findData(earlier.scope))
 

@@ -26,7 +26,7 @@ class FormDialog(QDialog, Generic[Choice]):
         self.setLayout(column(self.rows, STRETCH, self.problem, buttons))
 
     def choice(self) -> Choice | None:
-        """What the rows say. Raises `InputError` if that will not do; None keeps the dialog open."""
+        """Return what the rows say. Raises `InputError` if that will not do; None keeps the dialog open."""
         raise NotImplementedError
 
     def run(self) -> Choice | None:

@@ -28,7 +28,7 @@ _VALUE, _SHARE, _CLASS = range(3)
 
 
 class LegendDialog(FormDialog[Legend]):
-    """`frame` is of the first of `found`. `propose` gives the legend for a meaning of 0."""
+    """Edits a legend. `frame` shows the first of `found`, and `propose` returns the legend for a meaning of 0."""
 
     def __init__(
         self,

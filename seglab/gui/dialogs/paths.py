@@ -25,7 +25,7 @@ def ask_folder(parent: QWidget, title: str, start: Path) -> Path | None:
 
 
 def ask_save_path(parent: QWidget, title: str, start: Path, what: str, suffixes: Sequence[str]) -> Path | None:
-    """A name typed without one of the suffixes gets the first."""
+    """Return the chosen path, or None. A name typed without one of the suffixes gets the first."""
     name = QFileDialog.getSaveFileName(parent, title, str(start), _filter(what, suffixes))[0]
     return _with_suffix(parent, name, suffixes)
 

@@ -43,6 +43,8 @@ class ClassPanel(QWidget):
         self._editor = editor
         self._guidance = guidance
         self._measurer = measurer
+        self.menu = QMenu(self)
+        self.menu.aboutToShow.connect(self._fill_menu)
         self.tree = tree = QTreeWidget()
         tree.setRootIsDecorated(False)
         tree.setUniformRowHeights(True)
@@ -61,11 +63,9 @@ class ClassPanel(QWidget):
             tree.setColumnWidth(place, width)
         tree.itemPressed.connect(self._pressed)
         tree.itemClicked.connect(self._clicked)
-        tree.itemDoubleClicked.connect(lambda item, place: place in (NAME, SIZE) and tree.editItem(item, place))
+        tree.itemDoubleClicked.connect(self._double_clicked)
         tree.itemChanged.connect(self._typed)
         tree.customContextMenuRequested.connect(lambda position: self.menu.popup(tree.viewport().mapToGlobal(position)))
-        self.menu = QMenu(self)
-        self.menu.aboutToShow.connect(self._fill_menu)
         self.tables = QMenu(self)
         for name in CLASS_PRESETS:
             self.tables.addAction(name, partial(session.attempt, importer.take_classes, CLASS_PRESETS[name]))
@@ -141,6 +141,10 @@ class ClassPanel(QWidget):
         elif place == LOCKED:
             set_locked(project, label_class.id, label_class.id not in project.locked)
 
+    def _double_clicked(self, item: QTreeWidgetItem, place: int) -> None:
+        if place in (NAME, SIZE):
+            self.tree.editItem(item, place)
+
     def _typed(self, item: QTreeWidgetItem, place: int) -> None:
         label_class, text, project = self._class_of(item), item.text(place).strip(), self._session.edit()
         if place == NAME:
@@ -173,7 +177,7 @@ class ClassPanel(QWidget):
         taught = inputs.shared.training.class_ids(file.kind, but=inputs.source)
         if file.is_painted and not self._session.settings.preset and label_class.id in taught - inputs.ids_in("seeds"):
             invited = file.follows and label_class.id in file.invited
-            self._add_tick("Propose in this file", invited, partial(project.set_invited, file, label_class.id))
+            self._add_tick("Predict in this file", invited, partial(project.set_invited, file, label_class.id))
         self.menu.addSeparator()
         merge = self.menu.addMenu("Merge into")
         for other in project.classes:
@@ -207,7 +211,7 @@ def _menu_button(text: str, menu: QMenu) -> QToolButton:
 
 
 def _size_range(class_id: int, text: str) -> dict[int, tuple[float, float]]:
-    """Percentages such as 25, 20-30, 20- or -30. Nothing, or "any", is no range."""
+    """Return the range for percentages such as 25, 20-30, 20- or -30. Nothing, or "any", is no range."""
     if text.lower() in ("", "any"):
         return {}
     ends = re.split(r"-|–|:|to|\.\.", text.replace("%", "").replace(",", "."), maxsplit=1)

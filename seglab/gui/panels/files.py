@@ -34,6 +34,7 @@ from seglab.render.thumbnail import thumbnail
 _SIZE = (56, 42)
 # Twice that, for dense screens.
 _THUMBNAIL_SIZE = (112, 84)
+_STATES = {status: status.value for status in Status} | {Status.PREDICTED: "predicted"}
 _ORDERS = ("In order", "Least confident first")
 _SELECTING_KEYS = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier
 
@@ -48,7 +49,7 @@ class _Rows(QStyledItemDelegate):
 
 
 class FilePanel(QWidget):
-    """Only the rows in sight get thumbnails, as a survey has thousands of files."""
+    """The list of files. Only the visible rows get thumbnails, as a survey has thousands."""
 
     def __init__(
         self, session: Session, navigator: Navigator, updater: Updater, actions: Mapping[str, QAction]
@@ -90,7 +91,7 @@ class FilePanel(QWidget):
         self.list.verticalScrollBar().rangeChanged.connect(self._scrolled)
         for signal in (session.opened, session.edited, navigator.reordered):
             signal.connect(self.refresh)
-        # Proposals can come faster than a long list is gone through.
+        # Predictions can come faster than a long list is gone through.
         self._refresh_timer = timer(self, 300, self.refresh)
         updater.changed.connect(lambda: self._refresh_timer.isActive() or self._refresh_timer.start())
         updater.finished.connect(self._sort)
@@ -125,10 +126,11 @@ class FilePanel(QWidget):
         inputs = self._session.shared_inputs.of(file)
         status = inputs.status
         if status is Status.OUT_OF_DATE and file is self._session.file and self._session.is_solving:
-            return Status.PAINTED.value
-        if status in (Status.PREDICTED, Status.PAINTED) and file.labels and file.labels.confidence is not None:
-            return f"{status.value}, {file.labels.confidence:.0%}" if inputs.is_current else status.value
-        return status.value
+            return _STATES[Status.PAINTED]
+        confidence = file.labels.confidence if file.labels else None
+        if status in (Status.PREDICTED, Status.PAINTED) and confidence is not None and inputs.is_current:
+            return f"{_STATES[status]}, {confidence:.0%}"
+        return _STATES[status]
 
     def _fill(self, files: list[ProjectFile]) -> None:
         if set(self._files).isdisjoint(files):
@@ -149,7 +151,7 @@ class FilePanel(QWidget):
     def _choose_order(self, order: int) -> None:
         self._sort()
         if order:
-            self._session.when_settled(self._updater.propose)
+            self._session.when_settled(self._updater.predict)
 
     def _sort(self) -> None:
         self._navigator.sort(by_confidence=self.order.currentIndex() > 0)

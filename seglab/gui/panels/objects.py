@@ -35,7 +35,7 @@ _SPLIT_TIP = "For round things, such as cells and crowns."
 
 
 class _Rows(QAbstractTableModel):
-    """It sorts by arrays, since a proxy would ask Python for every comparison."""
+    """The table's model. It sorts by arrays, since a proxy would ask Python for every comparison."""
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
@@ -89,7 +89,7 @@ class _Rows(QAbstractTableModel):
 
 
 class ObjectPanel(QWidget):
-    # An object was picked in the table, and should be brought into sight.
+    # An object was picked in the table, and should be brought into view.
     sought = Signal(int)
 
     def __init__(self, editor: Editor, measurer: Measurer, actions: Mapping[str, QAction]) -> None:

@@ -86,9 +86,9 @@ class StatusBar(QStatusBar):
             return [*facts, "Out of date: press Run"]
         if result:
             verb = "Solved" if result.converged else "Stopped at the iteration limit"
-            facts.append(f"{verb} in {result.history[-1].seconds:.2f} s")
+            facts += [f"recipe: {result.recipe}", f"{verb} in {result.history[-1].seconds:.2f} s"]
         if inputs.stored and inputs.stored.taught and not inputs.is_painted:
-            facts.append("proposed from other files")
+            facts.append("predicted from other files")
         return facts
 
 

@@ -134,7 +134,7 @@ class ViewPanel(QWidget):
 
 
 def _tick(action: QAction) -> QCheckBox:
-    """A check box that stands for an action."""
+    """Return a check box that stands for an action."""
     box = triggering(action, check_box(action.text(), checked=action.isChecked()))
     action.toggled.connect(box.setChecked)
     return box

@@ -33,7 +33,7 @@ def view_choices(file: ProjectFile) -> ViewChoices:
 
 
 def saved_camera(file: ProjectFile, view: View) -> Any:
-    """None if there is none, or none that fits this view."""
+    """Return the file's saved camera, or None if it has none that fits this view."""
     saved = file.view.get("camera") or {}
     if set(saved) != {field.name for field in dataclasses.fields(view.camera_type)}:
         return None
@@ -81,7 +81,7 @@ class Loader(QObject):
         self._ready = None
 
     def _reading(self, file: ProjectFile) -> Callable[[Job], Loaded]:
-        """The work of reading it, for another thread."""
+        """Return a job that reads a file and makes its view."""
         source, choices = file.source, view_choices(file)
 
         def read(job: Job) -> Loaded:

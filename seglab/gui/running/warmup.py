@@ -18,7 +18,7 @@ _PACKAGE = Path(__file__).resolve().parents[2]
 
 
 class Warmup:
-    """Until `start` finds the cache empty, nothing waits."""
+    """Runs the warm-up jobs if the kernels' cache is empty. Otherwise nothing waits for it."""
 
     def __init__(self) -> None:
         self._done = {job: threading.Event() for job in warmup_jobs.ALL}
@@ -64,7 +64,7 @@ class Warmup:
 
 
 def _fingerprint() -> str:
-    """Changes whenever Numba would find its cache out of date."""
+    """Return a digest that changes whenever Numba would find its cache out of date."""
     sources = sorted((str(path), path.stat().st_mtime) for path in _PACKAGE.rglob("*.py"))
     compiler = sys.version, numba.__version__, numba.config.CACHE_DIR
     return hashlib.sha256(repr((sources, compiler)).encode()).hexdigest()[:16]

@@ -39,7 +39,7 @@ class Job:
         self._worker.posted.emit(lambda: self.superseded or receiver(*values))
 
     def deliver_anyway(self, receiver: Callable[..., Any], *values: Any) -> None:
-        """Even if the job has been cancelled: what it has done to the disk is done."""
+        """Call `receiver` on the main thread even after cancelling, since what was written stays written."""
         self._worker.posted.emit(lambda: receiver(*values))
 
 
@@ -67,7 +67,7 @@ class Worker(QObject):
     def submit(
         self, work: Callable[[Job], Any], failed: Callable[[BaseException], None] | None = None, *, queue: bool = False
     ) -> None:
-        """Unless told to `queue`, the new job supersedes the others."""
+        """Start a job. Unless told to `queue`, it supersedes the others."""
         if not queue:
             self.supersede()
         job = Job(self, work, failed or self._failed)

@@ -40,7 +40,7 @@ def share_keyboard(panel: QWidget, home: QWidget) -> None:
 
 
 def is_being_typed_in() -> bool:
-    """Whether the field that has the keyboard is a class's name, or holds text that has not been entered."""
+    """Return whether the field that has the keyboard is a class's name, or holds text that has not been entered."""
     focused = QApplication.focusWidget()
     if isinstance(focused, QAbstractSpinBox):
         line = focused.findChild(QLineEdit)

@@ -23,12 +23,12 @@ def plain_label(text: str = "", *, wrap: bool = False) -> QLabel:
 
 
 def tooltip(text: str) -> str:
-    """Plain text as a tooltip that wraps."""
+    """Return plain text as a tooltip that wraps."""
     return f"<qt>{html.escape(text)}</qt>"
 
 
 def literal(text: str) -> str:
-    """For a menu or a button, where & would mark a shortcut."""
+    """Return text for a menu or a button, where & would mark a shortcut."""
     return text.replace("&", "&&")
 
 
@@ -56,7 +56,7 @@ def _box(parent: QWidget, icon: QMessageBox.Icon, title: str, text: str) -> QMes
 def tell(
     parent: QWidget, title: str, text: str, lines: Sequence[str] = (), icon: QMessageBox.Icon = QMessageBox.Icon.Warning
 ) -> None:
-    """Returns at once. A message that is on show is not shown again. Lines that do not fit go behind a button."""
+    """Show a message without blocking, unless it is on show already. Lines that do not fit go behind a button."""
     text = f"{text}\n\n{listed(lines)}" if lines else text
     if not any(box.isVisible() and box.text() == text for box in parent.findChildren(QMessageBox)):
         box = _box(parent, icon, title, text)
@@ -67,7 +67,7 @@ def tell(
 
 
 def ask(parent: QWidget, title: str, text: str, answers: Sequence[str]) -> str:
-    """The first answer is the default, and the last is what closing the box means."""
+    """Return the user's answer. The first is the default, and closing the box means the last."""
     box = _box(parent, QMessageBox.Icon.Question, title, text)
     roles = QMessageBox.ButtonRole
     buttons = [

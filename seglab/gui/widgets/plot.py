@@ -34,7 +34,7 @@ class Plot(QWidget):
         self._restyle()
 
     def present(self, curves: Sequence[Line], *, log_x: bool = False, log_y: bool = False) -> None:
-        """A log scale across is of x + 1, so that it has room for 0."""
+        """Draw the curves. With `log_x` the axis is of x + 1, so that it has room for 0."""
         while len(self.curves) < len(curves):
             self.curves.append(pyqtgraph.PlotCurveItem(antialias=True))
             self._widget.addItem(self.curves[-1])
