@@ -99,14 +99,16 @@ def photos(user: User) -> None:
     user.edit_class(2, NAME, "Person")
     user.press("3")
     user.edit_class(3, NAME, "Rocket")
-    flag, wall, helmet = (30, 20, 45, 215, 10, 300), (125, 20, 120, 140), (340, 420, 430, 370, 470, 470)
-    paint(user, "1", flag, wall, (320, 30, 320, 220, 400, 290, 490, 290, 490, 30), helmet)
+    paint(user, "1", (125, 20, 120, 140), (320, 30, 320, 220), (490, 30, 490, 230))
     paint(user, "2", (230, 40, 225, 130, 215, 210, 170, 300, 90, 330, 80, 440, 230, 470))
     paint(user, "3", (418, 20, 415, 120, 400, 210))
-    assert user.labels[460, 8] == 2, "the corner of the flag is no longer wrong"
     photograph(user, "photos-strokes")
+    assert user.labels[440, 380] != 1, "the helmet is not wrong, as the tutorial says that it is"
 
-    paint(user, "1", (4, 420, 8, 490))
+    flag, stand, helmet = (30, 20, 45, 215, 10, 300), (390, 260, 490, 290), (340, 420, 430, 370, 470, 470)
+    paint(user, "1", flag, (4, 420, 8, 490), stand, helmet)
+    paint(user, "2", (290, 345, 320, 350))
+    paint(user, "3", (447, 60, 447, 200))
     user.press("M", "2")
     user.type_into(window.object_panel.least, "200")
     assert (count(user, 2), count(user, 3)) == (1, 1)
@@ -160,7 +162,7 @@ def scan(user: User) -> None:
 
     click(user, user.window.solver_panel, "Vehicles")
     trunk = int(np.linalg.norm(user.session.scene.xyz - (-26.9, 6.9, 0.9), axis=1).argmin())
-    assert user.labels[trunk] == 3, "the trunk is no longer wrong"
+    assert user.labels[trunk] == 3, "the trunk is not wrong, as the tutorial says that it is"
     user.scroll(user.place_of(trunk), 7)
     photograph(user, "scan-mistake")
     user.press("2", "W")
