@@ -1,20 +1,23 @@
 """Projects for tests that need no window."""
 
+import functools
 import json
 import shutil
 import zipfile
 
 import numpy as np
 
+import seglab
 from seglab.core.run_lengths import RunLengths
 from seglab.io.files import content_hash
 from seglab.project.file import LAYERS, ProjectFile
 from seglab.project.project import Project
 from seglab.project.solving import solve
 from seglab.project.teaching import LessonCache
-from tests.scenes import ROOT, save_picture
+from tests.scenes import ROOT, picture, save_picture
 
 FIXTURES = ROOT / "tests/fixtures"
+_SOLVED = {}
 
 
 def opened(path):
@@ -28,7 +31,7 @@ def pictures(folder, names="abc"):
     made = [save_picture(folder / f"{name}.png", seed=n, shift=3 * n) for n, name in enumerate(names)]
     project = Project([opened(folder / f"{name}.png") for name in names])
     paint(project, project.current, made[0][1])
-    solved(project)
+    prepared(project)
     return project, [truth for truth, _ in made]
 
 
@@ -52,12 +55,28 @@ def solved(project, file=None, cache=None):
     return stored(file)
 
 
+def prepared(project, file=None):
+    """Give a file its labels, for a fixture. Each distinct problem is solved only once in a test run."""
+    file = file or project.current
+    key = file.sha256, project.inputs(file).fingerprint(file.kind)
+    if key not in _SOLVED:
+        _SOLVED[key] = solve(project.inputs(file), file.source.read(), LessonCache()).stored
+    project.store(file, _SOLVED[key])
+
+
+@functools.cache
+def picture_result():
+    """The result for `picture()` and its seeds."""
+    pixels, _, seeds = picture()
+    return seglab.segment(seglab.Image(pixels), seeds)
+
+
 def stored(file):
     return file.labels and file.labels.runs.expanded().reshape(file.shape)
 
 
 def state(project):
-    """All that is the user's work. Proposals are not."""
+    """All that is the user's work. Predictions are not."""
 
     def of_file(file):
         layers = [runs and runs.expanded().tobytes() for runs in map(file.runs, LAYERS)]

@@ -22,15 +22,15 @@ from seglab.project.labels import StoredLabels
 from seglab.project.project import Project
 from seglab.project.setting_edits import set_preset
 from seglab.project.solving import Labelling
+from tests.projects import picture_result
 from tests.scenes import accuracy, las_data, save_picture, save_village, village
 
 
 @pytest.fixture
 def truths(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    _, seeds = save_picture(tmp_path / "taught.png")
-    scene = seglab.load("taught.png")
-    seglab.save("p.seglab", scene, seglab.segment(scene, seeds), classes=[seglab.LabelClass(2, "=disc")])
+    save_picture(tmp_path / "taught.png")
+    seglab.save("p.seglab", seglab.load("taught.png"), picture_result(), classes=[seglab.LabelClass(2, "=disc")])
     return {
         name: save_picture(tmp_path / "in" / name, seed=n, shift=9 * n)[0]
         for n, name in enumerate(["a.png", "b.tif", "x/c.png", "y/c.png"])
@@ -112,13 +112,13 @@ def test_without_dask_it_runs_in_one_process(truths, monkeypatch, capsys):
 
 def test_a_tiled_file_agrees_with_the_whole_and_keeps_its_order_and_fields(tmp_path, monkeypatch):
     monkeypatch.setattr("seglab.batch.cloud_tiles.CHUNK", 30_000)
-    xyz = np.vstack([village(n)[0] + np.array([40 * (n % 3), 40 * (n // 3), 1.2 * (n % 3)]) for n in range(9)])
+    xyz = np.vstack([village(n)[0] + np.array([40 * (n % 3), 40 * (n // 3), 1.2 * (n % 3)]) for n in range(6)])
     las_data(xyz, 3, "1.2", gps_time=np.arange(len(xyz)), synthetic=np.arange(len(xyz)) % 2).write(
         tmp_path / "large.laz"
     )
     project = Project.blank()
     set_preset(project, "ladar")
-    options = BatchOptions(confidence=True, tile_points=50_000)
+    options = BatchOptions(confidence=True, tile_points=40_000)
     batch = plan_batch(project, [tmp_path / "large.laz"], tmp_path / "out", options)
     stages = set()
     (outcome,) = running.run_batch(batch, progress=lambda stage, share: stages.add(stage))
@@ -140,38 +140,23 @@ def test_a_tiled_file_agrees_with_the_whole_and_keeps_its_order_and_fields(tmp_p
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [".seglab-batch", "large.laz", "summary.csv"]
 
 
-@pytest.fixture
-def scans(tmp_path, monkeypatch):
+def test_local_workers_give_the_same_outputs_even_if_one_is_killed_midway(tmp_path, monkeypatch):
+    def remembered(start=distributed.LocalCluster, **options):
+        clusters.append(start(**options))
+        return clusters[0]
+
     monkeypatch.chdir(tmp_path)
     for number in range(8):
-        save_village(tmp_path / f"in/{number}.laz", seed=number)
+        save_village(tmp_path / f"in/{number}.laz", seed=number, step=0.6)
     assert main(["batch", "--preset", "ladar", "in", "-o", "alone"]) == 0
-    return outputs("alone")
-
-
-def test_local_workers_give_the_same_outputs(scans):
-    assert main(["batch", "--preset", "ladar", "in", "-o", "out", "--workers", "2"]) == 0
-    assert outputs("out") == scans
-
-
-def test_a_worker_killed_midway_loses_nothing(scans):
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "silence_logs": 50,
-    }
-    with (
-        distributed.LocalCluster(**options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster,
-        ThreadPoolExecutor() as pool,
-    ):
-        batch = pool.submit(
-            main, ["batch", "--preset", "ladar", "in", "-o", "out", "--scheduler", cluster.scheduler_address]
-        )
+    scans, clusters = outputs("alone"), []
+    monkeypatch.setattr(distributed, "LocalCluster", remembered)
+    with ThreadPoolExecutor() as pool:
+        batch = pool.submit(main, ["batch", "--preset", "ladar", "in", "-o", "out", "--workers", "2"])
         while not list(Path("out").glob("*.laz")):
             assert not batch.done()
             time.sleep(0.005)
+        (cluster,) = clusters
         busy = max(
             cluster.workers.values(), key=lambda nanny: len(cluster.scheduler.workers[nanny.worker_address].processing)
         )

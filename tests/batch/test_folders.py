@@ -17,6 +17,7 @@ from seglab.cli import main
 from seglab.io.files import draft_of
 from seglab.io.folders import files_in, output_stems
 from seglab.io.writers import formats_for
+from tests.projects import picture_result
 from tests.scenes import accuracy, picture, save_picture, save_village
 
 PIXELS, TRUTH, SEEDS = picture()
@@ -26,12 +27,11 @@ PIXELS, TRUTH, SEEDS = picture()
 def project(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     save_picture(tmp_path / "in/a.png")
-    assert teach([seglab.LabelClass(2, "Disc")])
+    teach([seglab.LabelClass(2, "Disc")], picture_result())
 
 
-def teach(classes, seeds=SEEDS):
-    scene = seglab.load("in/a.png")
-    return seglab.save("p.seglab", scene, seglab.segment(scene, seeds), classes=classes)
+def teach(classes, result):
+    seglab.save("p.seglab", seglab.load("in/a.png"), result, classes=classes)
 
 
 def batch(flags=""):
@@ -90,11 +90,7 @@ def test_a_batch_writes_every_format_as_the_library_does(entry):
     Path("own").mkdir()
     scene, classes = seglab.load("in/a.png"), [seglab.LabelClass(2, "Disc")]
     paths = seglab.save(
-        Path("own", entry.whole or f"a{entry.suffixes[0]}"),
-        scene,
-        seglab.segment(scene, SEEDS),
-        format=entry.name,
-        classes=classes,
+        Path("own", entry.whole or f"a{entry.suffixes[0]}"), scene, picture_result(), format=entry.name, classes=classes
     )
     assert listed() == listed("own") and all(path.read_bytes() == Path("out", path.name).read_bytes() for path in paths)
     assert batch(f"--format {entry.name}") == 0 and summary()[0]["status"] == "skipped"
@@ -112,7 +108,7 @@ def test_the_masks_of_classes_that_are_gone_are_cleared_and_a_strangers_file_is_
     Path("out/a_1_Class_1.png").unlink()
     assert batch("--format masks") == 0 and len(listed()) == 3
     Image.fromarray(TRUTH).save("out/a_7_mine.png")
-    teach([seglab.LabelClass(2, "Red")], SEEDS * (SEEDS < 3))
+    teach([seglab.LabelClass(2, "Red")], seglab.segment(seglab.Image(PIXELS), SEEDS * (SEEDS < 3)))
     assert batch("--format masks") == 0
     assert listed() == ["a_1_Class_1.png", "a_2_Red.png", "a_7_mine.png"] and "a_7_mine.png" in summary()[0]["note"]
 
@@ -169,11 +165,15 @@ def test_a_scheduler_with_no_workers_is_reported(capsys):
     assert "has no workers; start some" in capsys.readouterr().err
 
 
-def test_a_worker_of_another_version_is_reported(capsys):
-    with local_cluster(1) as running, distributed.Client(running) as client:
-        client.run(exec, "import seglab; seglab.__version__ = '0.1.0'")
-        assert batch(f"--scheduler {running.scheduler_address}") == 2
-    assert "has seglab 0.1.0; install seglab" in capsys.readouterr().err and listed() == []
+def test_a_schedulers_worker_is_used_only_if_it_has_this_version(capsys, monkeypatch):
+    with local_cluster(1, processes=False, protocol="tcp") as running:
+        # The worker is in this process, and the batch has already read its own version.
+        with monkeypatch.context() as patch:
+            patch.setattr(seglab, "__version__", "0.1.0")
+            assert batch(f"--scheduler {running.scheduler_address}") == 2
+        assert "has seglab 0.1.0; install seglab" in capsys.readouterr().err and listed() == []
+        assert batch(f"--scheduler {running.scheduler_address}") == 0
+    assert accuracy(np.array(Image.open("out/a.png")), TRUTH) > 0.98
 
 
 def dies_on_a(version, packed, number):

@@ -1,5 +1,6 @@
 """TIFFs that a batch labels in tiles."""
 
+import functools
 from pathlib import Path
 
 import numpy as np
@@ -37,13 +38,18 @@ def survey(tmp_path, monkeypatch):
         file.write(pixels.astype(np.uint16), 1)
 
 
+@functools.cache
+def labels_of_the_whole():
+    return seglab.segment(seglab.load("large.tif"), lesson=seglab.learn([(seglab.load("small.tif"), SEEDS)])).labels
+
+
 def batch(flags=""):
     return main(["batch", "p.seglab", "large.tif", "-o", "out", *flags.split()])
 
 
 @pytest.mark.parametrize(("flags", "name"), [("", "large.png"), ("--format tiff", "large.tif")])
 def test_tiles_agree_with_the_whole_and_keep_its_place(flags, name, monkeypatch):
-    whole = seglab.segment(seglab.load("large.tif"), lesson=seglab.learn([(seglab.load("small.tif"), SEEDS)])).labels
+    whole = labels_of_the_whole()
     sizes, window = [], image_tiles.TiffWindows.window
     monkeypatch.setattr(
         image_tiles.TiffWindows, "window", lambda self, box: sizes.append(box.shape) or window(self, box)

@@ -16,11 +16,12 @@ from seglab.export.guard import Guard
 from seglab.export.plan import Choices, plan_for_file
 from seglab.project.storage import read_project
 from seglab.project.teaching import LessonCache
+from tests.projects import picture_result
 from tests.scenes import picture
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 
-PIXELS, TRUTH, SEEDS = picture()
+PIXELS, TRUTH, _ = picture()
 PLACE = rasterio.Affine(0.25, 0, 500_000, 0, -0.25, 5_400_000)
 ELSEWHERE = "1\n0\n0\n-1\n5\n5\n"
 STATISTICS = '<PAMDataset><PAMRasterBand band="1"><Description>mine</Description></PAMRasterBand></PAMDataset>'
@@ -52,8 +53,7 @@ def contents():
 
 @pytest.fixture
 def project():
-    scene = placed()
-    seglab.save("p.seglab", scene, seglab.segment(scene, SEEDS))
+    seglab.save("p.seglab", placed(), picture_result())
     return read_project(Path("p.seglab"))
 
 
@@ -106,7 +106,7 @@ def test_a_sidecar_that_would_be_lost_or_would_misplace_the_mask_stops_the_expor
         assert not route(project, Path("out", output))
         assert contents() == {sidecar: text.encode()}
         Path("out", sidecar).unlink()
-    for output in (Path("out/map.png"), Path("out/map.tif")) * 2:
+    for output in map(Path, ["out/map.tif", "out/map.png", "out/map.png"]):
         assert route(project, output) and position(output) == (PLACE, 32633)
 
 

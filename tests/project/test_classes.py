@@ -23,7 +23,7 @@ from seglab.project.inputs import Renewal, Status
 from seglab.project.project import Project
 from seglab.project.setting_edits import set_option, set_preset, set_regions, set_solver
 from seglab.project.teaching import LessonCache
-from tests.projects import opened, paint, patch, pictures, solved, stored
+from tests.projects import opened, paint, patch, pictures, prepared, solved, stored
 from tests.scenes import HOUSE, TREE, accuracy, save_picture, save_village
 
 ASPRS = CLASS_PRESETS["ASPRS"]
@@ -34,10 +34,10 @@ GERMAN_ASPRS = tuple(LabelClass(*row) for row in ((2, "Boden"), (5, "Bäume"), (
 def photos(tmp_path):
     project, truths = pictures(tmp_path)
     for file, truth in zip(project.files, truths):
-        solved(project, file)
+        prepared(project, file)
         project.import_layer(file, "truth", RunLengths.of(truth.astype(np.uint16)))
     paint(project, project.files[1], patch(3, (55, 59), (110, 125)))
-    solved(project, project.files[1])
+    prepared(project, project.files[1])
     project.set_done(project.files[2], True)
     return project
 

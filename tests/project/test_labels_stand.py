@@ -19,7 +19,7 @@ from seglab.project.setting_edits import set_option
 from seglab.project.solving import confidence_of, labelling_of
 from seglab.project.storage import read_project, save_project
 from seglab.project.teaching import LessonCache
-from tests.projects import opened, paint, patch, pictures, solved, state, stored
+from tests.projects import opened, paint, patch, pictures, prepared, solved, state, stored
 from tests.scenes import accuracy, picture, save_picture
 
 SQUARE_AS_DISC = patch(2, (50, 70), (105, 130))
@@ -27,13 +27,13 @@ SQUARE_AS_DISC = patch(2, (50, 70), (105, 130))
 
 @pytest.fixture
 def project(tmp_path):
-    """Of which a is painted, b is a corrected proposal, and c is proposed."""
+    """Of which a is painted, b is a corrected prediction, and c is predicted."""
     project, _ = pictures(tmp_path / "in")
     _, second, third = project.files
-    solved(project, second)
+    prepared(project, second)
     paint(project, second, patch(1, (110, 114), (20, 60)))
-    solved(project, second)
-    solved(project, third)
+    prepared(project, second)
+    prepared(project, third)
     return project
 
 
@@ -45,7 +45,7 @@ def statuses(project):
     return [project.inputs(file).status for file in project.files]
 
 
-def test_only_a_proposal_follows_the_other_files(project):
+def test_only_a_prediction_follows_the_other_files(project):
     first, second, third = project.files
     before = stored(second), stored(third)
     project.clear("Clear", first, ["seeds"])
@@ -133,7 +133,7 @@ def test_changed_data_is_told_of_and_solved_again_unless_done(project, done):
     assert "a.png has changed" in " ".join(labelling(project, project.files[2], Renewal.ASKED).notes)
 
 
-def test_a_proposal_made_while_a_painted_file_is_gone_says_so_and_does_not_last(project):
+def test_a_prediction_made_while_a_painted_file_is_gone_says_so_and_does_not_last(project):
     _, second, third = project.files
     second.path.unlink()
     solved(project, third)
@@ -157,7 +157,7 @@ def test_a_plan_is_not_reached_by_later_edits(project, tmp_path):
     assert np.array_equal(Image.open(tmp_path / "out/c.png"), expected)
 
 
-def test_export_all_never_replaces_an_input_nor_a_file_that_it_has_no_leave_for(project, tmp_path):
+def test_export_all_never_replaces_an_input_nor_a_file_that_the_user_has_not_agreed_to(project, tmp_path):
     data = project.current.source.read()
     plan = plan_for_files(project, project.files, tmp_path / "in")
     with pytest.raises(seglab.InputError, match="input itself"):
