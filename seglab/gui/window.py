@@ -107,8 +107,9 @@ class MainWindow(QMainWindow):
     @property
     def busy(self) -> bool:
         session = self.session
-        is_working = any(worker.busy for worker in self.findChildren(Worker))
-        return is_working or self.editor.busy or session.viewport.busy or session.waiting.busy or self.page_bar.busy
+        if session.solver.busy or self.editor.busy or session.viewport.busy or session.waiting.busy:
+            return True
+        return self.page_bar.busy or any(worker.busy for worker in self.findChildren(Worker))
 
     def report(self, error: BaseException) -> None:
         report(self, error)

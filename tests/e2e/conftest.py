@@ -6,7 +6,6 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication
 
 from seglab.core.threads import POOL_NAME
-from seglab.gui.actions import saving
 from seglab.gui.running import workers
 from seglab.gui.running.warmup import Warmup
 from seglab.gui.window import MainWindow
@@ -20,7 +19,6 @@ def new_user(qtbot, tmp_path, monkeypatch):
     monkeypatch.setattr(Warmup, "wait_for", lambda *_: None)
     # At a low priority, the workers would get almost no time beside other test processes.
     monkeypatch.setattr(workers, "yield_to_the_main_thread", lambda: None)
-    monkeypatch.setattr(saving, "_AUTOSAVE_MS", 200)
     users, threads = [], set(threading.enumerate())
 
     def open_window():

@@ -126,7 +126,7 @@ def test_nothing_is_clipped_at_1280_by_720(on_cloud):
     window.resize(1280, 720)
     for tab in (0, 1):
         window.tabs.setCurrentIndex(tab)
-        on_cloud.qtbot.wait(20)
+        on_cloud.wait()
         assert (window.width(), window.height()) == (1280, 720)
         assert not any(area.horizontalScrollBar().isVisible() for area in window.findChildren(QScrollArea))
     assert not any(button.isVisible() for button in window.findChildren(QToolButton, "qt_toolbar_ext_button"))

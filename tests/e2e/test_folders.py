@@ -120,7 +120,7 @@ def test_an_export_right_after_a_move_is_of_the_file_moved_to(folder, tmp_path, 
     user.until(gate.reached.is_set)
     user.expect("Export")
     user.press("Ctrl+E", wait=False)
-    user.qtbot.wait(50)
+    assert user.session.waiting.busy
     gate.opened.set()
     user.wait()
     assert [path.name for path in tmp_path.glob("in/*-labels.png")] == ["a-labels.png"]

@@ -7,6 +7,7 @@ from PySide6.QtGui import QColor
 from PySide6.QtTest import QTest
 
 from seglab.gui.panels.classes import COLOUR, IOU, LOCKED, NAME, SHARE, SHOWN, SIZE
+from seglab.project.scheduler import Scheduler
 from tests.e2e.user import MIDDLE
 from tests.scenes import accuracy
 
@@ -208,7 +209,9 @@ def test_with_live_update_off_only_run_solves_and_the_export_is_what_is_on_show(
     assert accuracy(painted.labels, before) < 0.95 and np.array_equal(np.load(tmp_path / "after.npy"), painted.labels)
 
 
-def test_filling_half_of_a_very_large_image_is_spread_over_many_turns_of_the_event_loop(user, tmp_path):
+def test_filling_half_of_a_very_large_image_is_spread_over_many_turns_of_the_event_loop(user, tmp_path, monkeypatch):
+    # Nothing is solved here, so the superpixels are not needed.
+    monkeypatch.setattr(Scheduler, "_prepare", lambda *_: None)
     Image.new("L", (6000, 4000)).save(tmp_path / "large.png")
     user.window.commands["live"].setChecked(False)
     user.session.live = False
