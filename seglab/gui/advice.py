@@ -3,13 +3,12 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
+from seglab.base.kind import Kind
 from seglab.gui.widgets.messages import sentence
-from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.settings import Settings
 from seglab.project.inputs import Inputs, Status
 from seglab.project.project import Project
 from seglab.project.scheduler import Scheduler
-from seglab.scenes.scene import Scene
 
 _PREDICTED = "These labels are predicted from the other files. Paint to correct them, or press D if they are right."
 _FROM_LABEL_FILE = (
@@ -25,14 +24,12 @@ def advice(scheduler: Scheduler, notes: Sequence[str]) -> str:
     if inputs.done and scheduler.has_new_data:
         return "This file has changed since it was marked as done, so its labels may no longer fit."
     stored_notes = inputs.stored.notes if inputs.stored and not solving else ()
-    parts = [
-        *map(sentence, [*notes, *for_the_window(stored_notes, scheduler.scene)]),
-        _next_step(project, inputs, solving),
-    ]
+    notes = [*notes, *for_the_window(stored_notes, scheduler.kind)]
+    parts = [*map(sentence, notes), _next_step(project, inputs, solving)]
     return " ".join(dict.fromkeys(filter(None, parts)))
 
 
-def for_the_window(notes: Iterable[str], scene: Scene) -> Iterator[str]:
+def for_the_window(notes: Iterable[str], kind: Kind) -> Iterator[str]:
     """Yield a solve's notes, with each setting under its control's title.
 
     A project's settings serve all its files, so a note on a control that is hidden for this kind is left out.
@@ -41,7 +38,7 @@ def for_the_window(notes: Iterable[str], scene: Scene) -> Iterator[str]:
         named = _NOTE_ON_A_SETTING.match(note)
         if named is None:
             yield note
-        elif named[1] not in kind_of(scene).unused_settings:
+        elif named[1] not in kind.unused_settings:
             about = Settings().descriptions().get(named[1])
             yield note.replace(f"'{named[1]}'", f"“{about.label}”") if about else note
 

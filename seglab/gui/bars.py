@@ -7,7 +7,7 @@ from PySide6.QtGui import QAction, QActionGroup
 from PySide6.QtWidgets import QDialog, QFormLayout, QHBoxLayout, QLabel, QMainWindow, QMenu, QSlider, QToolBar, QWidget
 
 from seglab.gui.commands import GESTURES, MENUS, TOOLS
-from seglab.gui.widgets.messages import plain_label
+from seglab.gui.widgets.controls import plain_label
 
 # The groups in each column of the sheet of shortcuts.
 _COLUMNS = (("Tools", "Mouse and classes"), ("Solve", "View", "Help"), ("File", "Edit", "Objects"))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QWidget
 
-from seglab.gui.widgets.messages import tooltip
+from seglab.gui.widgets.controls import tooltip
 
 
 @dataclass(frozen=True)
@@ -22,29 +22,29 @@ class Command:
 
     @property
     def key_text(self) -> str:
-        return " or ".join(
-            QKeySequence(key).toString(QKeySequence.SequenceFormat.NativeText) for key in self.keys.split()
-        )
+        native = QKeySequence.SequenceFormat.NativeText
+        return " or ".join(QKeySequence(key).toString(native) for key in self.keys.split())
 
 
-def _tool(name: str, title: str, key: str, help: str, needs: str = "file") -> Command:
-    return Command(name, title, key, help, name, True, needs)
+def _switch(name: str, title: str, key: str, help: str, needs: str = "file") -> Command:
+    """Return a command that is on or off, and has an icon of its own name."""
+    return Command(name, title, key, help, name.replace("_", "-"), True, needs)
 
 
 TOOLS = (
-    _tool("brush", "Brush", "B", "Paint a stroke of the current class."),
-    _tool("eraser", "Eraser", "E", "Remove strokes and touch-ups."),
-    _tool("lasso", "Lasso", "S", "Drag around an area to paint it."),
-    _tool("polygon", "Polygon", "P", "Click the corners, then double-click or press Enter."),
-    _tool("rectangle", "Rectangle", "R", "Drag a rectangle to paint it."),
-    _tool("region", "Take region", "W", "Click a connected region of the result to give it the current class."),
-    _tool(
+    _switch("brush", "Brush", "B", "Paint a stroke of the current class."),
+    _switch("eraser", "Eraser", "E", "Remove strokes and touch-ups."),
+    _switch("lasso", "Lasso", "S", "Drag around an area to paint it."),
+    _switch("polygon", "Polygon", "P", "Click the corners, then double-click or press Enter."),
+    _switch("rectangle", "Rectangle", "R", "Drag a rectangle to paint it."),
+    _switch("region", "Take region", "W", "Click a connected region of the result to give it the current class."),
+    _switch(
         "object", "Make object", "O", "Click an object, or drag a box or with Shift a lasso. Enter accepts.", "objects"
     ),
-    _tool("pick", "Pick objects", "K", "Click one, or drag over several. Ctrl adds.", "objects"),
-    _tool("split", "Split object", "Y", "Draw right across an object to part it.", "objects"),
-    _tool("picker", "Class picker", "I", "Click to make the class under the cursor the current one."),
-    _tool("hand", "Move view", "H", "Drag to pan an image or orbit a cloud."),
+    _switch("pick", "Pick objects", "K", "Click one, or drag over several. Ctrl adds.", "objects"),
+    _switch("split", "Split object", "Y", "Draw right across an object to part it.", "objects"),
+    _switch("picker", "Class picker", "I", "Click to make the class under the cursor the current one."),
+    _switch("hand", "Move view", "H", "Drag to pan an image or orbit a cloud."),
 )
 
 # None is a separator.
@@ -105,31 +105,15 @@ MENUS: dict[str, tuple[Command | None, ...]] = {
         None,
         Command("smaller", "Smaller Brush", "["),
         Command("larger", "Larger Brush", "]"),
-        Command(
-            "one_object",
-            "One Object",
-            "Shift+Z",
-            "A stroke claims only the thing that it lies on.",
-            "one-object",
-            True,
-            "look_alikes",
+        _switch(
+            "one_object", "One Object", "Shift+Z", "A stroke claims only the thing that it lies on.", "look_alikes"
         ),
-        Command(
-            "look_alikes",
-            "Look-alikes",
-            "Z",
-            "A stroke on one cell or coin finds them all.",
-            "look-alikes",
-            True,
-            "look_alikes",
-        ),
-        Command("touch_up", "Touch-up", "T", "Strokes change only what they cover.", "touch-up", True),
-        Command("through", "Through", "X", "Paint the points behind the visible ones too.", "through", True, "points"),
+        _switch("look_alikes", "Look-alikes", "Z", "A stroke on one cell or coin finds them all.", "look_alikes"),
+        _switch("touch_up", "Touch-up", "T", "Strokes change only what they cover."),
+        _switch("through", "Through", "X", "Paint the points behind the visible ones too.", "points"),
     ),
     "Objects": (
-        Command(
-            "objects", "Objects", "M", "Show each in its own colour, with their table.", "objects", True, "objects"
-        ),
+        _switch("objects", "Objects", "M", "Show each in its own colour, with their table.", "objects"),
         None,
         Command(
             "other_guess",
@@ -143,7 +127,7 @@ MENUS: dict[str, tuple[Command | None, ...]] = {
         Command("reclassify_objects", "Reclassify", "Q", "Give the picked objects the current class.", needs="objects"),
     ),
     "Solve": (
-        Command("live", "Live", "L", "Solve after every edit.", "live", True),
+        _switch("live", "Live", "L", "Solve after every edit."),
         Command("run", "Run", "Ctrl+R F5", "Solve now.", "run"),
         Command("update_all", "Update All", "Shift+F5", "New labels for every file that is out of date or predicted."),
         Command("cancel", "Cancel", "Esc", "Stop the work in progress, or drop an unfinished shape.", needs=""),
@@ -191,9 +175,8 @@ def commands() -> Iterator[Command]:
 def make_actions(owner: QWidget) -> dict[str, QAction]:
     actions = {}
     for command in commands():
-        action = actions[command.name] = QAction(
-            command.title, owner, checkable=command.checkable, iconVisibleInMenu=False
-        )
+        action = QAction(command.title, owner, checkable=command.checkable, iconVisibleInMenu=False)
+        actions[command.name] = action
         action.setShortcuts([QKeySequence(key) for key in command.keys.split()])
         keys = f" ({command.key_text})" if command.keys else ""
         action.setToolTip(tooltip(f"{command.title.rstrip('…')}{keys}. {command.help}"))

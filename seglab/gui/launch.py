@@ -30,11 +30,8 @@ def check_qt() -> None:
         from PySide6 import QtCore, QtWidgets  # noqa: F401
 
         platform = os.environ.get("QT_QPA_PLATFORM", "")
-        if (
-            sys.platform != "linux"
-            or platform not in ("", "xcb")
-            or (os.environ.get("WAYLAND_DISPLAY") and not platform)
-        ):
+        is_x11 = platform == "xcb" or not (platform or os.environ.get("WAYLAND_DISPLAY"))
+        if sys.platform != "linux" or not is_x11:
             return
         if not os.environ.get("DISPLAY"):
             raise InputError("there is no display for the window; without one, use `seglab segment` or `seglab batch`")

@@ -9,7 +9,6 @@ from seglab.gui.running import warmup_jobs
 from seglab.gui.running.workers import Job
 from seglab.gui.session import Service, Session
 from seglab.objects.objects import Objects
-from seglab.pipeline.kinds import kind_of
 from seglab.project.solving import objects_of
 
 # The objects of an image up to this size are counted without being asked for.
@@ -33,14 +32,9 @@ class Measurer(Service):
         self._is_awaited = False
         self._asked_of: object = None
         self._found_of: object = None
-        session.awaited.append(self)
+        session.awaited.append(lambda: self._is_awaited and self.worker.busy)
         session.opened.connect(self._forget)
         session.result_changed.connect(self._refresh)
-
-    @property
-    def busy(self) -> bool:
-        """Whether a command is waiting for them."""
-        return self._is_awaited and self.worker.busy
 
     @property
     def is_current(self) -> bool:
@@ -50,7 +44,7 @@ class Measurer(Service):
     def is_in_use(self) -> bool:
         project = self.session.project
         in_project = project.object_rules or any(file.made_objects for file in project.files)
-        return kind_of(self.session.scene).has_objects and bool(self.is_shown or in_project)
+        return self.session.kind.has_objects and bool(self.is_shown or in_project)
 
     def show(self, shown: bool) -> None:
         self.is_shown = shown
@@ -104,7 +98,7 @@ class Measurer(Service):
     def _refresh(self) -> None:
         scene = self.session.scene
         is_cheap = len(scene.shape) == 2 and scene.size <= _COUNTED_UNASKED
-        if kind_of(scene).has_objects and (self.is_shown or is_cheap):
+        if self.session.kind.has_objects and (self.is_shown or is_cheap):
             self._find()
         elif self.objects is not None and not self.is_current:
             self._found(None, None)

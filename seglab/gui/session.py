@@ -4,7 +4,7 @@ import dataclasses
 import textwrap
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QApplication, QWidget
@@ -30,11 +30,6 @@ _LONGEST_REMARK = 300
 _POLL_MS = 5
 
 
-class Busy(Protocol):
-    @property
-    def busy(self) -> bool: ...
-
-
 class Session(Scheduler, QObject):
     # Another file or project is on show, or none.
     opened = Signal()
@@ -49,6 +44,8 @@ class Session(Scheduler, QObject):
     result_changed = Signal()
     # What the user should know or do next, or "".
     said = Signal(str)
+    # What has just been done, for the status bar.
+    announced = Signal(str)
     failed = Signal(object)
 
     def __init__(self, window: QWidget, warmup: Warmup) -> None:
@@ -61,8 +58,8 @@ class Session(Scheduler, QObject):
         self.viewport = Viewport(self)
         self.loader = Loader(self, warmup, self.failed.emit)
         self.waiting = WaitingActions(self)
-        # Those whose work a waiting command needs, besides the solver's.
-        self.awaited: list[Busy] = [self.loader.worker]
+        # Each says whether work is under way that a waiting command needs, besides the solver's.
+        self.awaited: list[Callable[[], bool]] = [lambda: self.loader.worker.busy]
         self._remarks: list[str] = []
 
     def on_labels(self) -> None:
@@ -193,7 +190,7 @@ class Session(Scheduler, QObject):
         self.entering.emit()
 
     def is_settled(self) -> bool:
-        return not (self.is_solving or any(worker.busy for worker in self.awaited) or self.project.history.is_open)
+        return not (self.is_solving or any(is_busy() for is_busy in self.awaited) or self.project.history.is_open)
 
 
 class Service(QObject):

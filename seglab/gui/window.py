@@ -21,7 +21,6 @@ from PySide6.QtWidgets import (
 from seglab.gui.actions.exporting import Exporter
 from seglab.gui.actions.importing import Importer
 from seglab.gui.actions.navigation import Navigator
-from seglab.gui.actions.object_view import ObjectView
 from seglab.gui.actions.opening import Opener
 from seglab.gui.actions.saving import Saver
 from seglab.gui.actions.updating import Updater
@@ -39,7 +38,7 @@ from seglab.gui.measuring import Measurer
 from seglab.gui.panels.classes import ClassPanel
 from seglab.gui.panels.energy import EnergyPanel
 from seglab.gui.panels.files import FilePanel
-from seglab.gui.panels.objects import ObjectPanel
+from seglab.gui.panels.objects import ObjectPanel, ObjectView
 from seglab.gui.panels.pages import PageBar
 from seglab.gui.panels.solver import SolverPanel
 from seglab.gui.panels.status import Banner, StatusBar
@@ -51,8 +50,7 @@ from seglab.gui.session import Session
 from seglab.gui.widgets import theme
 from seglab.gui.widgets.controls import column, holder, slider
 from seglab.gui.widgets.fields import ignore_wheel, share_keyboard
-from seglab.gui.widgets.messages import ask, counted, literal, report, tell
-from seglab.pipeline.kinds import kind_of
+from seglab.gui.widgets.messages import ask, literal, report
 from seglab.project.class_edits import add_class
 from seglab.project.history import Step
 from seglab.project.setting_edits import set_option
@@ -88,7 +86,7 @@ class MainWindow(QMainWindow):
         self._add_centre()
         self._add_docks()
         self.object_view = ObjectView(
-            session, self.measurer, self.commands["objects"], self.docks["Objects"], self.docks["Energy"]
+            self.measurer, self.commands["objects"], self.docks["Objects"], self.docks["Energy"]
         )
         self._add_bars()
         self._connect()
@@ -170,7 +168,7 @@ class MainWindow(QMainWindow):
         self.view_panel = ViewPanel(session, self.appearance, self.commands)
         self.energy_panel = EnergyPanel(session)
         self.object_panel = ObjectPanel(self.editor, self.measurer, self.commands)
-        self.file_panel = FilePanel(session, self.navigator, self.updater, self.commands)
+        self.file_panel = FilePanel(self.navigator, self.updater, self.commands)
         self.tabs = QTabWidget(documentMode=True)
         self.tabs.setMinimumWidth(310)
         for title, panel in (("Solver", self.solver_panel), ("View", self.view_panel)):
@@ -224,13 +222,10 @@ class MainWindow(QMainWindow):
         session.overlay_changed.connect(self.canvas.refresh)
         for signal in (session.edited, self.saver.changed, self.appearance.changed):
             signal.connect(self._update_commands)
+        session.announced.connect(self.status.announce)
         self.canvas.hovered.connect(self.status.describe)
-        self.exporter.finished.connect(self.status.announce)
-        self.navigator.announced.connect(self.status.announce)
-        self.updater.finished.connect(self._updated)
         self.guidance.place_found.connect(self._show_place)
         self.importer.objects_imported.connect(partial(self.object_view.show, True))
-        self.object_panel.sought.connect(self.object_view.bring_into_view)
         editor.changed.connect(self._editor_changed)
 
     def _handlers(self) -> dict[str, Callable[..., Any]]:
@@ -332,7 +327,7 @@ class MainWindow(QMainWindow):
         self.canvas.marked = None
         self.canvas.use(self.canvas.tool)
         self.object_view.follow_file()
-        if any(self.commands[name].isChecked() for name in OBJECT_TOOLS) and not kind_of(session.scene).has_objects:
+        if any(self.commands[name].isChecked() for name in OBJECT_TOOLS) and not session.kind.has_objects:
             self.commands["brush"].setChecked(True)
             self._use_tool("brush")
         self.canvas.setFocus()
@@ -345,19 +340,14 @@ class MainWindow(QMainWindow):
             self._has_file_list = has_several
             self.docks["Files"].setVisible(has_several)
 
-    def _updated(self, count: int, problems: list[str]) -> None:
-        self.status.announce(f"New labels for {counted(count, 'other file')}")
-        if problems:
-            tell(self, "seglab", f"{counted(len(problems), 'file')} could not be labelled.", problems)
-
     def _update_commands(self) -> None:
         session, actions, view = self.session, self.commands, self.session.viewport.view
         points = view is not None and view.can_orbit
         met = {
             "": True,
             "file": session.is_open,
-            "objects": session.is_open and kind_of(session.scene).has_objects,
-            "look_alikes": session.is_open and kind_of(session.scene).has_classifier,
+            "objects": session.is_open and session.kind.has_objects,
+            "look_alikes": session.is_open and session.kind.has_classifier,
             "points": points,
             "pages": session.scene.pages > 1,
         }
@@ -421,7 +411,7 @@ class MainWindow(QMainWindow):
         session = self.session
         long_jobs = [] if session.is_solving else [self.exporter.worker, self.updater.worker]
         if session.waiting.busy or any(worker.busy for worker in long_jobs):
-            self.status.announce("Stopped")
+            session.announced.emit("Stopped")
         self.banner.present("")
         session.cancel()
         short_jobs = session.loader.worker, self.importer.worker, self.appearance.worker, self.editor.worker

@@ -19,6 +19,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from seglab.base.kind import Kind
 from seglab.base.task import ViewportPreview
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
@@ -118,6 +119,10 @@ class Scheduler:
     @property
     def scene(self) -> Scene:
         return self.data.scene
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.scene)
 
     @property
     def settings(self) -> Settings:

@@ -51,9 +51,8 @@ def compose(frame: Frame, overlay: Overlay, background: int) -> Array:
     objects = [_NO_IDS if ids is None else ids for ids in (overlay.objects, overlay.chosen)]
     outline, points = max(round(frame.scale), 1) * overlay.outline, frame.depths is not None
     style = _palette(overlay.classes, overlay.hidden), round(256 * overlay.opacity), outline, points, background
-    in_chunks(
-        _compose, len(picture), frame.ids, frame.colours, *layers, confidence, *objects, *style, picture, grain=100
-    )
+    arrays = frame.ids, frame.colours, *layers, confidence, *objects
+    in_chunks(_compose, len(picture), *arrays, *style, picture, grain=100)
     if overlay.draft is not None:
         _show_draft(frame.ids, overlay.draft, points, picture)
     return picture

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from seglab.core.progress import Cancelled
-from seglab.project.frames import new_project
+from seglab.project.importing import new_project
 from seglab.project.scheduler import Scheduler
 from tests.scenes import accuracy, save_picture
 

@@ -4,8 +4,6 @@ import dataclasses
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import Signal
-
 from seglab.core.errors import InputError, one_line
 from seglab.core.progress import Cancelled
 from seglab.export.guard import Guard
@@ -22,6 +20,7 @@ from seglab.io.annotations.class_table import write_class_table
 from seglab.io.cloud.sequences import label_format, root_of
 from seglab.io.files import content_hash, discard_drafts
 from seglab.io.writers import FORMATS, KIND_FORMATS, choose_format, default_suffix, export_of, formats_for
+from seglab.pipeline.kinds import kind_of
 from seglab.project.project import Project
 from seglab.project.solving import NoLabels, out_of_date_note
 from seglab.project.source import Data
@@ -30,9 +29,6 @@ from seglab.project.teaching import LessonCache
 
 class Exporter(Service):
     """Exports in the background. A plan is frozen first, so later edits never reach it."""
-
-    # What was written.
-    finished = Signal(str)
 
     def __init__(self, session: Session, saver: Saver) -> None:
         super().__init__(session)
@@ -74,7 +70,7 @@ class Exporter(Service):
         def work(job: Job) -> None:
             export = export_of(path, scene, seeds.expanded().reshape(scene.shape), classes)
             write_export(path, choose_format(path, scene.kind), export, guard)
-            job.deliver_anyway(self.finished.emit, f"Exported {path.name}")
+            job.deliver_anyway(self.session.announced.emit, f"Exported {path.name}")
 
         self.worker.submit(work, queue=True)
 
@@ -83,7 +79,7 @@ class Exporter(Service):
         if path := ask_save_path(self.window, "Export classes", start, "Class tables", (".csv",)):
             with self._guard_for(path).open(path) as stream:
                 write_class_table(stream, self.session.project.classes)
-            self.finished.emit(f"Exported {path.name}")
+            self.session.announced.emit(f"Exported {path.name}")
 
     def _guard_for(self, path: Path) -> Guard:
         """Return a guard that allows a path which the file dialog has already asked about."""
@@ -125,9 +121,8 @@ class Exporter(Service):
             has_changed = source.path.is_file() and content_hash(source.path) != data.sha256
             exported = plan.write(item, data, cache, job.progress if item.pages else lambda *_: job.check())
         except Cancelled:
-            job.deliver_anyway(
-                self._report, "Export", f"The export of {item.title} was stopped", ["Nothing was written."]
-            )
+            summary = f"The export of {item.title} was stopped"
+            job.deliver_anyway(self._report, "Export", summary, ["Nothing was written."])
             return
         notes = [note for note in _news(item, exported) if note not in exported.labelling.stored.notes]
         if has_changed:
@@ -150,7 +145,7 @@ class Exporter(Service):
                 data = source.read()
                 self.session.warmup.wait_for_kind(job.progress, data.scene.kind)
                 exported = plan.write(item, data, cache, lambda *_: job.check())
-                notes += for_the_window(_news(item, exported), data.scene)
+                notes += for_the_window(_news(item, exported), kind_of(data.scene))
                 paths += exported.paths
                 written += 1
             except Cancelled:
@@ -170,7 +165,7 @@ class Exporter(Service):
         job.deliver_anyway(self._report, "Export All", summary, [*problems, *map(sentence, dict.fromkeys(notes))])
 
     def _report(self, title: str, summary: str, details: list[str]) -> None:
-        self.finished.emit(summary)
+        self.session.announced.emit(summary)
         if details and self.window.isVisible():
             tell(self.window, title, f"{summary}.", details)
 

@@ -8,8 +8,7 @@ from PySide6.QtCore import Signal
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.gui.canvas.editor import Editor
-from seglab.gui.dialogs.import_labels import INSTANCES, ImportDialog
-from seglab.gui.dialogs.legend import PREVIEW_SIZE, LegendDialog
+from seglab.gui.dialogs.import_labels import INSTANCES, PREVIEW_SIZE, ImportDialog, LegendDialog
 from seglab.gui.dialogs.paths import ask_open_paths
 from seglab.gui.running.workers import Job
 from seglab.gui.session import Service, Session
@@ -59,9 +58,8 @@ class Importer(Service):
             job.progress("Reading labels", -1)
             problems: list[str] = []
             if choice.layer == INSTANCES or (choice.path and holds_objects(choice.path, data.scene.kind)):
-                job.deliver(
-                    session.when_settled, partial(self._apply_objects, project, read_objects(job), choice.layer)
-                )
+                imported = read_objects(job)
+                job.deliver(session.when_settled, partial(self._apply_objects, project, imported, choice.layer))
                 return
             if choice.path is None:
                 holds_codes = KIND_FORMATS[data.scene.kind].holds_codes

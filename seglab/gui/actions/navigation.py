@@ -32,7 +32,6 @@ class Navigator(Service):
     # A file that could not be opened.
     broken = Signal(object)
     reordered = Signal()
-    announced = Signal(str)
 
     def __init__(self, session: Session, measurer: Measurer) -> None:
         super().__init__(session)
@@ -111,7 +110,9 @@ class Navigator(Service):
                 added = project.add_files(found)
                 tie_label_files(project, added, label_files)
             known = len(found) - len(added)
-            self.announced.emit(f"Added {counted(len(added), 'file')}" + f"; {known} already there" * bool(known))
+            self.session.announced.emit(
+                f"Added {counted(len(added), 'file')}" + f"; {known} already there" * bool(known)
+            )
             if added:
                 self.go_to(added[0])
             if notes:
@@ -127,7 +128,7 @@ class Navigator(Service):
     def remove(self, files: Sequence[ProjectFile]) -> None:
         self.session.edit().remove_files(files)
         removed = counted(len(files), "file")
-        self.announced.emit(f"Removed {removed} from the project, not from the disk. Ctrl+Z undoes it")
+        self.session.announced.emit(f"Removed {removed} from the project, not from the disk. Ctrl+Z undoes it")
 
     def load_first(self, project: Project, files: Sequence[ProjectFile], done: Callable[[Loaded], None]) -> None:
         """Load the first file that can be opened. Only the very first is looked for if it is missing."""

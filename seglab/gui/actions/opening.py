@@ -40,9 +40,8 @@ class Opener(Service):
 
     def choose_files(self) -> None:
         suffixes = SUFFIX, *READERS, *DATA_SET_SUFFIXES
-        if paths := ask_open_paths(
-            self.window, "Open", self.session.preferences.folder(), "Data and projects", suffixes
-        ):
+        start = self.session.preferences.folder()
+        if paths := ask_open_paths(self.window, "Open", start, "Data and projects", suffixes):
             self.open_paths(paths)
 
     def choose_folder(self) -> None:

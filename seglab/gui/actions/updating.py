@@ -8,6 +8,7 @@ from PySide6.QtCore import Signal
 from seglab.core.errors import InputError, one_line
 from seglab.gui.running.workers import Job
 from seglab.gui.session import Service
+from seglab.gui.widgets.messages import counted, tell
 from seglab.project.file import ProjectFile
 from seglab.project.inputs import Inputs, Status
 from seglab.project.labels import StoredLabels
@@ -25,8 +26,7 @@ class _Update:
 class Updater(Service):
     # A file has new labels.
     changed = Signal()
-    # How many files got new labels, and a line on each that could not.
-    finished = Signal(int, list)
+    finished = Signal()
 
     def predict(self) -> None:
         """Bring every prediction up to date, so that its confidence is known."""
@@ -81,7 +81,10 @@ class Updater(Service):
             with project.step("Update labels"):
                 for update in updates:
                     project.store(update.file, update.labels, asked=True)
-            self.finished.emit(len(predicted) + len(updates), problems)
+            self.finished.emit()
+            session.announced.emit(f"New labels for {counted(len(predicted) + len(updates), 'other file')}")
+            if problems:
+                tell(self.window, "seglab", f"{counted(len(problems), 'file')} could not be labelled.", problems)
 
         self.worker.submit(work)
 

@@ -91,7 +91,7 @@ class Canvas(QWidget):
         if button == _BUTTON.MiddleButton or self._space:
             self._drag = "pan"
         elif button == _BUTTON.RightButton or self.tool is None:
-            self._drag = "orbit" if self._can_orbit() else "pan"
+            self._drag = "orbit" if self.viewport.view.can_orbit else "pan"
         elif button == _BUTTON.LeftButton:
             self._drag, self.marked = "tool", None
             self.tool.press(self._cursor)
@@ -121,7 +121,7 @@ class Canvas(QWidget):
         with_tool = self.tool if event.button() == _BUTTON.LeftButton and not self._space else None
         if with_tool and with_tool.finish():
             self.update()
-        elif isinstance(view, CloudView) and self._can_orbit() and element is not None:
+        elif isinstance(view, CloudView) and view.can_orbit and element is not None:
             if with_tool:
                 with_tool.take_back_click()
             self.viewport.move(self.viewport.camera.pivoted(view.point(element)))
@@ -176,9 +176,6 @@ class Canvas(QWidget):
         if (element := self.viewport.element_at(np.array([position.x(), position.y()]))) is not None:
             camera = view.focused_on(camera, element)
         self.viewport.move(camera.zoomed(factor, position.x() - width / 2, position.y() - height / 2))
-
-    def _can_orbit(self) -> bool:
-        return self.viewport.view is not None and self.viewport.view.can_orbit
 
     def _hold_space(self, held: bool) -> None:
         self._space = held

@@ -66,7 +66,7 @@ class ObjectEditor(Service):
         self.draft_mask: Array | None = None
         self.session.opened.connect(self.drop)
         self.session.concluding.connect(self._accept_any)
-        self.session.awaited.append(self.worker)
+        self.session.awaited.append(lambda: self.worker.busy)
 
     @property
     def draft(self) -> Draft:
@@ -158,7 +158,7 @@ class ObjectEditor(Service):
 
         def split_crossed(objects: Objects | None) -> None:
             crossed = set(np.unique(objects.ids.ravel()[cut]).tolist()) - {0} if objects else set()
-            geometry, pieces = kind_of(session.scene).geometry_of(session.scene, session.settings.graph), {}
+            geometry, pieces = session.kind.geometry_of(session.scene, session.settings.graph), {}
             for object_id in (crossed & self.measurer.chosen) or crossed:
                 assert objects is not None
                 elements = objects.elements_of([object_id])

@@ -108,6 +108,9 @@ class Eraser(Brush):
 
 
 class Lasso(Tool):
+    # Whether it takes the box from the drag's first point to its last, and not the drag's path.
+    is_box = False
+
     def __init__(self, editor: Editor) -> None:
         super().__init__(editor)
         self.points: list[Array] = []
@@ -129,7 +132,7 @@ class Lasso(Tool):
         return dropped
 
     def outline(self, cursor: Array | None) -> Array:
-        return np.array(self.points)
+        return corners(self.points[0], self.points[-1]) if self.is_box else np.array(self.points)
 
     def apply(self, outline: Array) -> None:
         self.editor.fill(Polygon(outline))
@@ -151,8 +154,7 @@ class Lasso(Tool):
 
 
 class Rectangle(Lasso):
-    def outline(self, cursor: Array | None) -> Array:
-        return corners(self.points[0], self.points[-1])
+    is_box = True
 
 
 class PolygonTool(Lasso):
@@ -228,18 +230,13 @@ class _ClickOrDrag(Lasso):
 class ObjectTool(_ClickOrDrag):
     """A drag is a box, or with Shift a lasso."""
 
-    _is_lasso = False
-
     def press(self, position: Array) -> None:
         super().press(position)
-        self._is_lasso = _is_held(_KEYS.ShiftModifier)
+        self.is_box = not _is_held(_KEYS.ShiftModifier)
 
     def click(self, element: int | None) -> None:
         if element is not None:
             self.objects.click(element)
-
-    def outline(self, cursor: Array | None) -> Array:
-        return np.array(self.points) if self._is_lasso else corners(self.points[0], self.points[-1])
 
     def apply(self, outline: Array) -> None:
         self.objects.confine(Polygon(outline))
@@ -265,11 +262,10 @@ class ObjectTool(_ClickOrDrag):
 class PickTool(_ClickOrDrag):
     """With Ctrl or Shift, it adds to those that are picked."""
 
+    is_box = True
+
     def click(self, element: int | None) -> None:
         self.objects.pick(element, adding=_is_held(_KEYS.ControlModifier | _KEYS.ShiftModifier))
-
-    def outline(self, cursor: Array | None) -> Array:
-        return corners(self.points[0], self.points[-1])
 
     def apply(self, outline: Array) -> None:
         self.objects.pick_within(Polygon(outline), adding=_is_held(_KEYS.ControlModifier | _KEYS.ShiftModifier))

@@ -9,8 +9,7 @@ from PySide6.QtWidgets import QLineEdit, QWidget
 from seglab.base.options import Switches
 from seglab.core.errors import InputError
 from seglab.core.options import value_from_text
-from seglab.gui.widgets.controls import NO_MARGINS, STRETCH, check_box, column, narrow_combo, with_tip
-from seglab.gui.widgets.messages import plain_label
+from seglab.gui.widgets.controls import NO_MARGINS, STRETCH, check_box, column, narrow_combo, plain_label, with_tip
 from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.settings import PRESET_OPTIONS, Settings
 from seglab.scenes.scene import Scene

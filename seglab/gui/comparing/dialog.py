@@ -20,8 +20,8 @@ from seglab.gui.running import warmup_jobs
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
 from seglab.gui.viewport import Viewport
-from seglab.gui.widgets.controls import column, holder, push_button, row
-from seglab.gui.widgets.messages import counted, plain_label, report, sentence
+from seglab.gui.widgets.controls import column, holder, plain_label, push_button, row
+from seglab.gui.widgets.messages import counted, report, sentence
 from seglab.io.writers import completed
 from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.result import Result

@@ -6,8 +6,7 @@ from html import escape
 from PySide6.QtWidgets import QGridLayout, QHeaderView, QSizePolicy, QTableWidgetItem, QTabWidget, QTextBrowser, QWidget
 
 from seglab.gui.widgets import theme
-from seglab.gui.widgets.controls import read_only_table
-from seglab.gui.widgets.messages import plain_label, tooltip
+from seglab.gui.widgets.controls import plain_label, read_only_table, tooltip
 from seglab.gui.widgets.plot import Plot
 from seglab.solvers.registry import METHODS
 from seglab.study.charts import CHARTS, colour_of

@@ -10,8 +10,17 @@ from PySide6.QtWidgets import QGridLayout, QLabel, QSizePolicy, QWidget
 from seglab.gui.canvas.canvas import Canvas
 from seglab.gui.viewport import Viewport
 from seglab.gui.widgets import theme
-from seglab.gui.widgets.controls import NO_MARGINS, push_button, row, slider, timer, tool_button, with_tip
-from seglab.gui.widgets.messages import plain_label, tooltip
+from seglab.gui.widgets.controls import (
+    NO_MARGINS,
+    plain_label,
+    push_button,
+    row,
+    slider,
+    timer,
+    tool_button,
+    tooltip,
+    with_tip,
+)
 from seglab.pipeline.result import Result
 from seglab.render.overlay import Overlay
 from seglab.study.charts import colour_of

@@ -29,8 +29,8 @@ from seglab.core.errors import InputError, one_line
 from seglab.gui.dialogs.paths import PathField, ask_folder
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
-from seglab.gui.widgets.controls import spin_box
-from seglab.gui.widgets.messages import ask, counted, listed, plain_label, report, sentence
+from seglab.gui.widgets.controls import plain_label, spin_box
+from seglab.gui.widgets.messages import ask, counted, listed, report, sentence
 from seglab.io.cloud.sequences import DATA_SETS, label_format
 from seglab.io.writers import FORMATS
 from seglab.project.class_edits import load_classes

@@ -13,8 +13,9 @@ from seglab.export.plan import Choices, ExportPlan, plan_for_file, plan_for_file
 from seglab.gui.dialogs.form import FormDialog
 from seglab.gui.dialogs.paths import PathField, ask_folder, ask_save_path, may_replace
 from seglab.gui.widgets import theme
+from seglab.gui.widgets.controls import plain_label
 from seglab.gui.widgets.fields import ignore_wheel
-from seglab.gui.widgets.messages import ask, counted, listed, plain_label
+from seglab.gui.widgets.messages import ask, counted, listed
 from seglab.io.cloud.las import check_codes
 from seglab.io.cloud.sequences import LIDARSEG_ENDING
 from seglab.io.writers import FORMATS, KIND_FORMATS, Format, choose_format, formats_for

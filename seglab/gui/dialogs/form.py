@@ -5,8 +5,8 @@ from typing import Generic, TypeVar
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QWidget
 
 from seglab.core.errors import InputError
-from seglab.gui.widgets.controls import STRETCH, column
-from seglab.gui.widgets.messages import plain_label, sentence
+from seglab.gui.widgets.controls import STRETCH, column, plain_label
+from seglab.gui.widgets.messages import sentence
 
 Choice = TypeVar("Choice")
 

@@ -32,7 +32,8 @@ from PySide6.QtWidgets import (
 
 import seglab
 from seglab.core.resources import MANUAL
-from seglab.gui.widgets.messages import log_path, plain_label, tell
+from seglab.gui.widgets.controls import plain_label
+from seglab.gui.widgets.messages import log_path, tell
 
 _HOME = MANUAL / "index.md"
 _PICTURE_WIDTH = 760

@@ -16,8 +16,8 @@ from seglab.gui.canvas.editor import Editor
 from seglab.gui.guidance import Guidance
 from seglab.gui.measuring import Measurer
 from seglab.gui.widgets import theme
-from seglab.gui.widgets.controls import STRETCH, action_button, column, row, tool_button
-from seglab.gui.widgets.messages import ask, counted, literal, tooltip
+from seglab.gui.widgets.controls import STRETCH, action_button, column, row, tool_button, tooltip
+from seglab.gui.widgets.messages import ask, counted, literal
 from seglab.project.class_edits import delete_class, merge_class, set_background, set_locked
 
 COLOUR, NAME, COUNT, SHARE, SIZE, IOU, SHOWN, LOCKED = range(8)

@@ -5,8 +5,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtWidgets import QWidget
 
 from seglab.gui.session import Session
-from seglab.gui.widgets.controls import row, timer
-from seglab.gui.widgets.messages import plain_label, tooltip
+from seglab.gui.widgets.controls import plain_label, row, timer, tooltip
 from seglab.gui.widgets.plot import Plot
 from seglab.pipeline.result import stage_starts
 from seglab.study.charts import Line

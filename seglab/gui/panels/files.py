@@ -20,11 +20,19 @@ from seglab.gui.actions.navigation import Navigator
 from seglab.gui.actions.updating import Updater
 from seglab.gui.running import warmup_jobs
 from seglab.gui.running.workers import Job, Worker
-from seglab.gui.session import Session
 from seglab.gui.widgets import theme
-from seglab.gui.widgets.controls import column, image_of, narrow_combo, row, timer, tool_button, triggering
+from seglab.gui.widgets.controls import (
+    column,
+    image_of,
+    narrow_combo,
+    plain_label,
+    row,
+    timer,
+    tool_button,
+    tooltip,
+    triggering,
+)
 from seglab.gui.widgets.fields import ignore_wheel
-from seglab.gui.widgets.messages import plain_label, tooltip
 from seglab.io.files import Stamp, stamp_of
 from seglab.io.folders import telling_folders
 from seglab.project.file import ProjectFile
@@ -51,11 +59,9 @@ class _Rows(QStyledItemDelegate):
 class FilePanel(QWidget):
     """The list of files. Only the visible rows get thumbnails, as a survey has thousands."""
 
-    def __init__(
-        self, session: Session, navigator: Navigator, updater: Updater, actions: Mapping[str, QAction]
-    ) -> None:
+    def __init__(self, navigator: Navigator, updater: Updater, actions: Mapping[str, QAction]) -> None:
         super().__init__()
-        self._session = session
+        self._session = session = navigator.session
         self._navigator = navigator
         self._updater = updater
         self._files: list[ProjectFile] = []
@@ -66,9 +72,7 @@ class FilePanel(QWidget):
         self._marked_current: ProjectFile | None = None
         self._just_ticked = False
         self.worker = Worker(self, session.failed.emit)
-        self.order = narrow_combo(
-            _ORDERS, "Sorting by confidence first makes a prediction for each file that lacks one."
-        )
+        self.order = narrow_combo(_ORDERS, "Sorting by confidence first predicts labels for each file that has none.")
         self.order.activated.connect(self._choose_order)
         self.list = QListWidget()
         self.list.setIconSize(QSize(*_SIZE))

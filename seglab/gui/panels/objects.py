@@ -1,4 +1,4 @@
-"""The table of objects, and how the current class is parted into them."""
+"""The table of objects with the current class's rule, and the mode that shows them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,16 +13,15 @@ from PySide6.QtCore import (
     QSignalBlocker,
     QSize,
     Qt,
-    Signal,
 )
 from PySide6.QtGui import QAction, QColor
-from PySide6.QtWidgets import QTableView, QWidget
+from PySide6.QtWidgets import QDockWidget, QMainWindow, QTableView, QWidget
 
 from seglab.core.arrays import Array
 from seglab.gui.canvas.editor import Editor
 from seglab.gui.measuring import Measurer
-from seglab.gui.widgets.controls import STRETCH, action_button, check_box, column, row, spin_box
-from seglab.gui.widgets.messages import counted, plain_label
+from seglab.gui.widgets.controls import STRETCH, action_button, check_box, column, plain_label, row, spin_box
+from seglab.gui.widgets.messages import counted
 from seglab.objects.finding import Rule
 from seglab.project.object_edits import set_rule
 from seglab.render.overlay import object_colour
@@ -89,9 +88,6 @@ class _Rows(QAbstractTableModel):
 
 
 class ObjectPanel(QWidget):
-    # An object was picked in the table, and should be brought into view.
-    sought = Signal(int)
-
     def __init__(self, editor: Editor, measurer: Measurer, actions: Mapping[str, QAction]) -> None:
         super().__init__()
         self._session = editor.session
@@ -170,7 +166,14 @@ class ObjectPanel(QWidget):
         self._measurer.choose(one for span in spans for one in ids[span.top() : span.bottom() + 1].tolist())  # type: ignore[attr-defined]
         self._is_following = False
         if len(self._measurer.chosen) == 1:
-            self.sought.emit(*self._measurer.chosen)
+            self._bring_into_view()
+
+    def _bring_into_view(self) -> None:
+        viewport, objects = self._session.viewport, self._measurer.objects
+        if viewport.view and objects and len(elements := objects.elements_of(list(self._measurer.chosen))):
+            place = viewport.position_of(elements[len(elements) // 2])
+            if ((place < 0) | (place > viewport.size)).any():
+                viewport.move(viewport.camera.panned(*(np.divide(viewport.size, 2) - place).tolist()))
 
     def _follow_choice(self) -> None:
         if self._is_following:
@@ -185,3 +188,39 @@ class ObjectPanel(QWidget):
         self._is_following = False
         if spans:
             self.table.scrollTo(self.rows.index(spans[0][0], max(self.table.columnAt(0), 0)))
+
+
+class ObjectView:
+    """The mode that shows objects. While it is on, their table takes the place of the energy plot."""
+
+    def __init__(self, measurer: Measurer, switch: QAction, table: QDockWidget, energy: QDockWidget) -> None:
+        self._session = measurer.session
+        self._measurer = measurer
+        self._switch = switch
+        self._table = table
+        self._energy = energy
+        self._energy_was_shown = False
+        self._project = self._session.project
+
+    def show(self, shown: bool) -> None:
+        self._switch.setChecked(shown)
+        is_appearing = shown and self._table.isHidden()
+        # One goes before the other comes, or the window would grow to hold both.
+        self._table.setVisible(shown and not is_appearing)
+        if shown != self._measurer.is_shown:
+            self._measurer.show(shown)
+            if shown:
+                self._energy_was_shown = self._energy.isVisible()
+            self._energy.setVisible(self._energy_was_shown and not shown)
+        self._table.setVisible(shown)
+        if is_appearing and isinstance(window := self._table.parent(), QMainWindow):
+            window.resizeDocks([self._table], [self._table.sizeHint().height()], Qt.Orientation.Vertical)
+
+    def follow_file(self) -> None:
+        """Keep the mode from file to file, and turn it on for a project that has objects."""
+        session = self._session
+        is_new_project = self._project is not session.project
+        self._project = session.project
+        has_objects = bool(session.file.made_objects or session.project.object_rules)
+        is_wanted = self._measurer.is_shown or (is_new_project and has_objects)
+        self.show(is_wanted and session.is_open and session.kind.has_objects)

@@ -8,8 +8,7 @@ from PySide6.QtWidgets import QToolButton, QWidget
 
 from seglab.gui.actions.navigation import Navigator
 from seglab.gui.session import Session
-from seglab.gui.widgets.controls import row, slider, timer, triggering
-from seglab.gui.widgets.messages import plain_label
+from seglab.gui.widgets.controls import plain_label, row, slider, timer, triggering
 
 # The pages that a drag only passes over are not opened.
 _PAUSE_MS = 80

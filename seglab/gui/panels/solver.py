@@ -19,15 +19,16 @@ from seglab.gui.widgets.controls import (
     check_box,
     holder,
     narrow_combo,
+    plain_label,
     push_button,
     row,
     spin_box,
     tool_button,
+    tooltip,
 )
 from seglab.gui.widgets.forms import OptionsForm, form_layout
-from seglab.gui.widgets.messages import plain_label, sentence, tooltip
+from seglab.gui.widgets.messages import sentence
 from seglab.learned import weights
-from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.settings import MAX_REGIONS, PRESET_OPTIONS
 from seglab.project.setting_edits import reset_settings, set_option, set_preset, set_published, set_regions, set_solver
 from seglab.solvers.registry import METHODS
@@ -87,13 +88,13 @@ class SolverPanel(QWidget):
 
     def refresh(self) -> None:
         session, settings, more = self._session, self._session.settings, self.advanced.isChecked()
-        hidden = kind_of(session.scene).unused_settings | set(() if settings.preset else PRESET_OPTIONS)
+        hidden = session.kind.unused_settings | set(() if settings.preset else PRESET_OPTIONS)
         self.solvers.setCurrentIndex(self.solvers.findData(settings.solver))
         self.summary.setText(settings.method.summary)
         with QSignalBlocker(self.regions):
             self.regions.setValue(settings.regions or 0)
         self.preset.setChecked(bool(settings.preset))
-        for preset in kind_of(session.scene).presets:
+        for preset in session.kind.presets:
             self.preset.setText(f"Stop finding {preset.finds}" if settings.preset else f"Find {preset.finds}")
         self.follows.setChecked(session.file.follows)
         self.advanced.setArrowType(Qt.ArrowType.DownArrow if more else Qt.ArrowType.RightArrow)
@@ -104,7 +105,7 @@ class SolverPanel(QWidget):
         can_follow &= session.inputs.label_file is None and settings.switches.region_term
         shown: dict[QWidget, bool] = {
             self.regions: settings.method.finds_regions,
-            self.preset: bool(kind_of(session.scene).presets),
+            self.preset: bool(session.kind.presets),
             self.follows: can_follow,
             self.install: "learned" not in hidden and bool(weights.missing()),
             **dict.fromkeys(self.shared, more),
@@ -114,7 +115,7 @@ class SolverPanel(QWidget):
             self._rows.setRowVisible(widget, visible)
 
     def _choose_preset(self, on: bool) -> None:
-        self._session.configure(set_preset, kind_of(self._session.scene).presets[0].name if on else None)
+        self._session.configure(set_preset, self._session.kind.presets[0].name if on else None)
 
     def _choose_follows(self, on: bool) -> None:
         session = self._session
@@ -151,7 +152,7 @@ class SolverPanel(QWidget):
         self.swatches.clear()
         for class_id, values in report.parameters.items() if report else ():
             if entry := session.project.class_of(class_id):
-                colour, text = kind_of(session.scene).describe_region(session.scene, np.array(values))
+                colour, text = session.kind.describe_region(session.scene, np.array(values))
                 item = QListWidgetItem(theme.swatch(colour or entry.colour), f"{entry.name}: {text}", self.swatches)
                 item.setToolTip(tooltip(item.text()))
         self._rows.setRowVisible(self.swatches, self.swatches.count() > 0)

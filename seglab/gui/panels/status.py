@@ -9,8 +9,7 @@ from PySide6.QtWidgets import QLabel, QProgressBar, QSizePolicy, QStatusBar, QWi
 from seglab.gui.guidance import Guidance
 from seglab.gui.running.workers import Worker
 from seglab.gui.session import Session
-from seglab.gui.widgets.controls import action_button, timer
-from seglab.gui.widgets.messages import plain_label
+from seglab.gui.widgets.controls import action_button, plain_label, timer
 from seglab.project.inputs import Status
 
 _SEPARATOR = "   ·   "

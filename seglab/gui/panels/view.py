@@ -23,7 +23,6 @@ from seglab.gui.widgets.controls import (
 )
 from seglab.gui.widgets.forms import form_layout
 from seglab.gui.widgets.range_slider import RangeSlider
-from seglab.pipeline.kinds import kind_of
 from seglab.project.setting_edits import set_option
 from seglab.render.camera import STANDARD_VIEWS
 
@@ -92,7 +91,7 @@ class ViewPanel(QWidget):
 
     def refresh(self) -> None:
         session, appearance = self._session, self._appearance
-        scene, view, display = session.scene, session.viewport.view, session.file.display
+        view, display = session.viewport.view, session.file.display
         if view is None:
             return
         points, bands = bool(view.colour_modes), view.band_count
@@ -122,7 +121,7 @@ class ViewPanel(QWidget):
         shown: dict[QWidget, bool] = {
             self._bands_row: bands > 1, self.contrast: bands > 0, self.colour: points,
             self.point_size: points, self.dimensions: view.is_layout,
-            self.up: "up" not in kind_of(scene).refused_settings,
+            self.up: "up" not in session.kind.refused_settings,
             **dict.fromkeys(self._in_space, view.can_orbit),
         }  # fmt: skip
         for field, visible in shown.items():

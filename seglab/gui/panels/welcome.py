@@ -9,8 +9,7 @@ from PySide6.QtGui import QAction, QIcon, QShowEvent
 from PySide6.QtWidgets import QFrame, QLabel, QListWidget, QPushButton, QSizePolicy, QToolButton, QWidget
 
 from seglab.gui.actions.opening import Opener
-from seglab.gui.widgets.controls import STRETCH, column, grid, push_button, row, tool_button, triggering
-from seglab.gui.widgets.messages import plain_label
+from seglab.gui.widgets.controls import STRETCH, column, grid, plain_label, push_button, row, tool_button, triggering
 from seglab.project.samples import Sample, samples
 from seglab.study.experiments import EXPERIMENTS, Experiment
 

@@ -1,5 +1,6 @@
 """Makes Qt's common controls, layouts and timers, each with its settings and its slot. Tips are plain text."""
 
+import html
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
@@ -12,6 +13,7 @@ from PySide6.QtWidgets import (
     QComboBox,
     QGridLayout,
     QHBoxLayout,
+    QLabel,
     QLayout,
     QPushButton,
     QSlider,
@@ -23,7 +25,6 @@ from PySide6.QtWidgets import (
 )
 
 from seglab.core.arrays import Array
-from seglab.gui.widgets.messages import tooltip
 
 Widget = TypeVar("Widget", bound=QWidget)
 Button = TypeVar("Button", bound=QAbstractButton)
@@ -61,6 +62,15 @@ def holder(layout: QLayout) -> QWidget:
     widget.setLayout(layout)
     layout.setContentsMargins(*NO_MARGINS)
     return widget
+
+
+def plain_label(text: str = "", *, wrap: bool = False) -> QLabel:
+    return QLabel(text, textFormat=Qt.TextFormat.PlainText, wordWrap=wrap)
+
+
+def tooltip(text: str) -> str:
+    """Return plain text as a tooltip that wraps."""
+    return f"<qt>{html.escape(text)}</qt>"
 
 
 def with_tip(widget: Widget, tip: str) -> Widget:

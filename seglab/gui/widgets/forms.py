@@ -8,8 +8,7 @@ from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QSpinBox, QWidget
 
 from seglab.core.options import Description, Options, value_from_text
-from seglab.gui.widgets.controls import narrow_combo, spin_box
-from seglab.gui.widgets.messages import tooltip
+from seglab.gui.widgets.controls import narrow_combo, spin_box, tooltip
 
 
 def form_layout(owner: QWidget, margin: int = 0) -> QFormLayout:

@@ -1,12 +1,11 @@
 """Message boxes. Their text is never taken for markup, as it holds names that users chose."""
 
-import html
 import logging
 from collections.abc import Sequence
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QLabel, QMessageBox, QWidget
+from PySide6.QtWidgets import QMessageBox, QWidget
 
 from seglab.core.errors import InputError, one_line
 from seglab.core.resources import state_folder
@@ -16,15 +15,6 @@ _MOST_LINES = 10
 
 def log_path() -> Path:
     return state_folder() / "seglab.log"
-
-
-def plain_label(text: str = "", *, wrap: bool = False) -> QLabel:
-    return QLabel(text, textFormat=Qt.TextFormat.PlainText, wordWrap=wrap)
-
-
-def tooltip(text: str) -> str:
-    """Return plain text as a tooltip that wraps."""
-    return f"<qt>{html.escape(text)}</qt>"
 
 
 def literal(text: str) -> str:

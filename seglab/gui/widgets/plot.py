@@ -9,8 +9,7 @@ from PySide6.QtCore import QEvent, Qt
 from PySide6.QtWidgets import QWidget
 
 from seglab.gui.widgets import theme
-from seglab.gui.widgets.controls import NO_MARGINS, column
-from seglab.gui.widgets.messages import plain_label
+from seglab.gui.widgets.controls import NO_MARGINS, column, plain_label
 from seglab.study.charts import Line
 
 _STEP_TICKS = (0, 1, 3, 10, 30, 100, 1000, 10_000)
