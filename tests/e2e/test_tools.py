@@ -1,3 +1,6 @@
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import tifffile
@@ -5,7 +8,9 @@ from PIL import Image
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
 from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
 
+from seglab.gui.canvas import editor
 from seglab.gui.panels.classes import COLOUR, IOU, LOCKED, NAME, SHARE, SHOWN, SIZE
 from seglab.project.scheduler import Scheduler
 from tests.e2e.user import MIDDLE
@@ -236,3 +241,12 @@ def test_bands_and_pages(user, tmp_path):
     assert user.colour_at(user.at(4, 4)).tolist() == [80, 20, 40]
     user.press(".")
     assert user.colour_at(user.at(4, 4)).tolist() == [180, 120, 140]
+
+
+def test_a_stroke_is_applied_though_the_machine_stalls_for_longer_than_a_spell_of_painting(on_image, monkeypatch):
+    # A second passes between any two readings of the clock.
+    monkeypatch.setattr(editor, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
+    on_image.drag(on_image.at(10, 30), on_image.at(150, 30), wait=False)
+    for _ in range(50):
+        QApplication.processEvents()
+    assert not on_image.window.editor.busy and on_image.layer()[30, 10:151].all()

@@ -137,12 +137,15 @@ class Editor(Service):
 
     def _work(self, seconds: float = _SPELL_SECONDS) -> None:
         deadline, finished = time.perf_counter() + seconds, object()
-        while self._queue and time.perf_counter() < deadline:
+        while self._queue:
             task = self._queue.popleft()
             self._timer.start()  # Should the task fail, the rest still runs, and the step is closed.
             if next(task, finished) is not finished:
                 self._queue.appendleft(task)
             self.session.overlay_changed.emit()
+            # Checked last, so that the timer is running whenever work is left.
+            if time.perf_counter() > deadline:
+                break
         if not self._queue:
             self._timer.stop()
 
