@@ -20,7 +20,7 @@ from seglab.project.teaching import TrainingSet
 class Status(enum.Enum):
     UNLABELLED = "no labels"
     FROM_LABEL_FILE = "has a label file"
-    PREDICTED = "proposed"
+    PREDICTED = "predicted"
     PAINTED = "painted"
     OUT_OF_DATE = "out of date"
     DONE = "done"
