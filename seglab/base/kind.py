@@ -150,6 +150,11 @@ class Kind:
         """The unused settings that are an error. Scripts may give the others to any kind, and get a note."""
         return self.unused_settings - {"cells", *Switches.descriptions()}
 
+    @property
+    def lesson_settings(self) -> frozenset[str]:
+        """The settings that making a lesson reads."""
+        return frozenset(["learned"] if self.classifier else self.partitioner.reads + self.partitioner.graph_reads)
+
     def partition(self, scene: Scene, options: GraphOptions, progress: Progress = silent) -> Partition:
         """Return a scene's usual nodes and their graph, which are cached."""
         scene.require_data()

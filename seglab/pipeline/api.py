@@ -1,6 +1,7 @@
 """The library's way into the pipeline."""
 
 import dataclasses
+import logging
 from collections import deque
 from collections.abc import Iterable, Iterator
 
@@ -12,6 +13,7 @@ from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.core.labels import checked_labels
 from seglab.core.point_labels import PointLabels
+from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.result import Result
 from seglab.pipeline.run import run, teach
 from seglab.pipeline.settings import USUAL_REGIONS, OptionValue, Settings, SizeRanges, checked_sizes
@@ -154,7 +156,8 @@ def learn(examples: Iterable[tuple[Scene, ArrayLike]], **options: OptionValue) -
         Scenes of one kind, each with seeds of its shape. Images must have the same number of
         bands, and tables of columns.
     **options
-        Graph and model settings, as for `segment`.
+        Settings, as for `segment`. Images use `learned`, and clouds and tables the graph settings.
+        Any other is named in a warning on the logger "seglab".
 
     Returns
     -------
@@ -188,6 +191,8 @@ def learn(examples: Iterable[tuple[Scene, ArrayLike]], **options: OptionValue) -
         lessons.append(teach(scene, Marks(_layer(scene, seeds, "seeds")), settings))
     if not lessons:
         raise InputError("a lesson needs at least one (scene, seeds) pair")
+    for name in sorted(settings.changed_options().keys() - kind_of(scene).lesson_settings):
+        logging.getLogger("seglab").warning("the setting '%s' changes nothing in a lesson; give it to segment", name)
     return combined(lessons)
 
 

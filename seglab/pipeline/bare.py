@@ -126,7 +126,8 @@ def solve(
     labels = rounded(problem, step, sizes_of_nodes=True)
     history.add(problem, step, labels)
     confidence = np.clip(step.memberships[np.arange(graph.size), labels], 0, 1)
-    return Result(lambda: ids[labels], lambda: confidence, history.records, done=True, converged=step.converged)
+    notes = ("the setting 'size_penalty' changes nothing without sizes",) if size_penalty and not shares else ()
+    return Result(lambda: ids[labels], lambda: confidence, history.records, True, step.converged, notes=notes)
 
 
 def _classes(seeds: Array, costs: ArrayLike | None) -> tuple[Array, Array]:

@@ -100,16 +100,20 @@ class Model:
         """Return the settings that were changed, but that no part of this solve reads."""
         task, method, kind = self.task, self.settings.method, kind_of(self.task.scene)
         switches, partition, partitioner, papers = task.switches, self.partition, kind.partitioner, kind.paper_graphs
-        read = {"published", "region_term", "tuned_solver", *self.unary.read, *partitioner.reads}
+        read = {"published", "region_term", *self.unary.read, *partitioner.reads}
         has_costs = self.unary.total.any() or method.finds_regions
         if switches.tuned_graph or has_costs:
             read |= set(partitioner.graph_reads) - set(partitioner.sparse_reads if task.graph.full else ())
         if papers:
             read.add("tuned_graph")
-            read.update(["neighbours"] * (not switches.tuned_graph and method.paper not in papers.fully_connected))
+        if papers and not switches.tuned_graph and method.paper not in papers.fully_connected:
+            read.add("neighbours")
         if partition.is_coarse or partition.sites.elements_per_site > 1:
             read.add("refinement")
         if has_costs or (switches.refinement and partition.is_coarse):
             read.add("smoothness")
-        read.update(["size_penalty"] * bool(task.sizes))
+        if task.sizes:
+            read.add("size_penalty")
+        if method.parameters.descriptions():
+            read.add("tuned_solver")
         return [name for name in task.graph.changes() | task.options.changes() | switches.changes() if name not in read]

@@ -58,3 +58,18 @@ def test_no_setting_is_ignored_silently(name, monkeypatch):
         if is_same(result, usual) != is_noted:
             wrong.append(f"{setting} {'has a note, but takes effect' if is_noted else 'does nothing, with no note'}")
     assert not wrong
+
+
+@pytest.mark.parametrize(
+    ("name", "used"), [("image", {}), ("cloud", {"neighbours": 4}), ("table", {"scaling": "standard"})]
+)
+def test_learn_names_the_settings_that_it_has_no_use_for(name, used, monkeypatch, caplog):
+    job = quick(name, monkeypatch)
+    seglab.learn([(job.scene, job.seeds)], smoothness=3.0, **used)
+    assert caplog.messages == ["the setting 'smoothness' changes nothing in a lesson; give it to segment"]
+
+
+def test_a_solver_with_no_steps_and_a_penalty_with_no_sizes_get_notes():
+    job = JOBS["network"]()
+    assert "'tuned_solver' changes nothing" in job.segment(solver="none", tuned_solver=False).notes[0]
+    assert "'size_penalty' changes nothing" in seglab.solve(job.scene.weights, job.seeds, size_penalty=1).notes[0]
