@@ -1,5 +1,6 @@
 """The library's functions for objects."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
@@ -119,6 +120,8 @@ def select_object(
     """
     _check_scene(scene)
     options = GraphOptions.from_mapping({"up": up}, "select_object")
+    if options.changes() and "up" in kind_of(scene).refused_settings:
+        logging.getLogger("seglab").warning("the setting 'up' changes nothing on %s", scene.description)
     within = None if box is None else _elements_in(box, scene, options)
     clicks = Clicks(_indices(inside, scene, "inside"), _indices(outside, scene, "outside"), within, bool(learned))
     mask = np.zeros(scene.size, bool)

@@ -161,21 +161,39 @@ class Guess:
 
     def objectness_cues(self, guesses: list["Guess"]) -> dict[str, float]:
         """Return the cues to whether this one of the `guesses` outlines a whole object."""
-        clicked, window, probabilities = self.clicked, self.clicked.window, self.probabilities
-        rag = window.rag
-        outline = np.square(probabilities[rag.heads] - probabilities[rag.tails]) * rag.weights + 1e-9
-        width, first = math.sqrt(self.area), clicked.inside[0]
-        reach = np.hypot(*(clicked.inside - first).T).max() / clicked.side
-        to_outside = np.hypot(*(clicked.outside - first).T) / width
+        agreement = max((self.iou(other) for other in guesses if other is not self), default=0.0)
+        return {**self._outline_cues(), **self._size_cues(), "agreement": agreement}
+
+    def _outline_cues(self) -> dict[str, float]:
+        window, probabilities = self.clicked.window, self.probabilities
+        own, other = probabilities[window.rag.heads], probabilities[window.rag.tails]
+        outline, interior = (share * window.rag.weights + 1e-9 for share in (np.square(own - other), own * other))
         return {
             "certainty": float(np.average(probabilities, weights=probabilities * window.shares)),
+            "outline's contrast": math.log(np.average(np.sqrt(window.contrasts), weights=outline) + 0.01),
+            "outline's steps": float(np.average(np.log(window.steps + 0.1), weights=outline)),
             "outline's jumps": float(np.average(window.jumps, weights=outline)),
+            "interior jumps": float(np.average(window.jumps, weights=interior)),
             "at rim": float(probabilities[window.rims[1]].mean()),
+        }
+
+    def _size_cues(self) -> dict[str, float]:
+        clicked, window = self.clicked, self.clicked.window
+        width, first = math.sqrt(self.area), clicked.inside[0]
+        depth = np.hypot(*(window.places[self.probabilities < 0.5] - first).T).min(initial=width)
+        reach = np.hypot(*(clicked.inside - first).T).max() / clicked.side
+        gaps = np.hypot(*(clicked.outside - first).T) / width
+        to_outside = math.log(gaps.min() + 0.05) if len(gaps) else 0
+        return {
+            "depth of first click": float(depth / width),
             "share of window": math.log(width / clicked.side),
+            "squared share of window": math.log(3 * width / clicked.side) ** 2,
             "width": math.log(width),
+            "tiny": math.exp(-width / 10),
             # Bounded, as the objects of a large image may be any number of times smaller than it.
             "odd share of image": min((math.log(width / max(window.image_shape)) + 1.5) ** 2, 4),
+            "reach of clicks": math.log(reach + 0.03) * (reach > 0),
             "squared reach of clicks": math.log(4 * reach + 0.1) ** 2 * (reach > 0),
-            "reach of outside clicks": math.log(to_outside.min() + 0.05) if len(to_outside) else 0,
-            "agreement": max((self.iou(other) for other in guesses if other is not self), default=0.0),
+            "reach of outside clicks": to_outside,
+            "squared reach of outside clicks": to_outside**2,
         }
