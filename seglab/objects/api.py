@@ -18,7 +18,7 @@ from seglab.objects.objects import Objects
 from seglab.objects.selecting import selected
 from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.result import Result
-from seglab.scenes.scene import Scene
+from seglab.scenes.scene import Scene, check_scene
 
 Choice = TypeVar("Choice")
 
@@ -61,7 +61,7 @@ def find_objects(
     >>> objects.table["size"].tolist()
     [3, 2]
     """
-    _check_scene(scene)
+    check_scene(scene)
     origin = result._origin if isinstance(result, Result) else None
     options = origin.settings.graph if origin else GraphOptions()
     geometry = kind_of(scene).geometry_of(scene, options)
@@ -118,7 +118,7 @@ def select_object(
     >>> int(seglab.select_object(image, [np.ravel_multi_index((30, 20), image.shape)]).sum())
     400
     """
-    _check_scene(scene)
+    check_scene(scene)
     options = GraphOptions.from_mapping({"up": up}, "select_object")
     if options.changes() and "up" in kind_of(scene).refused_settings:
         logging.getLogger("seglab").warning("the setting 'up' changes nothing on %s", scene.description)
@@ -127,11 +127,6 @@ def select_object(
     mask = np.zeros(scene.size, bool)
     mask[selected(scene, clicks, options)] = True
     return mask.reshape(scene.shape)
-
-
-def _check_scene(scene: object) -> None:
-    if not isinstance(scene, Scene):
-        raise InputError(f"expected a scene, not a {type(scene).__name__}")
 
 
 def _for_class(choice: Choice | Mapping[int, Choice], class_id: int, default: Choice) -> Choice:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from seglab.base.appearance import fisher_log_odds, tempered_log_odds
+from seglab.base.appearance import tempered_log_odds
 from seglab.base.confinement import confine
 from seglab.base.terms import Step, Term, Unary
 from seglab.core.arrays import Array, as_float32, one_hot, softmax, thinned
@@ -25,7 +25,7 @@ _PATH_OFFSET = 0.05
 _EXAMPLES = 150
 # The share of the border's term that holds everywhere. The rest grows from the centre to the edge.
 _BORDER_EVERYWHERE = 0.23
-# The sum so far is divided by these, to become probabilities: for the border, and for estimating appearance again.
+# The sum so far is divided by these, to become probabilities: for the border, and for estimating appearance.
 _BORDER_TEMPERATURE = 0.75
 _GUESS_TEMPERATURE = 0.47
 # The probability above which a superpixel is then an example, and the squared width of the density kernel.
@@ -59,13 +59,6 @@ def geodesic(unary: Unary[Superpixels]) -> Array:
     return np.asarray(np.log(softmax(-2 * np.log(distances + _PATH_OFFSET)) + _PATH_FLOOR))
 
 
-def appearance(unary: Unary[Superpixels]) -> Array:
-    """Return how like each class's painted superpixels each superpixel is."""
-    descriptors, placed = unary.partition.descriptors, unary.placed
-    examples = [thinned(descriptors[placed.seeds == number], _EXAMPLES) for number in range(placed.classes)]
-    return fisher_log_odds(descriptors, examples, descriptors)
-
-
 def compactness(unary: Unary[Superpixels]) -> Array:
     """Return log-odds for the classes that are painted in one small place, which is then probably their own."""
     positions, placed = unary.partition.positions / unary.partition.diagonal, unary.placed
@@ -74,7 +67,7 @@ def compactness(unary: Unary[Superpixels]) -> Array:
     return np.asarray(-np.log(as_float32(spreads) + _SPREAD_FLOOR))
 
 
-def appearance_again(unary: Unary[Superpixels]) -> Array:
+def appearance(unary: Unary[Superpixels]) -> Array:
     """Return how like each superpixel is to those that the sum so far is sure of, as in GrabCut."""
     descriptors, seeds = unary.partition.descriptors, unary.placed.seeds
     probabilities = softmax(unary.total / _GUESS_TEMPERATURE)
@@ -92,8 +85,7 @@ RASTER_TERMS = (
     Term("random walk", random_walk),
     Term("border", border),
     Term("geodesic", geodesic),
-    Term("appearance", appearance),
     Term("compactness", compactness),
-    Term("appearance again", appearance_again),
+    Term("appearance", appearance),
     Step("confinement", confine_to_strokes),
 )
