@@ -1,9 +1,11 @@
 import os
 
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+# The tests already run on two processes, and idle BLAS threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import HealthCheck, settings
-
-os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
 from seglab import InputError
 from seglab.gui.launch import check_qt

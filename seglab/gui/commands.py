@@ -84,7 +84,7 @@ MENUS: dict[str, tuple[Command | None, ...]] = {
         Command("next_file", "Next File", "PgDown"),
         Command("previous_page", "Previous Page", ",", needs="pages"),
         Command("next_page", "Next Page", ".", needs="pages"),
-        Command("done", "Mark as Done", "D", "A done file's labels never change.", checkable=True),
+        Command("done", "Mark as Done", "D", "A done file is not solved again.", checkable=True),
         None,
         Command("close", "Close", "Ctrl+W"),
         Command("quit", "Quit", "Ctrl+Q", needs=""),

@@ -178,6 +178,7 @@ class MainWindow(QMainWindow):
             ignore_wheel(panel)
             share_keyboard(panel, self.canvas)
             self.tabs.addTab(scroller, title)
+        share_keyboard(self.object_panel, self.canvas)
         self.docks: dict[str, QDockWidget] = {}
         for title, widget, area in (
             ("Files", self.file_panel, _AREA.LeftDockWidgetArea),

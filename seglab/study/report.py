@@ -28,8 +28,10 @@ class ReportPaths(NamedTuple):
         return cls(figure, table, path.with_name(f"{stem}-curves.csv"))
 
     def of_an_earlier_report(self) -> list[Path]:
-        """Return those of the paths that hold an earlier report, going by the tables' headers."""
-        earlier = [self.figure, self.table] if _begins(self.table, b"solver,seconds,iterations,energy") else []
+        """Return those of the paths that hold an earlier report, going by the files' headers."""
+        earlier = [self.table] if _begins(self.table, b"solver,seconds,iterations,energy") else []
+        if earlier and _begins(self.figure, b"Matplotlib"):
+            earlier.append(self.figure)
         return [*earlier, self.curves] if _begins(self.curves, b"solver,iteration,stage") else earlier
 
 
@@ -62,4 +64,4 @@ def _begins(path: Path, header: bytes) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as stream:
-        return header in stream.readline(200)
+        return header in stream.read(200)

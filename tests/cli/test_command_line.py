@@ -81,6 +81,15 @@ def test_compare_writes_a_picture_and_a_table(truth, tmp_path):
     assert len(Image.open("report.png").getcolors(1 << 24)) > 1000
 
 
+def test_a_report_replaces_its_own_figure_but_no_other_picture(truth, tmp_path):
+    line = "compare in.png --seeds seeds.png --solvers maxflow -o report.csv"
+    assert run(line) == run(line) == 0
+    photo = (tmp_path / "in.png").read_bytes()
+    (tmp_path / "report.png").write_bytes(photo)
+    assert run(line) != 0
+    assert (tmp_path / "report.png").read_bytes() == photo
+
+
 def test_a_figure_has_its_text_and_the_curves_have_every_iterate(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("seglab.study.figure._MOST_FRAMES", 6)

@@ -220,3 +220,11 @@ def test_an_instance_mask_is_imported_as_objects(on_cells, tmp_path):
     on_cells.expect(fill)
     on_cells.press("Ctrl+I")
     assert np.array_equal(ids(on_cells), IDS) and count(on_cells) == "6"
+
+
+def test_enter_in_the_least_size_hands_the_keyboard_back(counted):
+    field = counted.window.object_panel.least
+    field.setFocus()
+    counted.until(field.hasFocus)
+    counted.type_into(field, "20")
+    assert counted.canvas.hasFocus()

@@ -42,7 +42,6 @@ from seglab.render.thumbnail import thumbnail
 _SIZE = (56, 42)
 # Twice that, for dense screens.
 _THUMBNAIL_SIZE = (112, 84)
-_STATES = {status: status.value for status in Status} | {Status.PREDICTED: "predicted"}
 _ORDERS = ("In order", "Least confident first")
 _SELECTING_KEYS = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier
 
@@ -130,11 +129,11 @@ class FilePanel(QWidget):
         inputs = self._session.shared_inputs.of(file)
         status = inputs.status
         if status is Status.OUT_OF_DATE and file is self._session.file and self._session.is_solving:
-            return _STATES[Status.PAINTED]
+            return Status.PAINTED.value
         confidence = file.labels.confidence if file.labels else None
         if status in (Status.PREDICTED, Status.PAINTED) and confidence is not None and inputs.is_current:
-            return f"{_STATES[status]}, {confidence:.0%}"
-        return _STATES[status]
+            return f"{status.value}, {confidence:.0%}"
+        return status.value
 
     def _fill(self, files: list[ProjectFile]) -> None:
         if set(self._files).isdisjoint(files):
