@@ -17,6 +17,7 @@ from seglab.graphs.neighbours import nearest
 from seglab.pipeline.run import build_model
 from seglab.pipeline.settings import Settings
 from seglab.scenes.display import display_colours
+from tests.scenes import partition_of
 
 
 def ours(scene):
@@ -58,7 +59,7 @@ def random_walker(scene):
 
 def random_forest(scene):
     """On seglab's own features of each pixel or point, as ilastik would use its own."""
-    sites = scene.prepare().sites
+    sites = partition_of(scene).sites
 
     def label(seeds):
         painted = np.flatnonzero(seeds)
@@ -124,7 +125,7 @@ def graphlearning(name, features, truth):
     """Laplace learning or Poisson MBO, on GraphLearning's own kind of graph over the same neighbours."""
     import graphlearning as library
 
-    reduced = seglab.Table(features).prepare()
+    reduced = partition_of(seglab.Table(features))
     rows = reduced.features[reduced.sites.locate(np.arange(len(truth)))]
     neighbours, squares = nearest(rows, 10)
     found = np.c_[np.arange(len(rows)), neighbours], np.c_[np.zeros(len(rows)), np.sqrt(squares)]

@@ -8,7 +8,7 @@ from benchmarks.measuring import timed
 from seglab.base.options import Switches
 from seglab.graphs.spectrum import eigenbasis
 from seglab.solvers.registry import METHODS
-from tests.scenes import planted_partition, random_seeds, three_moons
+from tests.scenes import partition_of, planted_partition, random_seeds, three_moons
 from tests.solvers.references import energy, hard_problem, linear_programme
 
 # The share of seeds, whether sizes are known, and the best figure of the papers' own methods.
@@ -39,8 +39,8 @@ def _against(truth):
 
 def _bunched(scene, truth, classes, draw):
     """10% seeds; those of `classes` from the third of each that is lowest in the graph's second eigenvector."""
-    cells = scene.prepare()
-    position = cells.sites.to_elements(eigenbasis(cells.graph, 10)[1][:, 1])
+    nodes = partition_of(scene)
+    position = nodes.sites.to_elements(eigenbasis(nodes.graph, 10)[1][:, 1])
     corner = np.zeros_like(truth)
     for label in classes:
         corner[(truth == label) & (position <= np.quantile(position[truth == label], 1 / 3))] = label

@@ -13,7 +13,8 @@ else:
 
     def __getattr__(name: str) -> object:
         """Import the interface on first use, so that `seglab --help` does not wait for NumPy and Numba."""
-        if name == "load":  # Reading a file needs none of the solvers.
+        if name == "load":  # Reading a file needs none of the code for projects and exports.
+            import seglab.pipeline.kinds  # noqa: F401  # It gives `Scene.prepare` its work.
             from seglab.io.readers import load
 
             return load

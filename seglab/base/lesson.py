@@ -60,6 +60,7 @@ class Lesson:
     [3, 7]
     """
 
+    # The `description` of the scenes that taught.
     _kind: str
     _names: tuple[str, ...]
     _examples: dict[int, Array]

@@ -56,6 +56,7 @@ class Switches(Options):
         "it labels far less well.",
     )
     tuned_graph: bool = option(True, "seglab's graph", "Off gives the graph and the weights of the solver's paper.")
+    # The papers' name for the unary term.
     region_term: bool = option(
         True,
         "seglab's unary term",

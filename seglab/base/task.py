@@ -39,6 +39,7 @@ class Task(Generic[KindOfScene]):
 
     scene: KindOfScene
     marks: Marks
+    # The settings: of the partition and its graph, of the energy, and of seglab's additions.
     graph: GraphOptions
     options: ModelOptions
     switches: Switches
@@ -65,7 +66,7 @@ class Task(Generic[KindOfScene]):
 
     @cached_property
     def seeds(self) -> Painted:
-        """The strokes, less those of a locked class or on one."""
+        """The painted elements and their class ids, less those of a locked class or on one."""
         marks, seeds = self.marks, Painted.of(self.marks.seeds, self.scene)
         if not marks.locked:
             return seeds
@@ -108,5 +109,5 @@ class Task(Generic[KindOfScene]):
 
     @cached_property
     def strokes(self) -> tuple[Array, Array, int]:
-        """The painted elements, their class numbers, and the count of classes."""
+        """The `seeds` as partitions take them: the elements, their class numbers, and the count of classes."""
         return self.seeds.elements, class_numbers(self.ids)[self.seeds.ids], len(self.ids)

@@ -22,7 +22,7 @@ class Unary(Generic[KindOfPartition]):
     total: Array
     # The part of `total` by which strokes overrule a prediction.
     corrections: Array
-    # Sites that are labelled one by one, such as those on thin lines, over their class numbers.
+    # Two rows: sites that are labelled one by one, such as those on thin lines, and their class numbers.
     traced: Array = field(default_factory=lambda: np.empty((2, 0), np.int32))
     # Further log-odds for the sites that refinement cuts again.
     site_term: SiteTerm | None = None
@@ -42,7 +42,8 @@ class Term:
     """One summand. Its weight stands under its name in the kind's profile, or else is 1."""
 
     name: str
-    # Returns log-odds that broadcast to (nodes, classes), or None if it has nothing to say.
+    # Returns log-odds that broadcast to (nodes, classes), or None if it has nothing to say. It leaves `total`
+    # alone, but may fill in the unary's other fields.
     log_odds: Callable[[Unary[Any]], Array | None]
     # The setting that turns it on, if it is optional; and any other settings that it reads.
     switch: str = ""
@@ -62,7 +63,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Step:
-    """A change to the sum that is no summand, such as confining each class to its strokes."""
+    """A change to the sum that is no summand, such as confining each class to its strokes. A weight of 0 skips it."""
 
     name: str
     apply: Callable[[Unary[Any]], None]

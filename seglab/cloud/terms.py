@@ -19,7 +19,7 @@ _GRAZED = 0.3
 _DENSITY_EXAMPLES = 80
 _TREE_EXAMPLES = 300
 _PLACES = 200
-# The squared width of the density kernel.
+# The squared width of the density kernel. The second pass uses twice this.
 _BANDWIDTH = 0.035
 # Multiplies the log densities before they become probabilities.
 _INVERSE_TEMPERATURE = 0.35
@@ -33,13 +33,14 @@ _BALANCE = -0.5
 _NEAR = 25.0
 # The sum so far is divided by this, to become probabilities.
 _TEMPERATURE = 2.0
-# For self-training it is smoothed so many times, a superpoint's own value counting so much for each point.
+# For the first guess it is smoothed so many times, a superpoint's own value counting so much for each point.
 _SMOOTHING_ROUNDS = 8
 _SMOOTHING_INERTIA = 0.008
 # The probability above which a superpoint is then an example of a class.
 _CONFIDENT = 0.7
-# The most such examples of a class.
+# The most such examples of a class, and the most painted ones that stay with them for the densities.
 _CONFIDENT_EXAMPLES = 64
+_KEPT_EXAMPLES = 8
 # In estimating each class's share of the scan: the say of the last estimate, the least share, and the rounds.
 _SHARE_FEEDBACK = 0.72
 _LEAST_SHARE = 0.001
@@ -64,14 +65,17 @@ def distance(unary: Unary[Superpoints]) -> Array:
     return by_distance(unary.partition, [unary.partition.positions[rows] for rows in painted], _NEAR)
 
 
-def self_training(unary: Unary[Superpoints]) -> Array:
-    """Return the votes of trees that also learn from the superpoints that the sum so far is sure of.
-
-    A few dabs show only part of a class. This pass learns the rest of its variety.
-    """
+def density_again(unary: Unary[Superpoints]) -> Array:
+    """Return the density of the superpoints that the first guess is sure of. A few dabs show only part of a class."""
     features, painted = _examples(unary.placed)
-    sure = [thinned(np.flatnonzero(column > _CONFIDENT), _CONFIDENT_EXAMPLES) for column in _first_guess(unary).T]
-    return by_trees(features, [features[np.append(*both)] for both in zip(sure, painted)])
+    rows = [np.append(sure, thinned(own, _KEPT_EXAMPLES)) for sure, own in zip(_confident(unary), painted)]
+    return by_density(features, [features[own] for own in rows], bandwidth=2 * _BANDWIDTH)
+
+
+def trees_again(unary: Unary[Superpoints]) -> Array:
+    """Return the votes of trees that also learn from the superpoints that the first guess is sure of."""
+    features, painted = _examples(unary.placed)
+    return by_trees(features, [features[np.append(*both)] for both in zip(_confident(unary), painted)])
 
 
 def class_shares(unary: Unary[Superpoints]) -> Array:
@@ -91,13 +95,16 @@ CLOUD_TERMS = (
     Term("density", density),
     Term("trees", trees),
     Term("distance", distance),
-    Term("self-training", self_training),
+    Term("density again", density_again),
+    Term("trees again", trees_again),
     Term("class shares", class_shares),
 )
 
 
-def by_density(features: Array, examples: list[Array], most: int = _DENSITY_EXAMPLES) -> Array:
-    densities = log_densities(features, [thinned(rows, most) for rows in examples], _BANDWIDTH)
+def by_density(
+    features: Array, examples: list[Array], most: int = _DENSITY_EXAMPLES, bandwidth: float = _BANDWIDTH
+) -> Array:
+    densities = log_densities(features, [thinned(rows, most) for rows in examples], bandwidth)
     return as_float32(np.log(softmax(_INVERSE_TEMPERATURE * densities) + _PROBABILITY_FLOOR))
 
 
@@ -134,6 +141,10 @@ def _examples(placed: PlacedSeeds[Superpoints]) -> tuple[Array, list[Array]]:
 
 @cached()
 def _first_guess(unary: Unary[Superpoints]) -> Array:
-    """Return the probabilities from the terms that come before self-training."""
+    """Return probabilities from the sum as it stands when this is first called. Later terms get the same ones."""
     graph, inertia = unary.partition.graph, _SMOOTHING_INERTIA * unary.partition.node_sizes
     return softmax(smoothed(graph, unary.total / _TEMPERATURE, _SMOOTHING_ROUNDS, own=inertia))
+
+
+def _confident(unary: Unary[Superpoints]) -> list[Array]:
+    return [thinned(np.flatnonzero(column > _CONFIDENT), _CONFIDENT_EXAMPLES) for column in _first_guess(unary).T]

@@ -36,6 +36,11 @@ def row_min(values: Array) -> Array:
     return least[:, None]
 
 
+def below_best(log_odds: Array) -> Array:
+    """Return each row less its largest value."""
+    return np.asarray(log_odds + row_min(-log_odds))
+
+
 def one_hot(labels: Array, classes: int) -> Array:
     """Return rows of the identity matrix; a label of -1 gives a row of zeros."""
     return np.eye(classes + 1, classes, dtype=np.float32).take(labels, axis=0)

@@ -89,15 +89,15 @@ def _across(combine: Callable[[Any, Any, Any], Any]) -> Any:
     return intrinsic(declare)
 
 
-def _arithmetic(instruction: str) -> Callable[[Any, Any, Any], Any]:
-    return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"])
+def _arithmetic(instruction: Any) -> Callable[[Any, Any, Any], Any]:
+    return lambda builder, a, b: instruction(builder, a, b, flags=["contract"])
 
 
 def _choice(comparison: str) -> Callable[[Any, Any, Any], Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
 
 
-def _define_operator(symbol: Any, instruction: str) -> None:
+def _define_operator(symbol: Any, instruction: Any) -> None:
     operation = _lanewise(_arithmetic(instruction))
 
     def choose(left, right):  # type: ignore[no-untyped-def]  # Numba wants the lambda's exact signature.
@@ -115,11 +115,11 @@ smaller: Callable[[Any, Any], Any] = _lanewise(_choice("<"))
 exceeds: Callable[[Any, Any], Any] = _lanewise(
     lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), _VECTOR)
 )
-lane_sum: Callable[[Any], Any] = _across(_arithmetic("fadd"))
+lane_sum: Callable[[Any], Any] = _across(_arithmetic(ir.IRBuilder.fadd))
 lane_max: Callable[[Any], Any] = _across(_choice(">"))
 lane_min: Callable[[Any], Any] = _across(_choice("<"))
 
-_define_operator(operator.add, "fadd")
-_define_operator(operator.sub, "fsub")
-_define_operator(operator.mul, "fmul")
-_define_operator(operator.truediv, "fdiv")
+_define_operator(operator.add, ir.IRBuilder.fadd)
+_define_operator(operator.sub, ir.IRBuilder.fsub)
+_define_operator(operator.mul, ir.IRBuilder.fmul)
+_define_operator(operator.truediv, ir.IRBuilder.fdiv)

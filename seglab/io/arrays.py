@@ -19,6 +19,8 @@ from seglab.scenes.image import MAX_PIXELS, Image
 from seglab.scenes.scene import Scene
 from seglab.scenes.table import Table
 
+KINDS = ("image", "cloud", "table", "network")
+
 
 def read_array(stream: IO[bytes], size: int) -> Array:
     """Read an NPY array from a stream of `size` bytes, checking its header first."""

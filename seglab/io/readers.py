@@ -42,8 +42,8 @@ _READERS = (
     Reader((".bin",), "a KITTI or nuScenes scan", _CLOUD, kitti.read_kitti),
     Reader((".obj", ".stl", ".gltf", ".glb"), "a mesh", _CLOUD, meshes.read_mesh),
     Reader((".csv", ".tsv", ".txt", ".asc", ".xyz", ".pts"), "delimited text", text.KINDS, text.read_text),
-    Reader((".npy",), "a NumPy array", KINDS, arrays.read_npy, (b"\x93NUMPY",)),
-    Reader((".npz",), "a NumPy archive", KINDS, arrays.read_npz, (b"PK\x03\x04",)),
+    Reader((".npy",), "a NumPy array", arrays.KINDS, arrays.read_npy, (b"\x93NUMPY",)),
+    Reader((".npz",), "a NumPy archive", arrays.KINDS, arrays.read_npz, (b"PK\x03\x04",)),
     Reader((".edges", ".edgelist"), "an edge list", _NETWORK, networks.read_edge_list),
     Reader((".mtx",), "a Matrix Market file", _NETWORK, networks.read_matrix_market, (b"%%MatrixMarket",)),
 )

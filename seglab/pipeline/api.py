@@ -53,7 +53,7 @@ def segment(
     lesson : Lesson, optional
         From `learn`. Labels the scene as others were labelled.
     start : array_like of `scene.shape`, optional
-        A labelling to correct. It stands wherever no seed reaches.
+        A labelling to correct. It stands wherever no seed reaches, unless `regions` are sought.
     **options
         Graph, model and solver settings, as listed in docs/library.md. ``published=True`` runs
         the solver as its paper gives it.
@@ -134,15 +134,18 @@ def iterate(
     >>> previews[0].done, result.done
     (False, True)
     """
-    if solver == "potts" and regions is None and seeds is None and start is None and not (preset or lesson):
+    check_scene(scene)
+    source, painted = PointLabels.behind(start), _layer(scene, seeds, "seeds")
+    marks = Marks(painted, start=_layer(scene, start, "starting labels"), keeps_gaps=source is not None)
+    if (
+        solver == "potts"
+        and regions is None
+        and start is None
+        and not (preset or lesson or (painted is not None and painted.any()))
+    ):
         regions = USUAL_REGIONS
     settings = Settings(solver, checked_sizes(sizes), regions, preset, options)
     settings.check()
-    check_scene(scene)
-    source = PointLabels.behind(start)
-    marks = Marks(
-        _layer(scene, seeds, "seeds"), start=_layer(scene, start, "starting labels"), keeps_gaps=source is not None
-    )
     results = run(scene, marks, settings, lesson)
     return (dataclasses.replace(result, _started_from=source) for result in results) if source else results
 

@@ -49,12 +49,13 @@ def refine_boundaries(draft: Draft) -> None:
     """Cut the sites near each boundary again, one by one."""
     model, classes = draft.model, len(draft.ids)
     task, unary, partition = model.task, model.unary, model.partition
-    if not (draft.solution and task.switches.refinement and partition.is_coarse and classes > 1):
+    weights = kind_of(task.scene).profile.get("refinement")
+    if not (weights and draft.solution and task.switches.refinement and partition.is_coarse and classes > 1):
         return
     sites, site_classes = np.hstack([[model.placed.sites, model.placed.site_classes], unary.traced])
     # It knows only the painted classes.
     site_term = unary.site_term if classes == len(task.ids) else None
-    weights, smoothness = kind_of(task.scene).profile["refinement"], task.options.smoothness
+    smoothness = task.options.smoothness
     refined = refine(partition, draft.node_labels, classes, sites, site_classes, weights, smoothness, site_term)
     if task.regions:
         for lost in np.flatnonzero(np.bincount(refined.labels + 1, minlength=classes + 1)[1:] == 0):

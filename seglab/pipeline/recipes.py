@@ -98,7 +98,10 @@ def _goes_by_appearance(task: Task[Any]) -> bool:
         return task.options.everywhere and not task.predicted_ids
     if _needs_usual_nodes(task):
         return False
-    return task.options.everywhere or len(np.unique(task.seeds.ids)) < 2 or not terms.own_share(usual_nodes(task))
+    if task.options.everywhere or len(np.unique(task.seeds.ids)) < 2:
+        return True
+    # How much is painted is measured in superpixels, which are cached for the solve that may follow.
+    return not terms.own_share(usual_nodes(task))
 
 
 def _needs_usual_nodes(task: Task[Any]) -> bool:

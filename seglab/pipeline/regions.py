@@ -3,7 +3,7 @@
 import numpy as np
 
 from seglab.base.partition import Partition
-from seglab.core.arrays import Array, as_float32, row_min, thinned
+from seglab.core.arrays import Array, as_float32, below_best, thinned
 from seglab.core.errors import InputError
 from seglab.graphs.clusters import k_means, squared_distances
 
@@ -36,6 +36,20 @@ def class_means(values: Array, node_sizes: Array, labels: Array, classes: int) -
     return as_float32(np.column_stack(sums) / counts[:, None])
 
 
+def tied_parameters(values: Array, node_sizes: Array, seeds: Array, log_odds: Array) -> tuple[Array, Array]:
+    """Return the mean of each class that is in use, and seeds that keep `potts` from dropping any.
+
+    A class that is predicted, and not painted, takes its mean from where it is predicted, and is seeded there.
+    """
+    classes, examples, seeds = log_odds.shape[1], seeds.copy(), seeds.copy()
+    for number in np.setdiff1d(np.arange(classes), seeds):
+        own = np.flatnonzero((log_odds.argmax(axis=1) == number) & log_odds.any(axis=1) & (examples < 0))
+        if len(own):
+            examples[own] = number
+            seeds[own[np.square(values[own] - values[own].mean(axis=0)).sum(axis=1).argmin()]] = number
+    return class_means(values, node_sizes, examples, classes), seeds
+
+
 def candidates(values: Array, node_sizes: Array, regions: int) -> Array:
     """Return k-means centres at two granularities; at least `regions` of them, if need be by repeats."""
     cumulative = np.cumsum(node_sizes, dtype=np.float64)
@@ -60,7 +74,7 @@ def with_painted_classes(log_odds: Array, painted: Array) -> Array:
     """Add, in place, the unary term of the painted classes, which are the first columns."""
     known = painted.shape[1]
     if known:
-        log_odds[:, :known] += _PAINTED_SAY * (painted + row_min(-painted))
+        log_odds[:, :known] += _PAINTED_SAY * below_best(painted)
     return log_odds
 
 

@@ -166,6 +166,8 @@ def _notes(model: Model) -> tuple[str, ...]:
     if model.unary.familiarity < _STRANGE:
         name = model.whole.scene.name
         notes.append(f"{name} looks unlike the files that taught, so its labels are a poor guess; paint on it too")
+    if model.task.regions and len(model.task.start.ids):
+        notes.append("regions were sought anew, so the starting labels were only a guide, and do not stand")
     # With one class, nothing is read, and nothing could change.
     if len(model.task.ids) > 1 or model.task.regions:
         notes += [f"the setting '{name}' changes nothing here ({model.recipe})" for name in model.unread_settings()]
@@ -185,14 +187,14 @@ def _find_regions(model: Model, count: int, history: Recorder) -> Generator[Resu
     free_ids = ids_by_appearance(offered[~np.isin(offered, taken)])
     ids = np.concatenate([task.ids, free_ids[: count - known]])
     values = regions.region_features(partition, count)
-    tied = regions.class_means(values, partition.node_sizes, model.placed.seeds, known)
+    tied, seeds = regions.tied_parameters(values, partition.node_sizes, model.placed.seeds, model.unary.total)
 
     def log_odds_for(parameters: Array) -> Array:
         log_odds = regions.parameter_log_odds(values, np.vstack([tied, parameters]), count)
         return regions.with_painted_classes(log_odds, model.unary.total)
 
     log_odds = log_odds_for(regions.candidates(values, partition.node_sizes, count))
-    problem = model.problem(log_odds, regions=count)
+    problem = dataclasses.replace(model.problem(log_odds, regions=count), seeds=seeds)
     for step in settings.method.run(problem, settings.parameters_for(task.scene)):
         # The paper keeps the candidates as they are, so one cut among those chosen is enough.
         if problem.published and step.bound is not None and history.records:

@@ -35,6 +35,7 @@ def lesson_log_odds(task: Task[Any], placed: PlacedSeeds[Any]) -> tuple[list[int
     """Return the classes that a task's lesson and strokes teach, their log-odds, and notes on missing fields."""
     scene, lesson, teacher = task.scene, task.lesson, _teacher_of(task.scene)
     assert lesson is not None
+    taught_names = lesson._names
     own = lesson_from_nodes(task, placed.partition, [placed.seeds])
     if set(own.classes) - set(lesson.classes):
         lesson = combined([lesson, own])
@@ -49,7 +50,7 @@ def lesson_log_odds(task: Task[Any], placed: PlacedSeeds[Any]) -> tuple[list[int
         notes.append(f"the columns of {scene.name} are not named like those that taught, so they were taken in order")
     shared = [name for name in names if name in features.names]
     examples = [taught.narrowed(shared) for taught in examples_of(lesson, lesson.classes)]
-    lacking = [name for name in names if name not in shared]
+    lacking = [name for name in taught_names if name not in shared]
     fields = [f"column '{name}'" if by_name else teacher.field_of_feature.get(name) for name in lacking]
     notes += [f"{scene.name} has no {field}, so it was labelled without" for field in fields if field]
     return lesson.classes, teacher.log_odds(placed.partition, features.narrowed(shared), examples), notes

@@ -8,7 +8,7 @@ import numpy as np
 from seglab.base.confinement import keep_to_strokes
 from seglab.base.seeding import PlacedSeeds
 from seglab.base.terms import Step, Term, Unary, unary_of
-from seglab.core.arrays import Array, as_float32, one_hot, row_min
+from seglab.core.arrays import Array, as_float32, below_best, one_hot
 from seglab.core.labels import class_numbers
 from seglab.graphs.components import components
 from seglab.graphs.geodesic import class_distances
@@ -22,7 +22,7 @@ _CORRECTING_NODES = 30
 # Beyond that, each painted node adds one part in so many to their share of the unary term, up to a limit.
 _TAKEOVER_NODES = 60
 _MOST_OWN_SHARE = 0.9
-# A stroke overrules a prediction out to a path length of 1, and fades by 2. So long is a step across a boundary of it.
+# A stroke has its full say out to a path length of 1, and none from 2. Crossing a predicted boundary adds this length.
 _ACROSS_BOUNDARY = 2.0
 # The share of a stroke that may stray before it counts as meant.
 _SLIP = 0.2
@@ -44,7 +44,7 @@ def _preset(unary: Unary[Any]) -> Array | None:
     unary.read.update(task.preset.options)
     log_odds = np.full(unary.total.shape, _UNKNOWN, np.float32)
     # Roles that were merged into one class vie for it. A locked one has no number.
-    for number, column in zip(numbers, (by_role if is_tuned else by_role + row_min(-by_role)).T):
+    for number, column in zip(numbers, (by_role if is_tuned else below_best(by_role)).T):
         if number >= 0:
             np.maximum(log_odds[:, number], column, out=log_odds[:, number])
     return log_odds
@@ -79,7 +79,7 @@ def _blend_in_own_strokes(unary: Unary[Any]) -> None:
     painted = int(placed.seeds.max()) + 1  # Painted classes are numbered first.
     own = unary_of(task, dataclasses.replace(placed, classes=painted), kind.stroke_terms)
     taught = unary.total[:, :painted]
-    taught += share * (own.total + row_min(-own.total) - taught - row_min(-taught))
+    taught += share * (below_best(own.total) - below_best(taught))
     unary.traced, unary.familiarity = own.traced, 1.0
     unary.read |= own.read
 

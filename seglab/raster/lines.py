@@ -34,7 +34,7 @@ def against_lines(unary: Unary[Superpixels]) -> Array | None:
 
 
 def _traced_lines(placed: PlacedSeeds[Superpixels]) -> Array:
-    """Return the unpainted sites that continue a line which a stroke lies on, over their class numbers."""
+    """Return two rows: the unpainted sites that continue a line which a stroke lies on, and their class numbers."""
     grid = placed.partition.sites
     sites = thinned(placed.sites, _MOST_PIXELS)
     numbers = thinned(placed.site_classes, _MOST_PIXELS)

@@ -46,6 +46,7 @@ class Raster(Scene):
         # The distance between neighbouring pixels along each axis. Only the ratios matter.
         self.spacing = spacing
         self.alpha = alpha and self._stack.shape[-1] > 1
+        self._opaque = _full_opacity(self._stack[..., -1]) if self.alpha else None
         if pixels.dtype.kind == "f":
             self.valid = mask_or_none(np.isfinite(self._stack).all(axis=-1))
 
@@ -61,7 +62,7 @@ class Raster(Scene):
     @property
     def bands(self) -> Bands:
         """A function that reads pixels, with any alpha blended in. A cache may keep it without keeping the scene."""
-        return partial(_bands, self._stack, self.alpha)
+        return partial(_bands, self._stack, self._opaque)
 
     def keep_only(self, valid: Array) -> None:
         """Make every other pixel one that cannot be labelled. Call it before the scene is first segmented."""
@@ -141,14 +142,21 @@ class Image(Raster):
         return self.source.transform if isinstance(self.source, Georeferenced) else None
 
 
-def _bands(stack: Array, alpha: bool, where: Any) -> Array:
+def _full_opacity(alpha: Array) -> int:
+    """Return the value of an opaque pixel, which is also that of white. Floats may keep the scale of integers."""
+    if alpha.dtype.kind in "iu":
+        return int(np.iinfo(alpha.dtype).max)
+    most = np.max(alpha, where=np.isfinite(alpha), initial=0)
+    return 1 if most < 2 else 255 if most < 256 else 65535
+
+
+def _bands(stack: Array, white: int | None, where: Any) -> Array:
     values: Array = stack[where]
-    if not alpha:
+    if white is None:
         return values.view(np.uint8) if values.dtype == bool else values
-    white = np.iinfo(values.dtype).max if values.dtype.kind in "iu" else 1
     opacity = values[..., -1:] / np.float32(white)
     blended = values[..., :-1] * opacity + white * (1 - opacity)
-    return np.asarray(blended if white == 1 else np.rint(blended), values.dtype)
+    return np.asarray(np.rint(blended) if values.dtype.kind in "iu" else blended, values.dtype)
 
 
 def check_image_size(height: int, width: int, bands: int = 1) -> None:

@@ -1,14 +1,18 @@
 """What every kind of scene must do. A new kind needs a line in `CASES`."""
 
 import json
+import sys
 
 import numpy as np
 import pytest
 
 import seglab
 from seglab.base.options import ModelOptions
+from seglab.cli import main
 from seglab.core.progress import silent
 from seglab.graphs.weights import GraphOptions
+from seglab.io import request as io_request
+from seglab.io.writers import KIND_FORMATS
 from seglab.pipeline.kinds import KINDS, kind_of
 from tests.scenes import accuracy, picture, planted_partition, random_seeds, village
 
@@ -123,3 +127,10 @@ def test_settings_for_other_kinds_are_refused(case):
     for name in sorted(kind_of(scene).refused_settings):
         with pytest.raises(seglab.InputError, match=rf"\b{name}\b"):
             seglab.segment(scene, seeds, **{name: changed_value(name)})
+
+
+def test_files_and_the_command_line_know_every_kind(capsys):
+    assert tuple(KINDS) == io_request.KINDS == tuple(KIND_FORMATS)
+    with pytest.raises(SystemExit):
+        sys.exit(main(["info", "--help"]))
+    assert "{" + ",".join(KINDS) + "}" in capsys.readouterr().out

@@ -1,4 +1,6 @@
 import itertools
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from skimage import color
 import seglab
 from seglab.raster.colour import lab
 from seglab.solvers.registry import SOLVERS
-from tests.scenes import accuracy, partition_of, picture
+from tests.scenes import ROOT, accuracy, partition_of, picture
 
 PIXELS, TRUTH, SEEDS = picture()
 IMAGE = seglab.Image(PIXELS)
@@ -197,3 +199,20 @@ def test_lab_matches_scikit_image():
 def test_bad_arguments_name_their_cause(arguments, cause):
     with pytest.raises(seglab.InputError, match=cause):
         seglab.segment(IMAGE, **{"seeds": SEEDS, **arguments})
+
+
+@pytest.mark.parametrize("white", [1, 255, 65535])
+def test_floats_with_alpha_are_blended_on_their_own_scale(white):
+    pixels = np.array([[[0.4, 0.4, 0.4, 1], [0.4, 0.4, 0.4, 0.5]]]) * white
+    assert seglab.Image(pixels, alpha=True).bands(0)[:, 0] == pytest.approx([0.4 * white, 0.7 * white])
+
+
+def test_prepare_works_straight_after_load():
+    script = """
+import seglab, sys
+scene = seglab.load(sys.argv[1])
+import seglab.raster.superpixels as module
+module._group_pixels = lambda *_: sys.exit(7)
+scene.prepare()
+"""
+    assert subprocess.run([sys.executable, "-c", script, ROOT / "sample_data/coins.png"], check=False).returncode == 7

@@ -1,6 +1,7 @@
 """What every recipe must do, on every kind of scene."""
 
 import dataclasses
+import weakref
 
 import numpy as np
 import pytest
@@ -36,9 +37,11 @@ def test_every_recipe_and_kind_has_a_job():
 
 
 @pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
-def test_every_weight_in_a_profile_belongs_to_a_term(kind):
+def test_every_weight_belongs_to_a_term_and_every_switch_is_a_setting(kind):
     recipes = [RECIPES[recipe_of(name)] for name in JOBS if name.startswith(kind.scene.kind)]
-    assert set(kind.profile["terms"]) <= {part.name for recipe in recipes for part in recipe.terms(kind)}
+    parts = [part for recipe in recipes for part in recipe.terms(kind)]
+    assert set(kind.profile["terms"]) <= {part.name for part in parts}
+    assert {name for part in parts for name in (part.switch, *part.reads)} <= {"", *Settings().descriptions()}
 
 
 def random_marks(job, random):
@@ -105,3 +108,28 @@ def test_look_alikes_of_a_stroke_are_corrected_in_a_starting_labelling():
     assert np.mean(everywhere[ids > 0] == 2) > 0.9
     # The rest of the start stands, where it does not look like the stroke.
     assert np.mean((everywhere == start)[ids == 0]) > 0.99
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_no_cache_keeps_a_scene_alive(name, monkeypatch):
+    job = quick(name, monkeypatch)
+    job.segment()
+    scene = weakref.ref(job.scene)
+    del job
+    assert scene() is None
+
+
+def test_regions_beside_a_starting_labelling_keep_its_classes_where_they_were():
+    pixels = np.random.default_rng(0).normal(0, 0.02, (60, 90)) + np.repeat([0, 1, 2], 30)
+    start = np.zeros(pixels.shape, int)
+    start[:, :30], start[:, 30:60] = 5, 7
+    result = seglab.segment(seglab.Image(pixels), start=start, solver="potts", regions=3)
+    assert np.mean(result.labels == np.repeat([5, 7, 1], 30)) > 0.98
+    assert "starting labels were only a guide" in result.notes[0]
+
+
+def test_a_missing_column_is_named_even_if_a_new_class_is_painted():
+    job = JOBS["table"]()
+    lesson = seglab.learn([(seglab.Table(job.scene.features, ["a", "b", "c"]), job.seeds)])
+    result = seglab.segment(seglab.Table(job.scene.features[:, :2], ["a", "b"]), 9 * (job.seeds == 1), lesson=lesson)
+    assert result.notes == ("the table has no column 'c', so it was labelled without",)

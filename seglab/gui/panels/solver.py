@@ -64,15 +64,17 @@ class SolverPanel(QWidget):
             "Reset", lambda: session.configure(reset_settings), "Put the settings back to their defaults"
         )
         buttons = holder(row(self.advanced, STRETCH, reset))
-        self.basic = OptionsForm(ModelOptions, self._set, ("smoothness", "learned", *PRESET_OPTIONS))
+        basic_names = ("smoothness", "learned", *PRESET_OPTIONS)
+        self.basic = OptionsForm(ModelOptions, self._set, basic_names)
         self._installer = Installer(self)
         self._installer.finished.connect(self._refresh_if_open)
         self.install = push_button("Install the learned model…", self._install, "It asks before it downloads")
         graph_names = [name for name in GraphOptions.descriptions() if name != "up"]
+        model_names = [name for name in ModelOptions.descriptions() if name not in (*basic_names, "everywhere")]
         self.published = OptionsForm(Switches, lambda _, on: session.configure(set_published, on), ["published"])
         self.shared = [
             OptionsForm(GraphOptions, self._set, graph_names),
-            OptionsForm(ModelOptions, self._set, ["lines", "size_penalty"]),
+            OptionsForm(ModelOptions, self._set, model_names),
             OptionsForm(Switches, self._set, Switches.additions()),
         ]
         self.own = {name: OptionsForm(solver.parameters, self._set) for name, solver in METHODS.items()}
