@@ -77,11 +77,11 @@ def problem_of(scene, seeds):
 
 
 def graph_cut(scene):
-    """PyMaxflow on seglab's own cells, graph and region term, with no refinement."""
+    """PyMaxflow on seglab's own superpixels, graph and unary term, with no refinement."""
 
     def label(seeds):
         problem, model = problem_of(scene, seeds)
-        labels = model.ids[list(expansion_moves(problem))[-1][0]]
+        labels = model.task.ids[list(expansion_moves(problem))[-1][0]]
         return model.partition.sites.to_elements(labels[model.partition.node_of]).reshape(scene.shape)
 
     return label

@@ -123,10 +123,10 @@ def proposals():
 def _stroke(scene, seeds):
     """The seconds until a view of 900 by 520 pixels is labelled, and until all is."""
     start, shown = time.perf_counter(), []
-    watcher = ViewportPreview(
+    viewport = ViewportPreview(
         (260, 450), (520, 900), lambda *_: None, lambda: shown.append(time.perf_counter() - start)
     )
-    *_, result = run(scene, Marks(seeds.ravel()), Settings(options={"everywhere": True}), watcher=watcher)
+    *_, result = run(scene, Marks(seeds.ravel()), Settings(options={"everywhere": True}), viewport=viewport)
     assert result.labels.all()
     return shown[0], time.perf_counter() - start
 

@@ -109,8 +109,10 @@ def photos(user: User) -> None:
     paint(user, "1", flag, (4, 420, 8, 490), stand, helmet)
     paint(user, "2", (290, 345, 320, 350))
     paint(user, "3", (447, 60, 447, 200))
-    user.press("M", "2")
-    user.type_into(window.object_panel.least, "200")
+    user.press("M")
+    for key in "23":
+        user.press(key)
+        user.type_into(window.object_panel.least, "200")
     assert (count(user, 2), count(user, 3)) == (1, 1)
     photograph(user, "photos-objects")
     user.press("D", "PgDown")

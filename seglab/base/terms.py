@@ -58,7 +58,7 @@ class Term:
         unary.total += weighted
         if self.corrects:
             unary.corrections += weighted
-        unary.read.update(self.reads)
+        unary.read.update((self.switch, *self.reads))
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Step:
 
     def __call__(self, unary: Unary[Any]) -> None:
         self.apply(unary)
-        unary.read.update(self.reads)
+        unary.read.update((self.switch, *self.reads))
 
 
 Part: TypeAlias = Term | Step
@@ -82,7 +82,8 @@ def unary_of(task: Task[Any], placed: PlacedSeeds[KindOfPartition], parts: Itera
     """Return the sum of those parts that are switched on, taken in order. One whose weight is 0 is left out."""
     unary = Unary(task, placed, *np.zeros((2, placed.partition.count, placed.classes), np.float32))
     for part in parts:
-        unary.read.add(part.switch)
-        if (not part.switch or part.switch in task.switched_on) and task.weights.get(part.name, 1.0):
+        if part.switch and part.switch not in task.switched_on:
+            unary.read.add(part.switch)
+        elif task.weights.get(part.name, 1.0):
             part(unary)
     return unary

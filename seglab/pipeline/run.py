@@ -162,14 +162,17 @@ def _origin(draft: Draft) -> Origin:
 
 
 def _notes(model: Model) -> tuple[str, ...]:
-    notes = list(model.unary.notes)
+    task, notes = model.task, list(model.unary.notes)
     if model.unary.familiarity < _STRANGE:
         name = model.whole.scene.name
         notes.append(f"{name} looks unlike the files that taught, so its labels are a poor guess; paint on it too")
-    if model.task.regions and len(model.task.start.ids):
+    started = len(task.start.ids)
+    if started and task.regions:
         notes.append("regions were sought anew, so the starting labels were only a guide, and do not stand")
+    elif 0 < started < task.scene.valid_count and len(task.ids) == 1 and not task.marks.keeps_gaps:
+        notes.append("the starting labels have only one class, which therefore fills all that they leave at 0")
     # With one class, nothing is read, and nothing could change.
-    if len(model.task.ids) > 1 or model.task.regions:
+    if len(task.ids) > 1 or task.regions:
         notes += [f"the setting '{name}' changes nothing here ({model.recipe})" for name in model.unread_settings()]
     return tuple(notes)
 

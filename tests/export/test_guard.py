@@ -1,6 +1,7 @@
 """No route replaces or deletes a file that seglab did not write, unless the user asked for that file."""
 
 import dataclasses
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -165,6 +166,25 @@ def test_seglabs_own_sidecars_are_replaced_even_after_gdal_has_added_statistics(
     assert position("out/mask.png") == (moved, 32633)
     Path("out/mask.png.aux.xml").unlink()
     assert position("out/mask.png") == (moved, None)
+
+
+@pytest.mark.parametrize("edit", ["crs", "transform", "tag", "description"])
+def test_seglabs_own_sidecar_is_anothers_once_they_have_edited_it(edit):
+    seglab.save("out/mask.png", placed(), TRUTH)
+    with rasterio.open("out/mask.png", "r+") as dataset:
+        if edit == "crs":
+            dataset.crs = "EPSG:32634"
+        elif edit == "transform":
+            dataset.transform = rasterio.Affine(0.25, 0, 500_001, 0, -0.25, 5_400_000)
+        elif edit == "tag":
+            dataset.update_tags(owner="me")
+        else:
+            dataset.set_band_description(1, "mine")
+    edited = contents()["mask.png.aux.xml"]
+    with pytest.raises(seglab.InputError, match="would misplace") if edit in ("crs", "transform") else nullcontext():
+        seglab.save("out/mask.png", placed(), TRUTH)
+    seglab.save("out/mask.png", seglab.Image(PIXELS), TRUTH)
+    assert contents()["mask.png.aux.xml"] == edited
 
 
 def test_an_input_that_is_replaced_keeps_its_own_sidecar():

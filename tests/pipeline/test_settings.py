@@ -73,3 +73,9 @@ def test_a_solver_with_no_steps_and_a_penalty_with_no_sizes_get_notes():
     job = JOBS["network"]()
     assert "'tuned_solver' changes nothing" in job.segment(solver="none", tuned_solver=False).notes[0]
     assert "'size_penalty' changes nothing" in seglab.solve(job.scene.weights, job.seeds, size_penalty=1).notes[0]
+
+
+def test_a_start_with_no_strokes_or_with_one_class_gets_a_note():
+    job = JOBS["image, start"]()
+    assert "'everywhere' changes nothing" in job.but(0 * job.seeds).segment(everywhere=True).notes[0]
+    assert "only one class" in seglab.segment(job.scene, start=job.keywords["start"] == 3).notes[0]

@@ -115,9 +115,9 @@ class Georeference:
 
 
 def own_sidecars_of(raster: Path) -> list[Path]:
-    """Return the sidecars that seglab wrote: a marked `.aux.xml`, after the world file that is made from it."""
+    """Return the sidecars that seglab wrote: an unedited `.aux.xml`, after the world file that is made from it."""
     auxiliary = gdal.auxiliary_file_of(raster)
-    if not gdal.exists(auxiliary) or _OWN_MARK not in (contents := auxiliary.read_bytes()):
+    if not gdal.exists(auxiliary) or not _is_own(contents := auxiliary.read_bytes()):
         return []
     world, transform = gdal.world_file_of(raster), re.search(rb"<GeoTransform>(.*?)<", contents)
     with suppress(ValueError):
@@ -126,6 +126,33 @@ def own_sidecars_of(raster: Path) -> list[Path]:
             if world.read_bytes() == _world_file((a, b, c, d, e, f)):
                 return [world, auxiliary]
     return [auxiliary]
+
+
+def _is_own(auxiliary: bytes) -> bool:
+    """Return whether seglab wrote an `.aux.xml`, and no tool has since done more to it than add statistics."""
+    if _OWN_MARK not in auxiliary:
+        return False
+    try:
+        root = ElementTree.fromstring(auxiliary)
+        items = {
+            item.get("key", ""): item.text or ""
+            for part in root.iter("Metadata")
+            if not part.get("domain")
+            for item in part
+        }
+        additions = {part.tag for band in root.iter("PAMRasterBand") for part in band} - {"Metadata", "Histograms"}
+        if additions or not all(key.upper().startswith(("SOFTWARE", "SEGLAB", "STATISTICS_")) for key in items):
+            return False
+        now = _placement_of(root.findtext("SRS", ""), root.findtext("GeoTransform", ""))
+        written = _placement_of(items.get("SEGLAB_SRS", ""), items.get("SEGLAB_GEOTRANSFORM", ""))
+        # Files from version 0.3 have no copy of the position.
+        return written == Placement() or (now.includes(written) and written.includes(now))
+    except (ElementTree.ParseError, ValueError):
+        return False
+
+
+def _placement_of(crs: str, geotransform: str) -> Placement:
+    return Placement(crs, tuple(map(float, geotransform.split(","))) if geotransform else None)
 
 
 def placement_in_sidecar(sidecar: Path, raster: Path) -> Placement:
@@ -260,7 +287,9 @@ def _auxiliary_file(placement: Placement) -> bytes:
         for number, point in enumerate(placement.control_points, 1):
             values = {name: repr(float(value)) for name, value in zip(("Pixel", "Line", "X", "Y", "Z"), point)}
             ElementTree.SubElement(points, "GCP", values, Id=str(number))
-    for attributes, items in (({}, {"SOFTWARE": "seglab"}), ({"domain": "RPC"}, placement.rpc)):
+    # GDAL keeps the mark when it edits the file, so only a copy of the position shows that it has moved.
+    copies = {f"SEGLAB_{part.tag.upper()}": part.text or "" for part in root if part.tag != "GCPList"}
+    for attributes, items in (({}, {"SOFTWARE": "seglab", **copies}), ({"domain": "RPC"}, placement.rpc)):
         if items:
             metadata = ElementTree.SubElement(root, "Metadata", attributes)
             for key, text in items.items():
