@@ -90,7 +90,9 @@ def stages_in_words(runs: Sequence[Run]) -> list[str]:
 def _remarks(one: Run) -> str:
     if one.final is None:
         return ""
-    return "; ".join([*([] if one.final.converged else ["stopped at its iteration limit"]), *one.final.notes])
+    # A reference is given switches that the user did not set.
+    notes = [note for note in one.final.notes if not (one.is_reference and "changes nothing" in note)]
+    return "; ".join(notes if one.final.converged else ["stopped at its iteration limit", *notes])
 
 
 def _named(class_id: int, names: dict[int, str]) -> str:
