@@ -27,6 +27,9 @@ _RUGGED = 0.33
 _MOST_RUGGED = 0.5
 # That slope is measured after thinning this many times.
 _RUGGED_LEVEL = 2
+# A car would pass for rugged land, so the slope is held to this multiple of that after thinning further.
+_BROAD_RATIO = 4.0
+_BROAD_LEVEL = 4
 # The most that the logarithm of a point's sinking, over that limit, counts against the ground, and for it.
 _MOST_AGAINST = 1.5
 _MOST_IN_FAVOUR = 1.0
@@ -49,7 +52,8 @@ class _Level:
 def evidence_against_ground(points: Array, neighbours: Array, distances: Array) -> Array:
     """Return the log-odds that each point is on something that stands on the ground."""
     levels = list(_levels(points, neighbours, distances))
-    ruggedness = _ruggedness(levels[: _RUGGED_LEVEL + 1][-1])
+    close, broad = (_ruggedness(levels[: last + 1][-1]) for last in (_RUGGED_LEVEL, _BROAD_LEVEL))
+    ruggedness = np.minimum(close, _BROAD_RATIO * broad)
     limit = as_float32(_SLOPE + _RUGGED * np.minimum(ruggedness, _MOST_RUGGED))
     surface = as_float32(points[:, 2])
     steepest = np.zeros(len(points), np.float32)

@@ -26,6 +26,9 @@ _NEARER = (0.3, 0.6, 0.75, 0.75, 1.0)
 _SAME_NOISE = 1.5
 _OTHER_NOISE = 2.3
 _MOST_BLANKED = 0.9
+# Beyond _OTHER_NOISE, raw values are used if they are no farther than this, and the spreads are within this factor.
+_NO_FARTHER = 1.1
+_SAME_SPREAD = 1.25
 # Raw values that must be multiplied by this much are of a nearly empty image.
 _MOST_STRETCH = 2.0
 # An image is familiar up to this many times the distance within those that taught, and strange from this many.
@@ -92,7 +95,13 @@ def adapted(
         mismatch = _mismatch(sample[:, noise], seen[:, noise] * scale[noise])
         is_alike = raw.mean < _CLOSER * stretched.mean
         is_part = raw.novel < np.interp(stretched.missing, _MISSING, _NEARER) * stretched.novel
-        if is_alike or is_part:
+        # Where the surroundings differ so much, so does the mean, and that says nothing of the exposure.
+        is_elsewhere = (
+            mismatch > _OTHER_NOISE
+            and raw.novel < _NO_FARTHER * stretched.novel
+            and np.abs(np.log(scale)).max() < np.log(_SAME_SPREAD)
+        )
+        if is_alike or is_part or is_elsewhere:
             for own_rows, theirs in zip(rows, taught_exposures):
                 is_its = (theirs == own).all(axis=1)
                 own_rows[is_its] = own_rows[is_its] * scale + shift
