@@ -107,3 +107,8 @@ def test_the_first_doubt_is_the_gap_between_two_strokes_on_a_blank():
 def test_scores_leave_out_elements_without_truth():
     scores = score(np.array([1, 1, 2, 2, 2], np.uint16), np.array([1, 2, 2, 2, 0], np.uint16))
     assert (scores.accuracy, scores.iou) == (0.75, {1: 0.5, 2: pytest.approx(2 / 3)})
+
+
+def test_a_network_with_many_edges_between_its_classes_does_not_collapse_to_one():
+    weights, truth = planted_partition(1200, inside=8, outside=4)
+    assert accuracy(seglab.segment(seglab.Network(weights), random_seeds(truth, 10)).labels, truth) > 0.95

@@ -180,3 +180,18 @@ def test_merged_regions_stay_merged_until_another_number_is_asked_for(tmp_path):
     assert set(np.unique(solved(project, project.files[1]))) == {1, 3}
     set_regions(project, 3)
     assert accuracy(solved(project), truth) > 0.99
+
+
+def test_a_lock_beats_a_touch_up_in_a_file_that_has_no_strokes(tmp_path):
+    save_picture(tmp_path / "a.png")
+    project, locked = Project([opened(tmp_path / "a.png")]), patch(2, (10, 30), (10, 30))
+    paint(project, project.current, locked, touch_up=True)
+    solved(project)
+    set_locked(project, 2, True)
+    with project.step("Touch up"):
+        project.include([3])
+        project.replace_layer(
+            project.current, "touch_ups", RunLengths.of(patch(3, (20, 40), (20, 40)).astype(np.uint16))
+        )
+    labels = solved(project)
+    assert np.array_equal(labels == 2, locked == 2) and np.count_nonzero(labels == 3) == 300
