@@ -6,6 +6,7 @@ The window builds its forms, and the command line its `--set` flag, from these d
 import dataclasses
 import math
 import numbers
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -79,3 +80,14 @@ def value_from_text(text: str) -> Any:
         with suppress(ValueError):
             return parse(text)
     return {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}.get(text.lower(), text)
+
+
+def unused_note(name: str, where: str) -> str:
+    """Return the note that a setting had no effect. `where` ends the sentence."""
+    return f"the setting '{name}' changes nothing {where}"
+
+
+def setting_noted_in(note: str) -> str | None:
+    """Return the setting that an `unused_note` is about, or None for any other note."""
+    found = re.match(unused_note(r"(\w+)", ""), note)
+    return found[1] if found else None

@@ -1,9 +1,9 @@
 """What the banner says of the file on show: its state, and what to do next."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from seglab.base.kind import Kind
+from seglab.core.options import setting_noted_in
 from seglab.gui.widgets.messages import sentence
 from seglab.pipeline.settings import Settings
 from seglab.project.inputs import Inputs, Status
@@ -15,7 +15,6 @@ _FROM_LABEL_FILE = (
     "These labels are from {}. Paint to correct them, or use Remove Imported Labels to label the frame afresh."
 )
 _OUT_OF_DATE = "These labels are out of date, and stay as they are until you paint here or press Run."
-_NOTE_ON_A_SETTING = re.compile(r"the setting '(\w+)' changes nothing")
 _NOT_SOLVED = "These labels do not show the last edit. Press Run."
 
 
@@ -35,12 +34,12 @@ def for_the_window(notes: Iterable[str], kind: Kind) -> Iterator[str]:
     A project's settings serve all its files, so a note on a control that is hidden for this kind is left out.
     """
     for note in notes:
-        named = _NOTE_ON_A_SETTING.match(note)
-        if named is None:
+        name = setting_noted_in(note)
+        if name is None:
             yield note
-        elif named[1] not in kind.unused_settings:
-            about = Settings().descriptions().get(named[1])
-            yield note.replace(f"'{named[1]}'", f"“{about.label}”") if about else note
+        elif name not in kind.unused_settings:
+            about = Settings().descriptions().get(name)
+            yield note.replace(f"'{name}'", f"“{about.label}”") if about else note
 
 
 def _next_step(project: Project, inputs: Inputs, solving: bool) -> str:

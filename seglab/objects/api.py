@@ -12,6 +12,7 @@ from seglab.core.arrays import Array, count_labels, real_array
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.labels import checked_labels
+from seglab.core.options import unused_note
 from seglab.graphs.weights import GraphOptions
 from seglab.objects.finding import Rule, find_ids
 from seglab.objects.objects import Objects
@@ -121,7 +122,7 @@ def select_object(
     check_scene(scene)
     options = GraphOptions.from_mapping({"up": up}, "select_object")
     if options.changes() and "up" in kind_of(scene).refused_settings:
-        logging.getLogger("seglab").warning("the setting 'up' changes nothing on %s", scene.description)
+        logging.getLogger("seglab").warning(unused_note("up", f"on {scene.description}"))
     within = None if box is None else _elements_in(box, scene, options)
     clicks = Clicks(_indices(inside, scene, "inside"), _indices(outside, scene, "outside"), within, bool(learned))
     mask = np.zeros(scene.size, bool)

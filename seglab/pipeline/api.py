@@ -12,6 +12,7 @@ from seglab.base.marks import Marks
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.core.labels import checked_labels
+from seglab.core.options import unused_note
 from seglab.core.point_labels import PointLabels
 from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.result import Result
@@ -195,7 +196,7 @@ def learn(examples: Iterable[tuple[Scene, ArrayLike]], **options: OptionValue) -
     if not lessons:
         raise InputError("a lesson needs at least one (scene, seeds) pair")
     for name in sorted(settings.changed_options().keys() - kind_of(scene).lesson_settings):
-        logging.getLogger("seglab").warning("the setting '%s' changes nothing in a lesson; give it to segment", name)
+        logging.getLogger("seglab").warning(unused_note(name, "in a lesson; give it to segment"))
     return combined(lessons)
 
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from seglab.core.arrays import Array, as_float32, distinct, real_array
 from seglab.core.errors import InputError
 from seglab.core.labels import checked_labels, class_numbers, ids_by_appearance
+from seglab.core.options import unused_note
 from seglab.graphs.graph import Graph
 from seglab.pipeline.finishing import rounded
 from seglab.pipeline.result import Recorder, Result
@@ -126,7 +127,7 @@ def solve(
     labels = rounded(problem, step, sizes_of_nodes=True)
     history.add(problem, step, labels)
     confidence = np.clip(step.memberships[np.arange(graph.size), labels], 0, 1)
-    notes = ("the setting 'size_penalty' changes nothing without sizes",) if size_penalty and not shares else ()
+    notes = (unused_note("size_penalty", "without sizes"),) if size_penalty and not shares else ()
     return Result(lambda: ids[labels], lambda: confidence, history.records, True, step.converged, notes=notes)
 
 

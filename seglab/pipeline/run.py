@@ -17,6 +17,7 @@ from seglab.base.terms import unary_of
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.core.labels import ids_by_appearance
+from seglab.core.options import unused_note
 from seglab.core.progress import Progress, silent
 from seglab.pipeline import regions
 from seglab.pipeline.confidence import confidence, mean_confidence
@@ -173,7 +174,7 @@ def _notes(model: Model) -> tuple[str, ...]:
         notes.append("the starting labels have only one class, which therefore fills all that they leave at 0")
     # With one class, nothing is read, and nothing could change.
     if len(task.ids) > 1 or task.regions:
-        notes += [f"the setting '{name}' changes nothing here ({model.recipe})" for name in model.unread_settings()]
+        notes += [unused_note(name, f"here ({model.recipe})") for name in model.unread_settings()]
     return tuple(notes)
 
 

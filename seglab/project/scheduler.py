@@ -9,15 +9,10 @@ The path of a stroke:
 """
 
 import dataclasses
-import threading
-import time
-from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
-from typing import Any, Protocol
-
-import numpy as np
+from typing import Any
 
 from seglab.base.kind import Kind
 from seglab.base.task import ViewportPreview
@@ -31,6 +26,7 @@ from seglab.pipeline.settings import Settings
 from seglab.project.file import ProjectFile
 from seglab.project.history import Step
 from seglab.project.inputs import Inputs, ProjectInputs, Renewal
+from seglab.project.jobs import Job, Previews, Worker
 from seglab.project.labels import Fingerprint
 from seglab.project.project import Project
 from seglab.project.solving import Labelling, NoLabels, solve
@@ -38,32 +34,6 @@ from seglab.project.source import Data
 from seglab.project.teaching import LessonCache
 from seglab.scenes.image import Image
 from seglab.scenes.scene import Scene
-
-_MOST_WAITING_PREVIEWS = 3
-_SECONDS_BETWEEN_PATCHES = 0.15
-
-
-class Job(Protocol):
-    """What a piece of work is given, on the worker's thread."""
-
-    def progress(self, stage: str, share: float) -> None:
-        """Raise `Cancelled` if the job is superseded or cancelled."""
-
-    def patient_progress(self, stage: str, share: float) -> None:
-        """Raise it only if the job is cancelled. This is for work that a successor needs too."""
-
-    def deliver(self, receiver: Callable[..., Any], *values: Any) -> None:
-        """Call `receiver` on the main thread, unless the job is superseded or cancelled by then."""
-
-
-class Worker(Protocol):
-    """Runs jobs one at a time. A new one supersedes the others."""
-
-    @property
-    def busy(self) -> bool: ...
-    def submit(self, work: Callable[[Job], Any], failed: Callable[[BaseException], None]) -> None: ...
-    def supersede(self) -> None: ...
-    def cancel(self) -> None: ...
 
 
 class Scheduler:
@@ -263,7 +233,7 @@ class Scheduler:
 
         def work(job: Job) -> None:
             self._prepare(inputs, data.scene, job)
-            previews = _Previews(job, self._preview, before, data.scene.shape)
+            previews = Previews(job, self._preview, before, data.scene.shape)
             viewport = ViewportPreview(*box, previews.add_patch, previews.flush) if box else None
             try:
                 labelling = solve(inputs, data, cache, job.progress, previews.add_iterate, viewport)
@@ -361,48 +331,6 @@ class Scheduler:
     def _announce(self) -> None:
         self.on_edit()
         self.on_labels()
-
-
-class _Previews:
-    """Hands a solve's previews to the main thread, no faster than it takes them."""
-
-    def __init__(
-        self, job: Job, show: Callable[[Result | None, Array], None], before: Array | None, shape: tuple[int, ...]
-    ) -> None:
-        self._job = job
-        self._show = show
-        self._before = before
-        self._shape = shape
-        self._waiting: deque[None] = deque()
-        self._patched: Array | None = None
-        self._lock = threading.Lock()
-        self._next_iterate_at = self._next_patch_at = 0.0
-
-    def add_iterate(self, result: Result) -> None:
-        started = time.perf_counter()
-        if started < self._next_iterate_at or len(self._waiting) >= _MOST_WAITING_PREVIEWS:
-            return
-        self._waiting.append(None)
-        self._job.deliver(self._show, result, result.passing_labels().ravel())
-        self._job.deliver(self._waiting.pop)
-        # Previews of a large scene must not take most of the solver's time.
-        self._next_iterate_at = time.perf_counter() + 4 * (time.perf_counter() - started)
-
-    def add_patch(self, where: tuple[slice, ...], class_ids: Array) -> None:
-        """Lay part of a large image's new labels over a copy of those that were on show."""
-        with self._lock:
-            if self._patched is None:
-                before, shape = self._before, self._shape
-                self._patched = np.zeros(shape, np.uint16) if before is None else before.reshape(shape).copy()
-                self._next_patch_at = time.perf_counter() + _SECONDS_BETWEEN_PATCHES
-        self._patched[where] = class_ids
-        if time.perf_counter() > self._next_patch_at:
-            self.flush()
-
-    def flush(self) -> None:
-        if self._patched is not None:
-            self._next_patch_at = time.perf_counter() + _SECONDS_BETWEEN_PATCHES
-            self._job.deliver(self._show, None, self._patched.ravel())
 
 
 def _nothing() -> tuple[Project, Data]:

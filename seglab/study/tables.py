@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from seglab.core.options import setting_noted_in
 from seglab.study.runs import Run
 
 # For each key of a row, or its first word: a heading, and a sentence.
@@ -91,7 +92,7 @@ def _remarks(one: Run) -> str:
     if one.final is None:
         return ""
     # A reference is given switches that the user did not set.
-    notes = [note for note in one.final.notes if not (one.is_reference and "changes nothing" in note)]
+    notes = [note for note in one.final.notes if not (one.is_reference and setting_noted_in(note))]
     return "; ".join(notes if one.final.converged else ["stopped at its iteration limit", *notes])
 
 
