@@ -3,6 +3,8 @@
 import numpy as np
 from PIL import Image
 
+import seglab
+from tests.e2e.test_masks_and_stacks import import_from
 from tests.scenes import cells, iou, save_cells
 
 IDS = cells()[1]
@@ -66,3 +68,18 @@ def test_what_is_visible_of_a_large_image_is_labelled_first(user, tmp_path):
     first = next(labels == 2 for labels in shown if labels is not False and (labels == 2).any())
     assert iou(first[1460:1540, 1620:1740], truth[1460:1540, 1620:1740]) > 0.9 and not first[:500, :500].any()
     assert iou(user.labels == 2, truth) > 0.95
+
+
+def test_look_alikes_of_a_stroke_are_corrected_in_an_imported_mask(user, tmp_path):
+    save_cells(tmp_path / "cells.png")
+    seglab.save(tmp_path / "mask.png", seglab.load(tmp_path / "cells.png"), 1 + (IDS == 2))
+    user.open(tmp_path / "cells.png")
+    import_from(user, tmp_path / "mask.png")
+    user.press("2")
+    user.drag(user.at(21, 20), user.at(29, 20))
+    assert iou(user.labels == 2, np.isin(IDS, (1, 2))) > 0.9
+    user.push(user.window, "Look-alikes")
+    user.wait()
+    assert iou(user.labels == 2, IDS > 0) > 0.9
+    user.export(tmp_path / "out.png")
+    assert np.array_equal(Image.open(tmp_path / "out.png"), user.labels)
