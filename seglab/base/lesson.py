@@ -24,16 +24,16 @@ class Features:
     values: Array
 
     @classmethod
-    def numbered(cls, values: Array) -> "Features":
+    def numbered(cls, values: Array) -> Features:
         return cls(tuple(f"feature {number}" for number in range(values.shape[1])), values)
 
-    def renamed(self, names: tuple[str, ...]) -> "Features":
+    def renamed(self, names: tuple[str, ...]) -> Features:
         return Features(names, self.values)
 
     def columns(self, names: list[str]) -> Array:
         return as_float32(self.values[:, [self.names.index(name) for name in names]])
 
-    def narrowed(self, names: list[str]) -> "Features":
+    def narrowed(self, names: list[str]) -> Features:
         return Features(tuple(names), self.columns(names))
 
 

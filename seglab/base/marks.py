@@ -17,7 +17,7 @@ class Painted:
     ids: Array
 
     @classmethod
-    def of(cls, layer: Array | None, scene: Scene) -> "Painted":
+    def of(cls, layer: Array | None, scene: Scene) -> Painted:
         """Return the painted elements of a flat array of ids. Those that cannot be labelled are left out."""
         if layer is None:
             return cls(np.empty(0, np.int64), np.empty(0, np.uint16))
@@ -26,7 +26,7 @@ class Painted:
             elements = elements[scene.valid[elements]]
         return cls(elements, layer[elements])
 
-    def where(self, kept: Array) -> "Painted":
+    def where(self, kept: Array) -> Painted:
         return Painted(self.elements[kept], self.ids[kept])
 
 
@@ -46,6 +46,6 @@ class Marks:
     # Whether the unlabelled elements of `start` stay so, too, unless a stroke reaches them.
     keeps_gaps: bool = False
 
-    def within(self, crop: Crop) -> "Marks":
+    def within(self, crop: Crop) -> Marks:
         seeds, touch_ups, frozen, start = map(crop.take, (self.seeds, self.touch_ups, self.frozen, self.start))
         return replace(self, seeds=seeds, touch_ups=touch_ups, frozen=frozen, start=start)

@@ -1,7 +1,6 @@
 """Carries seeds from elements to sites to nodes, splitting the nodes that cannot take them whole."""
 
 from dataclasses import dataclass
-from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -12,14 +11,12 @@ from seglab.graphs.contraction import group_means
 # Seeds this many times farther from their node's mean than its members are on something else.
 _STRAY = 2.0
 
-KindOfPartition = TypeVar("KindOfPartition", bound=Partition)
-
 
 @dataclass(frozen=True, eq=False)
-class PlacedSeeds(Generic[KindOfPartition]):
+class PlacedSeeds[P: Partition]:
     """A partition with the seeds on it. Classes are numbered from 0."""
 
-    partition: KindOfPartition
+    partition: P
     classes: int
     # The painted sites, in order, and their classes.
     sites: Array
@@ -28,7 +25,7 @@ class PlacedSeeds(Generic[KindOfPartition]):
     seeds: Array
 
 
-def place(partition: KindOfPartition, elements: Array, numbers: Array, classes: int) -> PlacedSeeds[KindOfPartition]:
+def place[P: Partition](partition: P, elements: Array, numbers: Array, classes: int) -> PlacedSeeds[P]:
     """Put each seed on its site and node. No node ends up with seeds of two classes."""
     sites, site_classes = site_seeds(partition.sites.locate(elements), numbers, classes)
     if len(sites) and isinstance(partition.sites, SpatialSites):
@@ -47,9 +44,7 @@ def site_seeds(sites: Array, numbers: Array, classes: int) -> tuple[Array, Array
     return as_int32(sites[first]), as_int32(by_rarity[ranks[first]])
 
 
-def _split(
-    partition: KindOfPartition, all_sites: SpatialSites, sites: Array, site_classes: Array, classes: int
-) -> KindOfPartition:
+def _split[P: Partition](partition: P, all_sites: SpatialSites, sites: Array, site_classes: Array, classes: int) -> P:
     """Split nodes painted with several classes, and those that a stroke only grazes."""
     sharp = all_sites.features[:, : all_sites.sharp]
     pairs = partition.node_of[sites].astype(np.int64) * classes + site_classes

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -17,8 +16,6 @@ from seglab.core.labels import class_numbers, ids_by_appearance
 from seglab.core.progress import Progress
 from seglab.graphs.weights import GraphOptions
 from seglab.scenes.scene import Scene
-
-KindOfScene = TypeVar("KindOfScene", bound=Scene)
 
 
 @dataclass(frozen=True)
@@ -34,10 +31,10 @@ class ViewportPreview:
 
 
 @dataclass(frozen=True, eq=False)
-class Task(Generic[KindOfScene]):
+class Task[S: Scene]:
     """A scene, the user's marks and the settings. Within a solve, a class is numbered by its place in `ids`."""
 
-    scene: KindOfScene
+    scene: S
     marks: Marks
     # The settings: of the partition and its graph, of the energy, and of seglab's additions.
     graph: GraphOptions
@@ -55,7 +52,7 @@ class Task(Generic[KindOfScene]):
     progress: Progress
     viewport: ViewportPreview | None
 
-    def within(self, crop: Crop) -> "Task[Scene]":
+    def within(self, crop: Crop) -> Task[Scene]:
         """Return the same task on a region of the scene."""
         return replace(self, scene=crop.scene, marks=self.marks.within(crop), viewport=None)  # type: ignore
 

@@ -2,22 +2,23 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeAlias
+from typing import Any
 
 import numpy as np
 
+from seglab.base.partition import Partition
 from seglab.base.refinement import SiteTerm
-from seglab.base.seeding import KindOfPartition, PlacedSeeds
+from seglab.base.seeding import PlacedSeeds
 from seglab.base.task import Task
 from seglab.core.arrays import Array
 
 
 @dataclass(eq=False)
-class Unary(Generic[KindOfPartition]):
+class Unary[P: Partition]:
     """The sum of the terms so far, and what they have found on the way. Each term is given it in turn."""
 
     task: Task[Any]
-    placed: PlacedSeeds[KindOfPartition]
+    placed: PlacedSeeds[P]
     # (nodes, classes) log-odds.
     total: Array
     # The part of `total` by which strokes overrule a prediction.
@@ -33,7 +34,7 @@ class Unary(Generic[KindOfPartition]):
     read: set[str] = field(default_factory=set)
 
     @property
-    def partition(self) -> KindOfPartition:
+    def partition(self) -> P:
         return self.placed.partition
 
 
@@ -75,10 +76,10 @@ class Step:
         unary.read.update((self.switch, *self.reads))
 
 
-Part: TypeAlias = Term | Step
+type Part = Term | Step
 
 
-def unary_of(task: Task[Any], placed: PlacedSeeds[KindOfPartition], parts: Iterable[Part]) -> Unary[KindOfPartition]:
+def unary_of[P: Partition](task: Task[Any], placed: PlacedSeeds[P], parts: Iterable[Part]) -> Unary[P]:
     """Return the sum of those parts that are switched on, taken in order. One whose weight is 0 is left out."""
     unary = Unary(task, placed, *np.zeros((2, placed.partition.count, placed.classes), np.float32))
     for part in parts:

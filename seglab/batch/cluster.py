@@ -54,7 +54,7 @@ NO_CLUSTER = Cluster()
 
 def on_cluster(
     batch: Batch, numbers: Sequence[int], cluster: Cluster, progress: Progress, say: Say
-) -> Generator[Outcome, None, None]:
+) -> Generator[Outcome]:
     """Yield the outcomes of these items as workers finish them. If a worker dies, its files go to others."""
     with ExitStack() as stack:
         client = _connected(stack, cluster, len(numbers))

@@ -64,7 +64,7 @@ class Batch:
     def digest_of(self, item: ExportItem) -> str:
         return digest_of(self.digest, *map(_own_part, item.all_inputs))
 
-    def replacing(self, paths: Sequence[Path]) -> "Batch":
+    def replacing(self, paths: Sequence[Path]) -> Batch:
         return dataclasses.replace(self, plan=self.plan.replacing(paths))
 
 

@@ -62,14 +62,14 @@ class OutputRecord:
     placing: str = ""
 
     @classmethod
-    def read(cls, folder: Path, output: Path) -> "OutputRecord | None":
+    def read(cls, folder: Path, output: Path) -> OutputRecord | None:
         name = output.relative_to(folder)
         # The first release named a record by the output's stem.
         for key in (name, name.with_suffix("")):
             try:
                 saved = json.loads(_record_path(folder, key).read_bytes())
                 record = cls(**saved | {"outcome": _outcome(saved["outcome"])})
-            except (OSError, ValueError, KeyError, TypeError):
+            except OSError, ValueError, KeyError, TypeError:
                 continue
             if record.outcome.output == name.as_posix():
                 return record

@@ -21,7 +21,7 @@ def run_batch(
     progress: Progress = silent,
     say: Say = lambda note: None,
     summarised: Callable[[Path], object] = lambda path: None,
-) -> Generator[Outcome, None, None]:
+) -> Generator[Outcome]:
     """Yield each file's outcome as it comes. The summary is written even if the run is cut short."""
     check_summary(batch)
     if whole := batch.plan.whole:

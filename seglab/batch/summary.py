@@ -30,7 +30,7 @@ def write_summary(batch: Batch, outcomes: Sequence[Outcome], say: Say) -> Path:
     rows = _rows(batch, outcomes)
     try:
         _replace(path, rows, batch.plan.guard, say)
-    except (InputError, OSError):
+    except InputError, OSError:
         path = _free_name(path, "")
         with batch.plan.guard.open(path) as stream:
             write_rows(stream, rows)

@@ -24,7 +24,7 @@ from seglab.project.storage import SUFFIX, is_project, read_project
 SOME_FAILED = 1
 
 
-def _show_stage(bar: "tqdm[NoReturn]", stage: str, share: float) -> None:
+def _show_stage(bar: tqdm[NoReturn], stage: str, share: float) -> None:
     """Show in a terminal what is being done to the current file, since one can take minutes."""
     if sys.stderr.isatty() and bar.postfix != stage:
         bar.set_postfix_str(stage)

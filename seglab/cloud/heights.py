@@ -29,7 +29,7 @@ class Heights(NamedTuple):
     top: Array
     top_around: Array
 
-    def lowered(self, by: Array) -> "Heights":
+    def lowered(self, by: Array) -> Heights:
         return Heights(self.own - by, self.tolerance, self.bottom - by, self.top - by, self.top_around - by)
 
     def features(self, spacing: float, height_scale: float) -> dict[str, Array]:

@@ -1,13 +1,13 @@
 """Array types and small array helpers."""
 
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from seglab.core.errors import InputError
 
-Array: TypeAlias = NDArray[Any]
+type Array = NDArray[Any]
 
 MAX_CLASS_ID = 65535
 

@@ -3,13 +3,11 @@
 import threading
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 from weakref import WeakKeyDictionary
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-def cached(keep: int = 1) -> Callable[[Function], Function]:
+def cached[Function: Callable[..., Any]](keep: int = 1) -> Callable[[Function], Function]:
     """Keep a function's last `keep` results for each first argument, until that argument is freed.
 
     Callbacks among the other arguments are no part of the key. A second thread waits for a result that is

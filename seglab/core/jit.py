@@ -1,19 +1,17 @@
 """How hot loops are compiled."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 
 from seglab.core.kernel_cache import cache_on_disk
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
 # Everything in LLVM's fast-math set except the assumptions that NaN and infinity never occur.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 
 
-def kernel(function: Function) -> Function:
+def kernel[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile a loop that releases the GIL and is cached on disk.
 
     A kernel allocates nothing, so Numba's reference counting is off: it compiles and runs
@@ -27,7 +25,7 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
-def inline(function: Function) -> Function:
+def inline[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile a helper into the kernels that call it."""
     compiler = numba.njit(
         fastmath=_FAST_MATH, error_model="numpy", _nrt=False, forceinline=True, no_cpython_wrapper=True

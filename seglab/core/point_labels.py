@@ -37,7 +37,7 @@ class PointLabels:
         return array
 
     @staticmethod
-    def behind(values: object) -> "PointLabels | None":
+    def behind(values: object) -> PointLabels | None:
         """Return the labels that `as_array` made an array from, if it did."""
         return values.source if isinstance(values, _Classes) else None
 

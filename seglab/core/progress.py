@@ -1,11 +1,10 @@
 """Progress reports from slow steps."""
 
 from collections.abc import Callable
-from typing import TypeAlias
 
 # Takes what is being done and the share that is finished, or -1 if that is unknown.
 # To cancel, it raises `Cancelled`.
-Progress: TypeAlias = Callable[[str, float], None]
+type Progress = Callable[[str, float], None]
 
 
 class Cancelled(Exception):

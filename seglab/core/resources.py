@@ -6,7 +6,6 @@ import tomllib
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import TypeAlias
 
 import platformdirs
 
@@ -19,7 +18,7 @@ MANUAL = _DATA / "docs"
 SAMPLES = _DATA / "sample_data"
 
 # The weights of one kind of scene, by section and name.
-Profile: TypeAlias = dict[str, dict[str, float]]
+type Profile = dict[str, dict[str, float]]
 
 
 def state_folder() -> Path:

@@ -21,23 +21,23 @@ class RunLengths:
     values: Array
 
     @classmethod
-    def of(cls, labels: Array) -> "RunLengths":
+    def of(cls, labels: Array) -> RunLengths:
         flat = labels.ravel()
         last = np.append(np.flatnonzero(flat[1:] != flat[:-1]), len(flat) - 1)
         return cls((last + 1).astype(np.uint32), flat[last])
 
     @classmethod
-    def joined(cls, ends: Array, values: Array) -> "RunLengths":
+    def joined(cls, ends: Array, values: Array) -> RunLengths:
         """Return the encoding of runs whose neighbours may be equal."""
         last = np.append(values[1:] != values[:-1], True)
         return cls(ends[last].astype(np.uint32), values[last])
 
     @classmethod
-    def filled(cls, size: int, class_id: int) -> "RunLengths":
+    def filled(cls, size: int, class_id: int) -> RunLengths:
         return cls(np.array([size], np.uint32), np.array([class_id], np.uint16))
 
     @classmethod
-    def sparse(cls, elements: Array, values: Array, size: int) -> "RunLengths":
+    def sparse(cls, elements: Array, values: Array, size: int) -> RunLengths:
         """Return the encoding of some elements' values, which are in order. The others are 0."""
         ends = np.append(np.column_stack([elements, elements + 1]), size)
         values = np.append(np.column_stack([np.zeros_like(values), values]), values.dtype.type(0))
@@ -73,38 +73,38 @@ class RunLengths:
             flat[start:stop] = np.repeat(self.values[first : last + 1], lengths)
         return flat
 
-    def over(self, other: "RunLengths | None") -> "RunLengths":
+    def over(self, other: RunLengths | None) -> RunLengths:
         """Return these values, with `other` showing through where they are 0."""
         if other is None:
             return self
         ends, top, under = self._aligned(other)
         return RunLengths.joined(ends, np.where(top > 0, top, under))
 
-    def unlike(self, other: "RunLengths | None") -> "RunLengths":
+    def unlike(self, other: RunLengths | None) -> RunLengths:
         """Return these values where they differ from those of `other`, and 0 elsewhere."""
         if other is None:
             return self
         ends, own, others = self._aligned(other)
         return RunLengths.joined(ends, own * (own != others))
 
-    def where_empty(self, other: "RunLengths | None") -> "RunLengths":
+    def where_empty(self, other: RunLengths | None) -> RunLengths:
         """Return these values where `other` is 0, and 0 elsewhere."""
         if other is None:
             return self
         ends, own, others = self._aligned(other)
         return RunLengths.joined(ends, own * (others == 0))
 
-    def only(self, class_ids: Collection[int]) -> "RunLengths":
+    def only(self, class_ids: Collection[int]) -> RunLengths:
         return RunLengths.joined(self.ends, self.values * np.isin(self.values, list(class_ids)))
 
-    def renumbered(self, new_ids: Mapping[int, int]) -> "RunLengths":
+    def renumbered(self, new_ids: Mapping[int, int]) -> RunLengths:
         if self.ids.isdisjoint(new_ids):
             return self
         table = np.arange(MAX_CLASS_ID + 1, dtype=np.uint16)
         table[list(new_ids)] = list(new_ids.values())
         return RunLengths.joined(self.ends, table[self.values])
 
-    def spliced(self, start: int, values: Array) -> "RunLengths":
+    def spliced(self, start: int, values: Array) -> RunLengths:
         """Return a copy with the elements from `start` on replaced by `values`."""
         middle = RunLengths.of(values)
         before = int(np.searchsorted(self.ends, start)) + 1 if start else 0
@@ -114,7 +114,7 @@ class RunLengths:
             np.concatenate(ends), np.concatenate([self.values[:before], middle.values, self.values[after:]])
         )
 
-    def _aligned(self, other: "RunLengths") -> tuple[Array, Array, Array]:
+    def _aligned(self, other: RunLengths) -> tuple[Array, Array, Array]:
         """Return the ends of the runs of both, and the value of each in them."""
         ends = distinct(np.concatenate([self.ends, other.ends]))
         return ends, self.values[np.searchsorted(self.ends, ends)], other.values[np.searchsorted(other.ends, ends)]

@@ -7,11 +7,9 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
-Value = TypeVar("Value")
-
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+CORES = os.process_cpu_count() or 1
 POOL_NAME = "seglab-pool"
 # The main thread has helpers of its own, so that drawing never queues behind a solve.
 _main_pool, _background_pool = (ThreadPoolExecutor(max(CORES - 1, 1), POOL_NAME) for _ in range(2))
@@ -24,7 +22,7 @@ def yield_to_the_main_thread() -> None:
             os.nice(10)
 
 
-def together(tasks: Sequence[Callable[[], Value]]) -> list[Value]:
+def together[Value](tasks: Sequence[Callable[[], Value]]) -> list[Value]:
     """Run the tasks at once and return their results in order.
 
     The caller works through them too and never waits for a helper to start, so calls may
@@ -49,7 +47,7 @@ def together(tasks: Sequence[Callable[[], Value]]) -> list[Value]:
     return results
 
 
-def in_chunks(function: Callable[..., Value], count: int, *arguments: Any, grain: int = 20_000) -> list[Value]:
+def in_chunks[Value](function: Callable[..., Value], count: int, *arguments: Any, grain: int = 20_000) -> list[Value]:
     """Call `function(start, stop, *arguments)` over `range(count)`, in chunks of at least `grain`.
 
     The chunks do not depend on the machine, so neither does a result.

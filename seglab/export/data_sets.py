@@ -26,7 +26,7 @@ class Part:
     # Where its picture goes, if that must be written.
     picture: Path | None = None
     # Where both would be in the other splits.
-    others: tuple["Part", ...] = ()
+    others: tuple[Part, ...] = ()
 
     def paths(self, source: Path, suffix: str) -> list[Path]:
         pictures = [_with_ending(self.picture, own) for own in (source.suffix, ".png") if self.picture]

@@ -26,12 +26,12 @@ class Guard:
     how_to_replace: str = ""
 
     @classmethod
-    def of_inputs(cls, paths: Iterable[Path | None], how_to_replace: str = "") -> "Guard":
+    def of_inputs(cls, paths: Iterable[Path | None], how_to_replace: str = "") -> Guard:
         inputs = [path for path in paths if path is not None]
         inodes = frozenset(inode for path in inputs if (inode := _inode(path)))
         return cls(frozenset(path.resolve() for path in inputs), inodes, how_to_replace=how_to_replace)
 
-    def replacing(self, paths: Iterable[Path], *, even_inputs: bool = False, may_remove: bool = True) -> "Guard":
+    def replacing(self, paths: Iterable[Path], *, even_inputs: bool = False, may_remove: bool = True) -> Guard:
         """Return a guard that also allows these files to be replaced, for as long as they stay as they are."""
         stamps = {path.resolve(): stamp_of(path) for path in paths}
         inputs = self.replaceable_inputs | (frozenset(stamps) if even_inputs else frozenset())

@@ -151,7 +151,7 @@ class ExportPlan:
             for sidecar in sidecars_in_the_way(path, item.inputs.source.path)
         ]
 
-    def replacing(self, paths: Iterable[Path], *, even_inputs: bool = False) -> "ExportPlan":
+    def replacing(self, paths: Iterable[Path], *, even_inputs: bool = False) -> ExportPlan:
         return dataclasses.replace(self, guard=self.guard.replacing(paths, even_inputs=even_inputs))
 
     def destination(self, item: ExportItem, kind: str) -> tuple[Path, Format]:

@@ -100,7 +100,7 @@ def save(
     return written
 
 
-def _checked_objects(objects: Objects | ArrayLike, scene: Scene, named: "_Named") -> Objects:
+def _checked_objects(objects: Objects | ArrayLike, scene: Scene, named: _Named) -> Objects:
     """Return the objects, with classes from the labels that are being saved unless they have their own."""
     ids = objects.ids if isinstance(objects, Objects) else real_array(objects, "the objects")
     if ids.shape != scene.shape:
@@ -134,7 +134,7 @@ class _Named:
     moved: dict[int, int]
 
     @classmethod
-    def of(cls, scene: Scene, result: Result | ArrayLike, classes: Iterable[LabelClass]) -> "_Named":
+    def of(cls, scene: Scene, result: Result | ArrayLike, classes: Iterable[LabelClass]) -> _Named:
         if not isinstance(scene, Scene):
             raise InputError(f"expected a scene and then its result, not a {type(scene).__name__}")
         origin = result._origin if isinstance(result, Result) else None

@@ -23,7 +23,7 @@ class Sidecars:
     guard: Guard
 
     @classmethod
-    def plan(cls, raster: Path, georeference: Georeference | None, guard: Guard) -> "Sidecars":
+    def plan(cls, raster: Path, georeference: Georeference | None, guard: Guard) -> Sidecars:
         """Return the changes. Raise if another tool's sidecar would be lost, or would misplace the raster."""
         to_remove = own_sidecars_of(raster)
         guard = guard.replacing(to_remove)

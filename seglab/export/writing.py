@@ -97,5 +97,5 @@ def _remove(stale: Path, guard: Guard, export: Export) -> None:
         guard.remove(stale)
         for sidecar in sidecars:
             guard.replacing([sidecar]).remove(sidecar)
-    except (InputError, OSError):
+    except InputError, OSError:
         export.notes.append(f"{stale.name} is left from an earlier export, and is no part of this one")

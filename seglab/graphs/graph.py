@@ -33,11 +33,11 @@ class Graph:
     cache: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def from_edges(cls, size: int, heads: Any, tails: Any, weights: Any) -> "Graph":
+    def from_edges(cls, size: int, heads: Any, tails: Any, weights: Any) -> Graph:
         return cls(size, as_int32(heads), as_int32(tails), as_float32(weights))
 
     @classmethod
-    def from_matrix(cls, weights: Any) -> "Graph":
+    def from_matrix(cls, weights: Any) -> Graph:
         """Check a user's symmetric matrix. Its diagonal plays no part in a cut and is dropped."""
         try:
             matrix = scipy.sparse.csr_array(weights)
@@ -57,18 +57,18 @@ class Graph:
         edges = upper.tocoo()
         return cls.from_edges(matrix.shape[0], edges.row, edges.col, edges.data)
 
-    def reweighted(self, weights: Array) -> "Graph":
+    def reweighted(self, weights: Array) -> Graph:
         return Graph(self.size, self.heads, self.tails, as_float32(weights))
 
-    def joined(self, other: "Graph") -> "Graph":
+    def joined(self, other: Graph) -> Graph:
         """Return the sum of two graphs over the same nodes."""
         return concatenated(self.size, [self, other]).merged()
 
-    def merged(self) -> "Graph":
+    def merged(self) -> Graph:
         """Return the graph with repeated edges added together."""
         return merged_edges(self.size, self.heads, self.tails, self.weights)
 
-    def without(self, dropped: Array) -> "Graph":
+    def without(self, dropped: Array) -> Graph:
         """Return the same nodes, with no edge at those marked."""
         kept = ~(dropped[self.heads] | dropped[self.tails])
         return Graph(self.size, self.heads[kept], self.tails[kept], self.weights[kept])

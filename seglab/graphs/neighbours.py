@@ -47,7 +47,7 @@ def nearest_indices(
     return indices
 
 
-def _nearest_by_clusters(points: Array, count: int, report: "partial[None]") -> tuple[Array, Array]:
+def _nearest_by_clusters(points: Array, count: int, report: partial[None]) -> tuple[Array, Array]:
     """Return the nearest by matrix products. In a large set, each point probes only its nearest clusters."""
     size = len(points)
     indices, squares = np.full((size, count), -1, np.int32), np.full((size, count), np.inf, np.float32)

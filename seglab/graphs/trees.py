@@ -26,7 +26,7 @@ class Trees:
     children: Array
 
     @classmethod
-    def grown(cls, examples: Array, labels: Array, weights: Array, classes: int, count: int, tries: int) -> "Trees":
+    def grown(cls, examples: Array, labels: Array, weights: Array, classes: int, count: int, tries: int) -> Trees:
         """Return trees that are grown until each leaf is pure. Each split is the best of so many seeded `tries`."""
         shape = count, 2 * len(examples)
         trees = cls(classes, np.zeros(shape, np.int32), np.zeros(shape, np.float32), np.zeros(shape, np.int32))

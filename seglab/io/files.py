@@ -43,7 +43,7 @@ def reading(path: Path, what: str, *, may_be_empty: bool = False) -> Iterator[No
         raise kind(text if text.startswith(str(path)) else f"{path}: {text}") from error
     except MemoryError as error:
         raise InputError(f"{path}: there is not enough memory to read it") from error
-    except (Cancelled, KeyboardInterrupt, SystemExit, GeneratorExit):
+    except Cancelled, KeyboardInterrupt, SystemExit, GeneratorExit:
         raise
     except BaseException as error:  # A panic in a Rust library is not an Exception.
         raise InputError(f"{path}: damaged, or not {what} ({one_line(error)[:200]})") from error

@@ -90,7 +90,7 @@ class Export:
     rows: Array | None = None
     # The class to write, in a format that has a file for each.
     class_id: int = 0
-    objects: "Objects | None" = None
+    objects: Objects | None = None
     # For COCO: outlines in place of run lengths.
     polygons: bool = False
     # When it is part of a data set: the classes of the whole set, and the source file's name within it.

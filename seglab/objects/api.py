@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,8 +19,6 @@ from seglab.objects.selecting import selected
 from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.result import Result
 from seglab.scenes.scene import Scene, check_scene
-
-Choice = TypeVar("Choice")
 
 
 def find_objects(
@@ -130,7 +127,7 @@ def select_object(
     return mask.reshape(scene.shape)
 
 
-def _for_class(choice: Choice | Mapping[int, Choice], class_id: int, default: Choice) -> Choice:
+def _for_class[Choice](choice: Choice | Mapping[int, Choice], class_id: int, default: Choice) -> Choice:
     return choice.get(class_id, default) if isinstance(choice, Mapping) else choice
 
 

@@ -94,7 +94,7 @@ class Objects:
     def class_of(self, object_id: int) -> int:
         return int(self.class_ids[np.searchsorted(self.row_ids, object_id)])
 
-    def ids_kept_from(self, earlier: "Objects", object_ids: Collection[int]) -> list[int]:
+    def ids_kept_from(self, earlier: Objects, object_ids: Collection[int]) -> list[int]:
         """Return those of some `earlier` ids that are still in the same place. A freed id may be reused."""
         elements = earlier.elements_of(object_ids)
         ids = self.ids.ravel()[elements]

@@ -25,7 +25,7 @@ class Scores:
     # For each class of the truth.
     iou: dict[int, float]
     # The same without the elements that the user labelled; None if that leaves none.
-    unseeded: "Scores | None" = None
+    unseeded: Scores | None = None
 
     @property
     def mean_iou(self) -> float:

@@ -5,7 +5,7 @@ import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any
 
 from seglab.base.options import ModelOptions, Switches
 from seglab.base.preset import Role
@@ -24,9 +24,9 @@ USUAL_REGIONS = 4
 PRESET_OPTIONS = tuple(name for preset in PRESETS.values() for name in preset.options)
 
 # The value of a graph, model or solver setting.
-OptionValue: TypeAlias = bool | int | float | str
+type OptionValue = bool | int | float | str
 # For a class id, its lowest and highest share of the elements, or its exact share.
-SizeRanges: TypeAlias = Mapping[int, tuple[float, float] | float]
+type SizeRanges = Mapping[int, tuple[float, float] | float]
 
 
 @dataclass(frozen=True)
@@ -104,18 +104,18 @@ class Settings:
         )
         return self.graph.changes() | self.model.changes() | self.switches.changes() | own
 
-    def with_solver(self, solver: str) -> "Settings":
+    def with_solver(self, solver: str) -> Settings:
         """Return these settings under another solver, which starts from its own defaults."""
         if solver == self.solver:
             return self
         return dataclasses.replace(self, solver=solver, options=self.shared_options())
 
-    def as_published(self, published: bool) -> "Settings":
+    def as_published(self, published: bool) -> Settings:
         """Return these settings with all of seglab's additions off, or all on."""
         options = {name: value for name, value in self.options.items() if name not in Switches.descriptions()}
         return dataclasses.replace(self, options={**options, "published": published})
 
-    def for_kind(self, kind: str) -> "Settings":
+    def for_kind(self, kind: str) -> Settings:
         """Return these settings without those for other kinds of scene. A project's settings serve all its files."""
         refused, presets = KINDS[kind].refused_settings, KINDS[kind].presets
         options = {name: value for name, value in self.options.items() if name not in refused}

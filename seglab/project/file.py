@@ -122,7 +122,7 @@ class ProjectFile:
             self.sha256 = outline.sha256
         return changed
 
-    def copy(self) -> "ProjectFile":
+    def copy(self) -> ProjectFile:
         layers = {name: Layer(layer.size, layer.runs()) for name, layer in self.layers.items()}
         return dataclasses.replace(self, view=dict(self.view), layers=layers)
 

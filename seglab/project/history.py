@@ -3,13 +3,12 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TypeAlias
 
 from seglab.project.file import ProjectFile
 from seglab.project.labels import StoredLabels
 
 # Reverses one change, and returns what reverses that again.
-Undo: TypeAlias = Callable[[], "Undo"]
+type Undo = Callable[[], "Undo"]
 
 _KEPT_STEPS = 500
 _KEPT_LABEL_BYTES = 128 * 2**20

@@ -50,7 +50,7 @@ class ProjectInputs:
         self.without_objects = frozenset(entry.id for entry in project.classes if entry.is_background)
         self._settings_digests: dict[tuple[str, bool], str] = {}
 
-    def of(self, file: ProjectFile, renewal: Renewal = Renewal.PREDICTIONS) -> "Inputs":
+    def of(self, file: ProjectFile, renewal: Renewal = Renewal.PREDICTIONS) -> Inputs:
         marks = {name: runs for name in MARK_LAYERS if (runs := file.runs(name))}
         stands = file.shows_label_file and not (file.is_painted or "start" in marks)
         return Inputs(

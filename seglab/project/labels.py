@@ -25,7 +25,7 @@ class Fingerprint:
     settings: str = ""
     teaching: str = ""
 
-    def carried(self, before: "Fingerprint", after: "Fingerprint") -> "Fingerprint":
+    def carried(self, before: Fingerprint, after: Fingerprint) -> Fingerprint:
         """Return the fingerprint after an edit that updated the labels itself: each part that matched still does."""
         parts = zip(*map(dataclasses.astuple, (self, before, after)))
         return Fingerprint(*(new if own == old else own for own, old, new in parts))
@@ -42,7 +42,7 @@ class SolveReport:
     parameters: Mapping[int, list[float]]
 
     @classmethod
-    def of(cls, result: Result, solver: str) -> "SolveReport":
+    def of(cls, result: Result, solver: str) -> SolveReport:
         parameters = {int(class_id): values.tolist() for class_id, values in result.parameters.items()}
         return cls(solver, result.history[-1], bool(result.converged), parameters)
 
@@ -75,10 +75,10 @@ class StoredLabels:
     reproducible: bool = False
     erased: Erased | None = None
 
-    def with_runs(self, runs: RunLengths) -> "StoredLabels":
+    def with_runs(self, runs: RunLengths) -> StoredLabels:
         return self if runs is self.runs else dataclasses.replace(self, runs=runs, reproducible=False)
 
-    def mended_from(self, fresh: "StoredLabels") -> "StoredLabels":
+    def mended_from(self, fresh: StoredLabels) -> StoredLabels:
         """Return `fresh`; or, if only touch-ups were erased since these labels, these with `fresh` in those places."""
         if self.erased is None or (self.erased.marks, self.sha256) != (fresh.fingerprint.marks, fresh.sha256):
             return fresh
@@ -86,7 +86,7 @@ class StoredLabels:
         fingerprint = dataclasses.replace(self.fingerprint, marks=self.erased.marks)
         return dataclasses.replace(self.with_runs(runs), fingerprint=fingerprint, erased=None)
 
-    def renumbered(self, new_ids: Mapping[int, int]) -> "StoredLabels":
+    def renumbered(self, new_ids: Mapping[int, int]) -> StoredLabels:
         labels = self.with_runs(self.runs.renumbered(new_ids))
         if labels is self or self.report is None:
             return labels

@@ -45,7 +45,7 @@ class Project(ProjectContents):
         self.current = self.files[0]
 
     @classmethod
-    def blank(cls) -> "Project":
+    def blank(cls) -> Project:
         """Return a project with a placeholder for a file, for where only classes and settings are needed."""
         return cls([ProjectFile(Path())])
 
@@ -53,7 +53,7 @@ class Project(ProjectContents):
         """Return a snapshot of what a file's labels depend on. For many files, one `ProjectInputs` is quicker."""
         return ProjectInputs(self).of(file, renewal)
 
-    def copy(self) -> "Project":
+    def copy(self) -> Project:
         """Return a copy that another thread can use while editing goes on."""
         copy = dataclasses.replace(self, files=[file.copy() for file in self.files], history=History())
         if self.current in self.files:

@@ -31,11 +31,11 @@ class Autosave:
             self._lock.acquire(timeout=0)
         except Timeout:
             raise
-        except (OSError, NotImplementedError):
+        except OSError, NotImplementedError:
             self._claim_without_lock()
 
     @classmethod
-    def abandoned(cls) -> list["Autosave"]:
+    def abandoned(cls) -> list[Autosave]:
         """Return the autosaves whose windows are gone, newest first. The caller must close each."""
         found = []
         paths = (state_folder() / "recovery").glob("*")
@@ -75,6 +75,6 @@ def _is_in_use(owner: Path, autosave: Path) -> bool:
             written = max(path.stat().st_mtime for path in (owner, autosave) if path.exists())
             return time.time() - written < _IDLE_SECONDS
         os.kill(int(process), 0)
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return False
     return True

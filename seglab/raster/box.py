@@ -16,27 +16,27 @@ class Box(NamedTuple):
     right: int
 
     @classmethod
-    def round(cls, centre: Array, sides: Array | float, shape: tuple[int, ...]) -> "Box":
+    def round(cls, centre: Array, sides: Array | float, shape: tuple[int, ...]) -> Box:
         """Return the box round a centre, as far as it lies in an image of some shape."""
         low = np.maximum(np.floor(centre - sides / 2), 0)
         high = np.minimum(np.ceil(centre + sides / 2), shape)
         return cls(*map(int, low), *map(int, high))
 
     @classmethod
-    def tiles(cls, shape: tuple[int, ...], side: int) -> list["Box"]:
+    def tiles(cls, shape: tuple[int, ...], side: int) -> list[Box]:
         corners = [(top, left) for top in range(0, shape[0], side) for left in range(0, shape[1], side)]
         return [cls(top, left, top + side, left + side).within(shape) for top, left in corners]
 
-    def within(self, shape: tuple[int, ...]) -> "Box":
+    def within(self, shape: tuple[int, ...]) -> Box:
         return Box(max(self.top, 0), max(self.left, 0), min(self.bottom, shape[0]), min(self.right, shape[1]))
 
-    def padded(self, margin: int) -> "Box":
+    def padded(self, margin: int) -> Box:
         return Box(self.top - margin, self.left - margin, self.bottom + margin, self.right + margin)
 
-    def seen_from(self, outer: "Box") -> "Box":
+    def seen_from(self, outer: Box) -> Box:
         return Box(self.top - outer.top, self.left - outer.left, self.bottom - outer.top, self.right - outer.left)
 
-    def halves(self) -> tuple["Box", "Box"]:
+    def halves(self) -> tuple[Box, Box]:
         middle = (self.left + self.right) // 2
         return self._replace(right=middle), self._replace(left=middle)
 

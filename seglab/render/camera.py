@@ -46,23 +46,23 @@ class OrbitCamera:
         across = [scale * (self.zoom * row + side / 2 * divisor) for row, side in zip(rows, size)]
         return np.array([*across, rows[2], divisor], np.float32)
 
-    def panned(self, dx: float, dy: float) -> "OrbitCamera":
+    def panned(self, dx: float, dy: float) -> OrbitCamera:
         return replace(self, pivot=tuple((self.pivot - np.array([dx, dy, 0]) @ self.axes() / self.zoom).tolist()))
 
-    def zoomed(self, factor: float, dx: float, dy: float) -> "OrbitCamera":
+    def zoomed(self, factor: float, dx: float, dy: float) -> OrbitCamera:
         return replace(self.panned(-dx, -dy), zoom=min(max(self.zoom * factor, 1e-12), 1e12)).panned(dx, dy)
 
-    def orbited(self, dx: float, dy: float) -> "OrbitCamera":
+    def orbited(self, dx: float, dy: float) -> OrbitCamera:
         elevation = min(max(self.elevation + 0.4 * dy, -90), 90)
         return replace(self, azimuth=(self.azimuth - 0.4 * dx) % 360, elevation=elevation)
 
-    def focused(self, point: Array) -> "OrbitCamera":
+    def focused(self, point: Array) -> OrbitCamera:
         """Return the same picture with the pivot slid to a point's depth, so that zooming approaches that point."""
         forward = self.axes()[2]
         depth = float(forward @ (point - self.pivot))
         zoom = self.zoom / max(1 + depth * self.zoom / FOCAL_LENGTH * self.perspective, 0.01)
         return replace(self, pivot=tuple((self.pivot + depth * forward).tolist()), zoom=zoom)
 
-    def pivoted(self, point: Array) -> "OrbitCamera":
+    def pivoted(self, point: Array) -> OrbitCamera:
         """Return the camera centred on a point, which keeps its distance from the eye."""
         return replace(self.focused(point), pivot=tuple(point.tolist()))

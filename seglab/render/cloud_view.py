@@ -64,11 +64,11 @@ class CloudView(View):
         self._bounds = np.array([[extreme(column) for column in offsets.T] for extreme in (np.min, np.max)])
 
     @classmethod
-    def of(cls, scene: Cloud, choices: ViewChoices, progress: Progress) -> "CloudView":
+    def of(cls, scene: Cloud, choices: ViewChoices, progress: Progress) -> CloudView:
         return cls(scene, CloudColouring(scene))
 
     @classmethod
-    def at_a_glance(cls, scene: Cloud) -> "CloudView":
+    def at_a_glance(cls, scene: Cloud) -> CloudView:
         rows = np.arange(scene.size) if scene.shown is None else np.flatnonzero(scene.shown)
         few = scene.crop((rows[:: 1 + len(rows) // _THUMBNAIL_POINTS],)) if len(rows) else scene
         view = cls(few, CloudColouring(few))

@@ -29,10 +29,10 @@ class FlatCamera:
     y: float
     zoom: float
 
-    def panned(self, dx: float, dy: float) -> "FlatCamera":
+    def panned(self, dx: float, dy: float) -> FlatCamera:
         return replace(self, x=self.x - dx / self.zoom, y=self.y - dy / self.zoom)
 
-    def zoomed(self, factor: float, dx: float, dy: float) -> "FlatCamera":
+    def zoomed(self, factor: float, dx: float, dy: float) -> FlatCamera:
         return replace(self.panned(-dx, -dy), zoom=min(max(self.zoom * factor, 1e-3), 1000)).panned(dx, dy)
 
     def corner(self, size: Size) -> Array:
@@ -52,7 +52,7 @@ class ImageView(View):
             self._levels.append(_halved(self._levels[-1]))
 
     @classmethod
-    def of(cls, scene: Image, choices: ViewChoices, progress: Progress) -> "ImageView":
+    def of(cls, scene: Image, choices: ViewChoices, progress: Progress) -> ImageView:
         return cls(scene, choices.display)
 
     def fitted(self, size: Size, camera: FlatCamera | None = None) -> FlatCamera:

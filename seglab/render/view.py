@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar
 
 from seglab.core.arrays import Array
 from seglab.core.progress import Progress, silent
@@ -11,7 +11,7 @@ from seglab.render.regions import Region
 from seglab.scenes.display import Display
 
 # Width and height of the canvas, in the logical pixels that cameras and regions use.
-Size: TypeAlias = tuple[int, int]
+type Size = tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +54,10 @@ class View(ABC):
 
     @classmethod
     @abstractmethod
-    def of(cls, scene: Any, choices: ViewChoices, progress: Progress) -> "View": ...
+    def of(cls, scene: Any, choices: ViewChoices, progress: Progress) -> View: ...
 
     @classmethod
-    def at_a_glance(cls, scene: Any) -> "View":
+    def at_a_glance(cls, scene: Any) -> View:
         """Return a view that is quick to make, for a thumbnail."""
         return cls.of(scene, ViewChoices(), silent)
 

@@ -20,7 +20,7 @@ class LayoutView(CloudView):
     is_layout = True
 
     @classmethod
-    def of(cls, scene: Table | Network, choices: ViewChoices, progress: Progress) -> "LayoutView":  # type: ignore[override]
+    def of(cls, scene: Table | Network, choices: ViewChoices, progress: Progress) -> LayoutView:  # type: ignore[override]
         points = Cloud(embedding_of(scene, choices.dimensions, progress))
         return cls(points, Colouring(scene), flat=choices.dimensions == 2)
 

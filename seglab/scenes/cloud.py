@@ -103,7 +103,7 @@ class Cloud(Scene):
         self.scale: CloudScale | None = None
 
     @classmethod
-    def from_open3d(cls, geometry: Any) -> "Cloud":
+    def from_open3d(cls, geometry: Any) -> Cloud:
         """Return a cloud of an Open3D point cloud's points, or of a mesh's vertices; legacy or tensor."""
         legacy = geometry.to_legacy() if hasattr(geometry, "to_legacy") else geometry
         prefix = "vertex_" if hasattr(legacy, "vertices") else ""
@@ -168,11 +168,11 @@ class Cloud(Scene):
         return np.column_stack([np.clip(np.nan_to_num(band) * scale + 0.5, 0, 255).astype(np.uint8) for band in bands])
 
     @cached_property
-    def sample(self) -> "Cloud":
+    def sample(self) -> Cloud:
         """Evenly spaced rows, from which the origin and the ranges of the signals are judged."""
         return self.crop((self.sample_rows(),))
 
-    def crop(self, region: Region) -> "Cloud":
+    def crop(self, region: Region) -> Cloud:
         part = Cloud(self.xyz[region], {name: values[region] for name, values in self.fields.items()})
         part.proportions = self.proportions
         if self.ignored is not None and self.shown is self.valid:

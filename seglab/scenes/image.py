@@ -4,7 +4,7 @@ import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol, Self, TypeAlias, runtime_checkable
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ MAX_PIXELS = 250_000_000
 MAX_BANDS = 512
 
 # Returns the values of the pixels at a NumPy index, bands last.
-Bands: TypeAlias = Callable[[Any], Array]
+type Bands = Callable[[Any], Array]
 
 
 @dataclass(frozen=True)

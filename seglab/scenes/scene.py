@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ClassVar, Protocol, TypeAlias
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 
 # A NumPy index into an array of a scene's shape: a slice for each axis, or the rows of a cloud or table in order.
-Region: TypeAlias = tuple[slice | Array, ...]
+type Region = tuple[slice | Array, ...]
 
 
 class SparseMatrix(Protocol):
@@ -22,7 +22,7 @@ class SparseMatrix(Protocol):
     def toarray(self) -> Array: ...
 
 
-Matrix: TypeAlias = ArrayLike | SparseMatrix
+type Matrix = ArrayLike | SparseMatrix
 
 
 class Scene(ABC):
@@ -60,7 +60,7 @@ class Scene(ABC):
     kind: ClassVar[str]
     element_name: ClassVar[str]
     # What `prepare` does. The table of kinds, which lies above this package, fills it in.
-    preparer: ClassVar[Callable[["Scene"], object]] = lambda _: None
+    preparer: ClassVar[Callable[[Scene], object]] = lambda _: None
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.shape = shape
@@ -96,7 +96,7 @@ class Scene(ABC):
         """The scene in words, such as "an image of 3 bands". A lesson suits the scenes that are described alike."""
 
     @abstractmethod
-    def crop(self, region: Region) -> "Scene":
+    def crop(self, region: Region) -> Scene:
         """Return a scene of the same kind that holds only the elements of a region."""
 
     @abstractmethod

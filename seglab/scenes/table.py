@@ -68,7 +68,7 @@ class Table(Scene):
         is_unnamed = all(re.fullmatch(r"column \d+", name) for name in names)
         return () if is_unnamed or len(set(names)) < len(names) else names
 
-    def crop(self, region: Region) -> "Table":
+    def crop(self, region: Region) -> Table:
         return Table(self.features[region], self.columns)
 
     def facts(self) -> dict[str, Any]:
@@ -119,7 +119,7 @@ class Network(Scene):
     def description(self) -> str:
         return "a network"
 
-    def crop(self, region: Region) -> "Network":
+    def crop(self, region: Region) -> Network:
         nodes = np.arange(self.size)[region]
         return Network(self.weights[nodes][:, nodes], self.names and [self.names[node] for node in nodes])
 

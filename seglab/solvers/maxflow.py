@@ -47,7 +47,7 @@ def maxflow(problem: Problem, parameters: MaxflowParameters) -> Iterator[Iterate
     return minimise(problem, parameters, partial(flow_for, problem, parameters))
 
 
-def flow_for(problem: Problem, parameters: MaxflowParameters, reduced: Reduced) -> "Flow | Lagrangian":
+def flow_for(problem: Problem, parameters: MaxflowParameters, reduced: Reduced) -> Flow | Lagrangian:
     return (Lagrangian if problem.published else Flow)(reduced, parameters.augmentation)
 
 

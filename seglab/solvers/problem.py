@@ -29,7 +29,7 @@ class Sizes:
     def missed(self, sizes: Array) -> float:
         return float((np.maximum(self.low - sizes, 0) + np.maximum(sizes - self.high, 0)).sum())
 
-    def less(self, taken: Array) -> "Sizes":
+    def less(self, taken: Array) -> Sizes:
         """Return the bounds on what remains once `taken` is settled."""
         return Sizes(self.low - taken, self.high - taken, self.penalty)
 

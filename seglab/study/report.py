@@ -20,7 +20,7 @@ class ReportPaths(NamedTuple):
     curves: Path
 
     @classmethod
-    def of(cls, path: Path) -> "ReportPaths":
+    def of(cls, path: Path) -> ReportPaths:
         suffix = path.suffix.lower()
         stem = path.stem if suffix in (*FIGURE_SUFFIXES, ".csv") else path.name
         figure = path if suffix in FIGURE_SUFFIXES else path.with_name(f"{stem}.png")

@@ -19,7 +19,7 @@ class Columns:
     count: int
 
     @classmethod
-    def over(cls, xyz: Array, width: float) -> "Columns":
+    def over(cls, xyz: Array, width: float) -> Columns:
         """Return the columns of a grid through the origin, so that overlapping tiles have the same ones."""
         index = np.empty(len(xyz), np.int32)
         slots = np.full(1 << (2 * len(xyz)).bit_length(), -1, np.int32)

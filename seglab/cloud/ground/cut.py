@@ -59,7 +59,7 @@ class GroundCut:
     ledges: Array
 
     @classmethod
-    def of(cls, points: Array, tilts: Array) -> "GroundCut":
+    def of(cls, points: Array, tilts: Array) -> GroundCut:
         """Return the cut of some points. `tilts` run from 0 on a level surface to 1 on an upright one."""
         neighbours, distances = neighbours_in_plan(points, _NEIGHBOURS)
         tasks: list[Callable[[], Any]] = [

@@ -113,7 +113,7 @@ class Editor(Service):
             touch_up = self.touch_up or session.settings.model.everywhere
             if self.begin("Take region", touch_up=touch_up):
                 view = session.viewport.view
-                batches = map(view.shown if view else np.asarray, _batches(members))
+                batches = (view.shown(batch) if view else batch for batch in _batches(members))
                 self._add(self._painting(batches, self.class_id, touch_up))
                 self.end()
 

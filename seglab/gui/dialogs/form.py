@@ -1,17 +1,13 @@
 """A dialog of labelled rows, which stays open while its contents are refused."""
 
-from typing import Generic, TypeVar
-
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QWidget
 
 from seglab.core.errors import InputError
 from seglab.gui.widgets.controls import STRETCH, column, plain_label
 from seglab.gui.widgets.messages import sentence
 
-Choice = TypeVar("Choice")
 
-
-class FormDialog(QDialog, Generic[Choice]):
+class FormDialog[Choice](QDialog):
     def __init__(self, parent: QWidget, title: str, verb: str) -> None:
         super().__init__(parent)
         self.setWindowTitle(title)

@@ -51,7 +51,7 @@ class Warmup:
         for child in self._children:
             child.kill()
 
-    def _listen(self, child: "subprocess.Popen[str]", jobs: Sequence[Callable[[], None]]) -> None:
+    def _listen(self, child: subprocess.Popen[str], jobs: Sequence[Callable[[], None]]) -> None:
         with child:
             reports = (line for line in child.stdout or () if line.strip() == warmup_jobs.FINISHED)
             for job in jobs:

@@ -13,7 +13,7 @@ from seglab.core.threads import yield_to_the_main_thread
 
 
 class Job:
-    def __init__(self, worker: "Worker", work: Callable[["Job"], Any], failed: Callable[[BaseException], None]) -> None:
+    def __init__(self, worker: Worker, work: Callable[[Job], Any], failed: Callable[[BaseException], None]) -> None:
         self._worker, self.work, self.failed = worker, work, failed
         # A superseded job finishes what its successor needs too. An abandoned one stops at once.
         self.superseded = self.abandoned = False

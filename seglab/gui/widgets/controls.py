@@ -2,7 +2,6 @@
 
 import html
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
 
 from PySide6.QtCore import QObject, Qt, QTimer
 from PySide6.QtGui import QAction, QImage
@@ -26,10 +25,6 @@ from PySide6.QtWidgets import (
 
 from seglab.core.arrays import Array
 
-Widget = TypeVar("Widget", bound=QWidget)
-Button = TypeVar("Button", bound=QAbstractButton)
-Ranged = TypeVar("Ranged", QSlider, QSpinBox)
-Layout = TypeVar("Layout", bound=QBoxLayout)
 Slot = Callable[..., object]
 Margins = tuple[int, int, int, int]
 NO_MARGINS = (0, 0, 0, 0)
@@ -73,7 +68,7 @@ def tooltip(text: str) -> str:
     return f"<qt>{html.escape(text)}</qt>"
 
 
-def with_tip(widget: Widget, tip: str) -> Widget:
+def with_tip[Widget: QWidget](widget: Widget, tip: str) -> Widget:
     widget.setToolTip(tip and tooltip(tip))
     return widget
 
@@ -98,7 +93,7 @@ def action_button(action: QAction) -> QToolButton:
     return button
 
 
-def triggering(action: QAction, button: Button) -> Button:
+def triggering[Button: QAbstractButton](action: QAction, button: Button) -> Button:
     """Return a button that stands for an action, but keeps its own look."""
     button.setToolTip(action.toolTip())
     button.clicked.connect(action.trigger)
@@ -144,7 +139,7 @@ def image_of(picture: Array) -> QImage:
     return QImage(picture.data, picture.shape[1], len(picture), QImage.Format.Format_RGB32)
 
 
-def _filled(
+def _filled[Layout: QBoxLayout](
     layout: Layout, parts: Iterable[Part], grow: QWidget | None, margins: Margins | None, spacing: int
 ) -> Layout:
     for part in parts:
@@ -162,14 +157,14 @@ def _filled(
     return layout
 
 
-def _clickable(button: Button, text: str, clicked: Slot | None, tip: str) -> Button:
+def _clickable[Button: QAbstractButton](button: Button, text: str, clicked: Slot | None, tip: str) -> Button:
     button.setText(text)
     if clicked:
         button.clicked.connect(clicked)
     return with_tip(button, tip)
 
 
-def _ranged(field: Ranged, low: int, high: int, changed: Slot | None, tip: str) -> Ranged:
+def _ranged[Ranged: (QSlider, QSpinBox)](field: Ranged, low: int, high: int, changed: Slot | None, tip: str) -> Ranged:
     field.setRange(low, high)
     if changed:
         field.valueChanged.connect(changed)

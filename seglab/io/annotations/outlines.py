@@ -99,7 +99,7 @@ def uncovered(
     """
 
     def by_columns(elements: Array) -> Array:
-        return np.sort(elements % shape[1] * shape[0] + elements // shape[1])
+        return np.sort(np.ravel_multi_index(np.divmod(elements, shape[1]), shape, order="F"))
 
     under, own = elements_of(*np.array(extras["under"])), by_columns(own)
     is_freed = np.isin(under, by_columns(freed))

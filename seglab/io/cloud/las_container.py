@@ -46,7 +46,7 @@ class ExtraField:
     start: int
 
     @classmethod
-    def new(cls, name: str, data_type: int, start: int, options: int = 0) -> "ExtraField":
+    def new(cls, name: str, data_type: int, start: int, options: int = 0) -> ExtraField:
         return cls(struct.pack("<2xBB32s156x", data_type, options, name.encode()), start)
 
     @property
@@ -81,7 +81,7 @@ class Container:
     record_size: int
 
     @classmethod
-    def read(cls, path: Path) -> "Container":
+    def read(cls, path: Path) -> Container:
         """Read a file's container, checking every count and offset against the size of the file."""
         size = path.stat().st_size
         with path.open("rb") as stream:
@@ -151,7 +151,7 @@ class Container:
             name = f"seglab_{name}"
         return fields.get(name) or ExtraField.new(name, data_types[0], self.record_size)
 
-    def with_field(self, field: ExtraField) -> "Container":
+    def with_field(self, field: ExtraField) -> Container:
         """Return a copy with this extra field. All are described in one VLR, as readers use only the first."""
         fields = self.extra_fields()
         if field in fields and sum(_owner(record) == _EXTRA_BYTES for record in self.vlrs) == 1:
@@ -160,7 +160,7 @@ class Container:
         vlrs = (*(record for record in self.vlrs if _owner(record) != _EXTRA_BYTES), _vlr(*_EXTRA_BYTES, described))
         return replace(self, vlrs=vlrs, record_size=max(self.record_size, field.end))
 
-    def for_subset(self, xyz: Array, return_numbers: Array) -> "Container":
+    def for_subset(self, xyz: Array, return_numbers: Array) -> Container:
         """Return a copy whose header has the counts and bounds of a subset of the points."""
         header, returns = bytearray(self.header), np.bincount(return_numbers, minlength=16)[1:]
         if any(header[107:111]):

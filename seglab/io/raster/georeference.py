@@ -42,7 +42,7 @@ class Placement:
     rpc: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, dataset: Any) -> "Placement":
+    def of(cls, dataset: Any) -> Placement:
         points, points_crs = dataset.gcps
         crs = dataset.crs or points_crs
         return cls(
@@ -63,11 +63,11 @@ class Placement:
 
         return [GroundControlPoint(row, column, *place) for column, row, *place in self.control_points]
 
-    def contradicts(self, other: "Placement") -> bool:
+    def contradicts(self, other: Placement) -> bool:
         """True if this gives a position or a coordinate system that `other` does not."""
         return not other.includes(self)
 
-    def includes(self, other: "Placement") -> bool:
+    def includes(self, other: Placement) -> bool:
         """True if this says all that `other` does, up to rounding."""
         from rasterio.crs import CRS
 
@@ -79,7 +79,7 @@ class Placement:
                 return False
         return not other.rpc or self.rpc == other.rpc
 
-    def turned(self, stored_from_upright: Array) -> "Placement":
+    def turned(self, stored_from_upright: Array) -> Placement:
         """Return the placement of the upright image. GDAL places pixels as stored, but exports are upright."""
         transform = None if self.matrix is None else tuple((self.matrix @ stored_from_upright).ravel())
         points = tuple(
@@ -147,7 +147,7 @@ def _is_own(auxiliary: bytes) -> bool:
         written = _placement_of(items.get("SEGLAB_SRS", ""), items.get("SEGLAB_GEOTRANSFORM", ""))
         # Files from version 0.3 have no copy of the position.
         return written == Placement() or (now.includes(written) and written.includes(now))
-    except (ElementTree.ParseError, ValueError):
+    except ElementTree.ParseError, ValueError:
         return False
 
 

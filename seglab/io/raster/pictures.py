@@ -115,7 +115,7 @@ def own_mark_of(path: Path) -> str | None:
     try:
         with _opened(path) as picture:
             return picture.info.get(OWN_KEY)
-    except (InputError, OSError):
+    except InputError, OSError:
         return None
 
 

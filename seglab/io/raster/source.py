@@ -24,7 +24,7 @@ class RasterSource:
     is_turned: bool = False
 
     @classmethod
-    def of(cls, scene: Scene) -> "RasterSource":
+    def of(cls, scene: Scene) -> RasterSource:
         return scene.source if isinstance(scene.source, RasterSource) else cls()
 
     def calibration(self, page: int) -> Calibration:
@@ -65,7 +65,7 @@ class StoredRaster:
         try:
             with gdal.opened(path) as dataset:
                 valid = gdal.valid_pixels_of(dataset)
-        except (OSError, ValueError):
+        except OSError, ValueError:
             self.notes.append("its mask could not be read, so pixels with no data may be labelled")
         else:
             self.valid = self.valid if valid is None else valid

@@ -66,7 +66,7 @@ class TiffWindows:
 
     @classmethod
     @contextmanager
-    def opened(cls, path: Path) -> Iterator["TiffWindows"]:
+    def opened(cls, path: Path) -> Iterator[TiffWindows]:
         with (
             gdal.quietly() as rasterio,
             rasterio.Env(GDAL_CACHEMAX=_CACHE_MEGABYTES << 20),

@@ -54,7 +54,7 @@ def read_matrix_market(path: Path, request: Request) -> Network:
     require_bytes(entries, path.stat().st_size, f"its {entries:,} entries")
     if max(rows, columns) > MAX_NODES:
         raise InputError(f"{max(rows, columns):,} nodes is more than the limit of {MAX_NODES:,}")
-    return network_from(scipy.io.mmread(path))
+    return network_from(scipy.io.mmread(path, spmatrix=False))
 
 
 def read_edge_list(path: Path, request: Request) -> Network:

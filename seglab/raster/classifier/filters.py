@@ -29,7 +29,7 @@ class Columns:
     powers: Array
 
     @classmethod
-    def of(cls, channels: int, levels: Iterable[int]) -> "Columns":
+    def of(cls, channels: int, levels: Iterable[int]) -> Columns:
         rows = []
         for level in levels:
             own = [(f"channel {channel}", channel, 1.0) for channel in range(channels)]

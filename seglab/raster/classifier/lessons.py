@@ -63,7 +63,7 @@ class _Distances:
     missing: float
 
     @classmethod
-    def of(cls, sample: Array, seen: Array) -> "_Distances":
+    def of(cls, sample: Array, seen: Array) -> _Distances:
         return cls(_distance(sample, seen), _distance(seen, sample))
 
     @property

@@ -98,7 +98,7 @@ class Ridge:
     @classmethod
     def fitted(
         cls, features: NetworkFeatures, level: int, examples: list[Array], weights: list[Array], trust: float
-    ) -> "Ridge":
+    ) -> Ridge:
         """Return the fit in which all classes count equally. `weights` are those of the examples within each."""
         rows = np.vstack(examples).astype(np.float64)
         shares = np.concatenate([own / own.sum() for own in weights if len(own)])

@@ -169,7 +169,7 @@ def _median_margin(log_odds: Array, number: int) -> float:
 
 
 def _log_priors(log_odds: Array) -> Array:
-    priors = np.zeros(log_odds.shape[1], np.float32)
+    priors: Array = np.zeros(log_odds.shape[1], np.float32)
     for _ in range(5):
         priors = PROFILE["classifier"]["class shares"] * np.log(softmax(log_odds + priors).mean(axis=0) + _PRIOR_FLOOR)
     return as_float32(priors - priors.max())

@@ -35,7 +35,7 @@ class Exposure:
     spreads: Array
 
     @classmethod
-    def of(cls, sample: Array) -> "Exposure":
+    def of(cls, sample: Array) -> Exposure:
         """Return the exposure of a (pixels, bands) sample."""
         values = _grouped(sample.astype(np.float64).T)
         low, high = np.percentile(values, [_TAIL, 100 - _TAIL], axis=1, keepdims=True)

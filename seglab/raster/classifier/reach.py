@@ -23,7 +23,7 @@ class Strokes:
     columns: Array
     numbers: Array
 
-    def within(self, box: Box) -> "Strokes":
+    def within(self, box: Box) -> Strokes:
         """Return the sites in a box, relative to its corner."""
         span = slice(*np.searchsorted(self.rows, [box.top, box.bottom]))
         kept = (self.columns[span] >= box.left) & (self.columns[span] < box.right)

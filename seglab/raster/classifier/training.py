@@ -45,7 +45,7 @@ _CONTEXT = 300
 
 
 @cached()
-def classifier_of(image: Image, progress: Progress) -> "PixelClassifier":
+def classifier_of(image: Image, progress: Progress) -> PixelClassifier:
     """Return an image's pixel classifier, which is cached."""
     image.require_data()
     return PixelClassifier(image, progress)

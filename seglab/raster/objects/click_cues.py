@@ -152,14 +152,14 @@ class Guess:
         window = self.clicked.window
         return float(self.probabilities @ window.shares) * math.prod(window.box.shape)
 
-    def iou(self, other: "Guess") -> float:
+    def iou(self, other: Guess) -> float:
         small, large = sorted((self, other), key=lambda one: one.clicked.side)
         places = small.clicked.window.places
         shared = np.minimum(small.probabilities, large.clicked.window.values_at(large.probabilities, places))
         both = Guess(small.clicked, shared).area
         return both / max(self.area + other.area - both, both, 1e-9)
 
-    def objectness_cues(self, guesses: list["Guess"]) -> dict[str, float]:
+    def objectness_cues(self, guesses: list[Guess]) -> dict[str, float]:
         """Return the cues to whether this one of the `guesses` outlines a whole object."""
         agreement = max((self.iou(other) for other in guesses if other is not self), default=0.0)
         return {**self._outline_cues(), **self._size_cues(), "agreement": agreement}
