@@ -22,16 +22,8 @@ class FrankWolfeParameters(SmoothParameters):
     )
 
 
-def greedy_frank_wolfe(problem: Problem, parameters: FrankWolfeParameters) -> Iterator[Iterate]:
-    """Yield Frank-Wolfe iterates whose oracle looks only at a row's support, so that a one-hot row stays so."""
-    return _descend(problem, parameters, greedy=True)
-
-
-def frank_wolfe(problem: Problem, parameters: FrankWolfeParameters) -> Iterator[Iterate]:
-    return _descend(problem, parameters, greedy=False)
-
-
-def _descend(problem: Problem, parameters: FrankWolfeParameters, *, greedy: bool) -> Iterator[Iterate]:
+def frank_wolfe(problem: Problem, parameters: FrankWolfeParameters, *, greedy: bool = False) -> Iterator[Iterate]:
+    """Yield Frank-Wolfe iterates. A `greedy` oracle looks only at a row's support, so that a one-hot row stays so."""
     energy = SmoothEnergy(problem, 1 / parameters.epsilon)
     memberships = energy.start(parameters.initial)
     laplacian = energy.laplacian(memberships)

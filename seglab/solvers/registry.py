@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from seglab.core.errors import InputError
 from seglab.core.options import Options
 from seglab.solvers.dual import DualParameters, dual
-from seglab.solvers.frank_wolfe import FrankWolfeParameters, frank_wolfe, greedy_frank_wolfe
+from seglab.solvers.frank_wolfe import FrankWolfeParameters, frank_wolfe
 from seglab.solvers.maxflow import MaxflowParameters, maxflow
 from seglab.solvers.papers import Paper
 from seglab.solvers.potts import PottsParameters, potts
@@ -87,7 +88,7 @@ _SOLVERS = (
     Solver(
         "gfw",
         "Greedy Frank-Wolfe",
-        greedy_frank_wolfe,
+        partial(frank_wolfe, greedy=True),
         FrankWolfeParameters,
         "Descends a smooth energy in few steps, and never reconsiders a node that it has decided.",
         Paper.FRANK_WOLFE,
