@@ -7,7 +7,7 @@ import numpy as np
 from seglab.core.arrays import Array, as_int32
 from seglab.core.jit import kernel
 from seglab.core.threads import together
-from seglab.graphs.graph import Graph
+from seglab.graphs.graph import Adjacency, Graph
 
 
 def class_distances(lengths: Graph, seeds: Array, classes: int, limit: float = 1e9) -> Array:
@@ -22,15 +22,13 @@ def distances_from(lengths: Graph, sources: Array, limit: float = 1e9, *, bottle
     """Return the path lengths from the nearest source. With `bottleneck`, a path is as long as its longest edge."""
     distances = np.full(lengths.size, limit, np.float32)
     heap, place = np.empty(lengths.size, np.int32), np.full(lengths.size, -1, np.int32)
-    _dijkstra(*lengths.adjacency, as_int32(sources), bottleneck, distances, heap, place)
+    _dijkstra(lengths.adjacency, as_int32(sources), bottleneck, distances, heap, place)
     return distances
 
 
 @kernel
-def _dijkstra(
-    starts: Array, neighbours: Array, lengths: Array, sources: Array, bottleneck: bool, distance: Array, heap: Array,
-    place: Array,
-) -> None:  # fmt: skip
+def _dijkstra(links: Adjacency, sources: Array, bottleneck: bool, distance: Array, heap: Array, place: Array) -> None:
+    starts, neighbours, lengths = links
     count = len(sources)
     for slot in range(count):
         heap[slot], place[sources[slot]], distance[sources[slot]] = sources[slot], slot, 0

@@ -13,6 +13,18 @@ from seglab.core.errors import InputError
 from seglab.core.jit import kernel
 
 
+class Edges(NamedTuple):
+    """A graph's edges, as a kernel takes them."""
+
+    heads: Array
+    tails: Array
+    weights: Array
+
+    @classmethod
+    def empty(cls, count: int) -> Edges:
+        return cls(np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count, np.float32))
+
+
 class Adjacency(NamedTuple):
     """Each node's edges in both directions: those of node x are `starts[x]:starts[x + 1]`."""
 
@@ -57,6 +69,10 @@ class Graph:
         edges = upper.tocoo()
         return cls.from_edges(matrix.shape[0], edges.row, edges.col, edges.data)
 
+    @property
+    def edges(self) -> Edges:
+        return Edges(self.heads, self.tails, self.weights)
+
     def reweighted(self, weights: Array) -> Graph:
         return Graph(self.size, self.heads, self.tails, as_float32(weights))
 
@@ -66,7 +82,7 @@ class Graph:
 
     def merged(self) -> Graph:
         """Return the graph with repeated edges added together."""
-        return merged_edges(self.size, self.heads, self.tails, self.weights)
+        return merged_edges(self.size, *self.edges)
 
     def without(self, dropped: Array) -> Graph:
         """Return the same nodes, with no edge at those marked."""
@@ -77,14 +93,14 @@ class Graph:
     def adjacency(self) -> Adjacency:
         count = 2 * len(self.weights)
         lists = Adjacency(np.zeros(self.size + 2, np.int64), np.empty(count, np.int32), np.empty(count, np.float32))
-        _list_edges(self.heads, self.tails, self.weights, *lists)
+        _list_edges(*self.edges, *lists)
         return lists._replace(starts=lists.starts[:-1])
 
     @cached_property
     def degrees(self) -> Array:
         """The sum of each node's weights."""
         degrees = np.zeros(self.size, np.float32)
-        _sum_at_ends(self.heads, self.tails, self.weights, degrees)
+        _sum_at_ends(*self.edges, degrees)
         return degrees
 
     def matrix(self) -> Any:
@@ -94,8 +110,7 @@ class Graph:
 
 def concatenated(size: int, graphs: Sequence[Graph]) -> Graph:
     """Return the edges of several graphs, repeats and all."""
-    heads, tails, weights = (np.concatenate(parts) for parts in zip(*((g.heads, g.tails, g.weights) for g in graphs)))
-    return Graph(size, heads, tails, weights)
+    return Graph(size, *map(np.concatenate, zip(*(graph.edges for graph in graphs))))
 
 
 def merged_edges(size: int, heads: Array, tails: Array, weights: Array, *, add: bool = True) -> Graph:
@@ -103,11 +118,9 @@ def merged_edges(size: int, heads: Array, tails: Array, weights: Array, *, add: 
 
     An edge with a negative end is dropped.
     """
-    edges = as_int32(heads), as_int32(tails), as_float32(weights)
-    merged = [np.empty_like(part) for part in edges]
-    count = _merge_edges(*edges, add, np.zeros(size + 2, np.int64), np.full(size, -1, np.int64), *merged)
-    new_heads, new_tails, new_weights = (part[:count].copy() for part in merged)
-    return Graph(size, new_heads, new_tails, new_weights)
+    edges, merged = Edges(as_int32(heads), as_int32(tails), as_float32(weights)), Edges.empty(len(heads))
+    count = _merge_edges(edges, add, np.zeros(size + 2, np.int64), np.full(size, -1, np.int64), merged)
+    return Graph(size, merged.heads[:count].copy(), merged.tails[:count].copy(), merged.weights[:count].copy())
 
 
 @kernel
@@ -133,10 +146,9 @@ def _list_edges(heads: Array, tails: Array, weights: Array, starts: Array, other
 
 
 @kernel
-def _merge_edges(
-    heads: Array, tails: Array, weights: Array, add: bool, starts: Array, slot_of: Array,
-    new_heads: Array, new_tails: Array, new_weights: Array,
-) -> int:  # fmt: skip
+def _merge_edges(edges: Edges, add: bool, starts: Array, slot_of: Array, merged: Edges) -> int:
+    heads, tails, weights = edges
+    new_heads, new_tails, new_weights = merged
     for edge in range(len(heads)):
         low = min(heads[edge], tails[edge])
         if low >= 0 and heads[edge] != tails[edge]:

@@ -1,8 +1,8 @@
 """What the convex solvers share: the reduced problem, the duality gap, and when to stop."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -28,13 +28,16 @@ class ConvexParameters(Options):
     )
 
 
-class Method(Protocol):
+class Method(ABC):
     """A primal-dual iteration on a reduced problem. Rows are padded to whole vectors."""
 
-    memberships: Array  # on the simplex
-    flows: Array  # within plus and minus the weights
-    prices: Array  # per unit of each class's size: rho2 - rho1
+    def __init__(self, reduced: Reduced) -> None:
+        self.reduced, width = reduced, reduced.costs.shape[1]
+        self.memberships = np.zeros(reduced.costs.shape, np.float32)  # on the simplex
+        self.flows = np.zeros((len(reduced.graph.weights), width), np.float32)  # within plus and minus the weights
+        self.prices = np.zeros(width, np.float32)  # per unit of each class's size: rho2 - rho1
 
+    @abstractmethod
     def advance(self, steps: int) -> None: ...
 
 
@@ -116,22 +119,20 @@ def feasible_point(reduced: Reduced, memberships: Array) -> tuple[Array, float]:
         # With two classes, some level set is at least as good as the memberships themselves.
         levels = (memberships[:, 1] * (_LEVELS - 1) + 0.5).astype(np.int32)
         changes = np.zeros(_LEVELS + 1)
-        _level_changes(graph.heads, graph.tails, graph.weights, reduced.costs, levels, changes)
+        _level_changes(*graph.edges, reduced.costs, levels, changes)
         energies = np.cumsum(changes)
         threshold = int(energies.argmin())
         return one_hot((levels >= threshold).astype(np.int32), 2), float(energies[threshold])
     labels = rounded_labels(memberships)[0]
     if sizes is None:
-        relaxed, rounded = (
-            _energy(graph.heads, graph.tails, graph.weights, reduced.costs, memberships),
-            cut_energy(graph, reduced.costs, labels),
-        )
+        relaxed = _energy(*graph.edges, reduced.costs, memberships)
+        rounded = cut_energy(graph, reduced.costs, labels)
         return (one_hot(labels, memberships.shape[1]), rounded) if rounded <= relaxed else (memberships, relaxed)
     candidates = []
     for candidate in (one_hot(labels, memberships.shape[1]), memberships):
         candidate = _within_bounds(candidate, reduced.node_sizes, sizes) if sizes.hard else candidate
         missed = sizes.missed(class_sizes(candidate, reduced.node_sizes)[: reduced.classes])
-        energy = _energy(graph.heads, graph.tails, graph.weights, reduced.costs, candidate)
+        energy = _energy(*graph.edges, reduced.costs, candidate)
         candidates.append((candidate, energy + (0 if sizes.hard else sizes.penalty * missed)))
     return min(candidates, key=lambda pair: pair[1])
 
@@ -227,11 +228,8 @@ def _total_costs(
             store(totals, at, load(costs, at) + spread(node_sizes[node]) * load(prices, lane))
     for edge in range(len(heads)):
         for lane in range(0, width, LANES):
-            flow, head, tail = (
-                load(flows, edge * width + lane),
-                heads[edge] * width + lane,
-                tails[edge] * width + lane,
-            )
+            flow = load(flows, edge * width + lane)
+            head, tail = heads[edge] * width + lane, tails[edge] * width + lane
             store(totals, head, load(totals, head) + flow)
             store(totals, tail, load(totals, tail) - flow)
 

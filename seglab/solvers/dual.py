@@ -14,7 +14,8 @@ from seglab.core.arrays import Array
 from seglab.core.jit import kernel
 from seglab.core.lanes import LANES, lane_min, lane_sum, larger, load, smaller, spread, store
 from seglab.core.options import option
-from seglab.solvers.convex import ConvexParameters, class_sizes, minimise, stepped_prices, total_costs
+from seglab.graphs.graph import Edges
+from seglab.solvers.convex import ConvexParameters, Method, class_sizes, minimise, stepped_prices, total_costs
 from seglab.solvers.problem import Iterate, Problem
 from seglab.solvers.reduction import Reduced
 
@@ -34,23 +35,20 @@ def dual(problem: Problem, parameters: DualParameters) -> Iterator[Iterate]:
     return minimise(problem, parameters, partial(_Ascent, smoothing=parameters.smoothing, fixed=problem.published))
 
 
-class _Ascent:
+class _Ascent(Method):
     def __init__(self, reduced: Reduced, smoothing: float, fixed: bool) -> None:
-        self._reduced = reduced
+        super().__init__(reduced)
         self._smoothing = smoothing
         self._fixed = fixed
         self._scales = reduced.node_loads() if fixed else reduced.node_scales()
         self._edge_steps = 2 * reduced.safe_edge_steps(1 / self._scales) if fixed else reduced.graph.weights
-        self.memberships = np.zeros_like(reduced.costs)
-        self.flows = np.zeros((len(reduced.graph.weights), reduced.costs.shape[1]), np.float32)
-        self.prices = np.zeros(reduced.costs.shape[1], np.float32)
         # Nesterov's look-ahead points, at which the gradient is taken.
         self._next_flows, self._next_prices = self.flows.copy(), self.prices.copy()
         self._price_step = 2 / float((np.square(reduced.node_sizes, dtype=np.float64) / self._scales).sum() + 1e-30)
         self._iteration = 0
 
     def advance(self, steps: int) -> None:
-        reduced, graph = self._reduced, self._reduced.graph
+        reduced, edges = self.reduced, self.reduced.graph.edges
         for count in range(self._iteration, self._iteration + steps):
             smoothing = self._smoothing if self._fixed else self._smoothing / (1 + count / 4)
             momentum = count / (count + 3)
@@ -58,8 +56,7 @@ class _Ascent:
             _softmin(chances, self._scales, smoothing, self.memberships, 1.0 if self._fixed else 3 / (count + 3))
             # Flows and prices share the step that the softmax's curvature allows.
             step = smoothing / 2 if reduced.sizes else smoothing
-            edges = graph.heads, graph.tails, graph.weights, self._edge_steps
-            _step_flows(*edges, chances, self.flows, self._next_flows, step, momentum)
+            _step_flows(edges, self._edge_steps, chances, self.flows, self._next_flows, step, momentum)
             if reduced.sizes:
                 held = class_sizes(chances, reduced.node_sizes)
                 prices = stepped_prices(self._next_prices, held, reduced.sizes, step * self._price_step)
@@ -89,17 +86,9 @@ def _softmin(totals: Array, scales: Array, smoothing: float, average: Array, new
 
 @kernel
 def _step_flows(
-    heads: Array,
-    tails: Array,
-    weights: Array,
-    edge_steps: Array,
-    chances: Array,
-    flows: Array,
-    ahead: Array,
-    step: float,
-    momentum: float,
+    edges: Edges, edge_steps: Array, chances: Array, flows: Array, ahead: Array, step: float, momentum: float
 ) -> None:
-    width = chances.shape[1]
+    (heads, tails, weights), width = edges, chances.shape[1]
     for edge in range(len(heads)):
         most = spread(weights[edge])
         for lane in range(0, width, LANES):

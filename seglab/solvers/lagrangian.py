@@ -7,23 +7,21 @@ import numpy as np
 from seglab.core.arrays import Array, as_float32
 from seglab.core.jit import kernel
 from seglab.core.lanes import LANES, larger, load, smaller, spread, store
-from seglab.solvers.convex import class_sizes, stepped_prices
+from seglab.graphs.graph import Edges
+from seglab.solvers.convex import Method, class_sizes, stepped_prices
 from seglab.solvers.reduction import Reduced
 from seglab.solvers.simplex import project
 
 
-class Lagrangian:
+class Lagrangian(Method):
     """The iteration's state. Every variable starts at zero, and c is fixed.
 
     `pressure` is the Lagrangian's gradient in the flows: u less c times the imbalance of flow at a node.
     """
 
     def __init__(self, reduced: Reduced, augmentation: float) -> None:
-        self._reduced = reduced
+        super().__init__(reduced)
         self.rates = as_float32(augmentation / reduced.node_loads())
-        self.flows = np.zeros((len(reduced.graph.weights), reduced.costs.shape[1]), np.float32)
-        self.prices = np.zeros(reduced.costs.shape[1], np.float32)
-        self.memberships = np.zeros_like(reduced.costs)
         self.pressure = np.zeros_like(reduced.costs)
         # Steps any further dual variable, as `potts` has.
         self.after_sweep: Callable[[], None] | None = None
@@ -32,10 +30,9 @@ class Lagrangian:
         self._sink_flows = np.zeros_like(reduced.costs)
 
     def advance(self, steps: int) -> None:
-        reduced = self._reduced
-        edges = reduced.graph.heads, reduced.graph.tails, reduced.graph.weights
+        reduced, edges = self.reduced, self.reduced.graph.edges
         for _ in range(steps):
-            _step_flows(*edges, self._edge_steps, self.flows, self.rates, self.pressure.copy(), self.pressure)
+            _step_flows(edges, self._edge_steps, self.flows, self.rates, self.pressure.copy(), self.pressure)
             self._step_prices()
             if self.after_sweep:
                 self.after_sweep()
@@ -44,7 +41,7 @@ class Lagrangian:
         self.memberships[:, : reduced.classes] = project(self._multipliers[:, : reduced.classes])
 
     def _step_prices(self) -> None:
-        node_sizes, sizes = self._reduced.node_sizes, self._reduced.sizes
+        node_sizes, sizes = self.reduced.node_sizes, self.reduced.sizes
         if sizes:
             responses = self.rates * node_sizes
             prices = stepped_prices(
@@ -55,18 +52,9 @@ class Lagrangian:
 
 
 @kernel
-def _step_flows(
-    heads: Array,
-    tails: Array,
-    capacities: Array,
-    edge_steps: Array,
-    flows: Array,
-    rates: Array,
-    before: Array,
-    pressure: Array,
-) -> None:
+def _step_flows(edges: Edges, edge_steps: Array, flows: Array, rates: Array, before: Array, pressure: Array) -> None:
     """Take one step of projected gradient ascent, (57)."""
-    width = pressure.shape[1]
+    (heads, tails, capacities), width = edges, pressure.shape[1]
     for edge in range(len(heads)):
         most, step = spread(capacities[edge]), spread(edge_steps[edge])
         for lane in range(0, width, LANES):

@@ -17,7 +17,7 @@ from seglab.core.jit import inline, kernel
 from seglab.core.lanes import LANES, larger, load, smaller, spread, store
 from seglab.core.options import option
 from seglab.core.threads import together
-from seglab.solvers.convex import ConvexParameters, class_sizes, minimise, stepped_prices
+from seglab.solvers.convex import ConvexParameters, Method, class_sizes, minimise, stepped_prices
 from seglab.solvers.lagrangian import Lagrangian
 from seglab.solvers.problem import Iterate, Problem
 from seglab.solvers.reduction import Reduced
@@ -51,7 +51,7 @@ def flow_for(problem: Problem, parameters: MaxflowParameters, reduced: Reduced) 
     return (Lagrangian if problem.published else Flow)(reduced, parameters.augmentation)
 
 
-class Flow:
+class Flow(Method):
     """The iteration's state.
 
     `pressure` is the Lagrangian's gradient in the flows: flow runs from a node with more of
@@ -59,12 +59,11 @@ class Flow:
     """
 
     def __init__(self, reduced: Reduced, augmentation: float) -> None:
-        self.reduced, graph = reduced, reduced.graph
+        super().__init__(reduced)
+        graph = reduced.graph
         self.rates = np.float32(augmentation / _OPENING_SLOWDOWN) / reduced.node_scales()
         self.edge_steps = np.empty_like(graph.weights)
-        self.flows = np.zeros((len(graph.weights), reduced.costs.shape[1]), np.float32)
-        self.prices = np.zeros(reduced.costs.shape[1], np.float32)
-        self.memberships, self.pressure, self.heights = np.zeros((3, *reduced.costs.shape), np.float32)
+        self.pressure, self.heights = np.zeros((2, *reduced.costs.shape), np.float32)
         _set_out(graph.heads, graph.tails, reduced.costs, self.rates, self.edge_steps, self.heights)
         self._is_opening = True
         # Steps any further dual variable, as `potts` has.

@@ -15,7 +15,7 @@ from seglab.core.arrays import Array, as_float32
 from seglab.core.jit import kernel
 from seglab.core.lanes import LANES, larger, load, smaller, spread, store
 from seglab.core.options import option
-from seglab.solvers.convex import ConvexParameters, minimise, total_costs
+from seglab.solvers.convex import ConvexParameters, Method, minimise, total_costs
 from seglab.solvers.problem import Iterate, Problem
 from seglab.solvers.reduction import Reduced
 from seglab.solvers.simplex import project_padded
@@ -37,28 +37,23 @@ def primal(problem: Problem, parameters: PrimalParameters) -> Iterator[Iterate]:
     )
 
 
-class _SplitBregman:
+class _SplitBregman(Method):
     def __init__(self, reduced: Reduced, stiffness: float, fixed: bool) -> None:
-        self._reduced, self._stiffness = reduced, stiffness
+        super().__init__(reduced)
+        self._stiffness = stiffness
         # The longest stable time step at each node.
         self._time_steps = as_float32(1 / (2 * stiffness * reduced.node_scales()))[:, None]
         if fixed:
             self._time_steps = np.minimum(self._time_steps, _PAPERS_TIME_STEP / reduced.node_loads()[:, None])
-        self.memberships = np.zeros_like(reduced.costs)
-        self.flows = np.zeros((len(reduced.graph.weights), reduced.costs.shape[1]), np.float32)
-        self.prices = np.zeros(reduced.costs.shape[1], np.float32)
         self._forces = np.zeros_like(self.flows)
 
     def advance(self, steps: int) -> None:
-        reduced, graph = self._reduced, self._reduced.graph
         for _ in range(steps):
-            gradient = total_costs(reduced, self._forces, self.prices)
+            gradient = total_costs(self.reduced, self._forces, self.prices)
             np.minimum(gradient, 1e18, out=gradient)  # The padding must not overflow.
             self.memberships -= self._time_steps * gradient
             project_padded(self.memberships)
-            _shrink(
-                graph.heads, graph.tails, graph.weights, self.memberships, self.flows, self._forces, self._stiffness
-            )
+            _shrink(*self.reduced.graph.edges, self.memberships, self.flows, self._forces, self._stiffness)
 
 
 @kernel

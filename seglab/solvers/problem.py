@@ -116,7 +116,7 @@ def rounded_labels(memberships: Array) -> tuple[Array, float]:
 
 
 def cut_energy(graph: Graph, costs: Array, labels: Array) -> float:
-    return _label_energy(graph.heads, graph.tails, graph.weights, costs, as_int32(labels))
+    return _label_energy(*graph.edges, costs, as_int32(labels))
 
 
 @kernel

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from seglab.core.arrays import Array, as_float32
 from seglab.core.jit import inline, kernel
 from seglab.core.lanes import LANES, load, padded, spread, store
-from seglab.graphs.graph import Graph
+from seglab.graphs.graph import Adjacency, Edges, Graph
 from seglab.solvers.problem import Problem, Sizes
 from seglab.solvers.simplex import NEVER
 
@@ -59,40 +60,44 @@ class Reduced:
         return as_float32(1 / (reach[graph.heads] + reach[graph.tails]))
 
 
+class _Model(NamedTuple):
+    """What gives a node's costs, once its edges to settled nodes are counted among them."""
+
+    adjacency: Adjacency
+    costs: Array
+    cut_costs: Array
+    # Each node's class, or -1 while it is free.
+    settled: Array
+
+
 def reduce(problem: Problem, *, settle: bool = True) -> Reduced:
     """Fold the seeds into their neighbours' costs, and with them every node that is certain.
 
     A node is certain when its best class is cheaper than the next by more than all its edges
     to free nodes could repay. Size bounds couple the nodes, so then only seeds are folded.
     """
-    graph = problem.graph
-    starts, neighbours, strengths = graph.adjacency
-    model = starts, neighbours, strengths, problem.costs, _cut_costs(problem.classes)
-    settled = problem.seeds.copy()
+    graph, settled = problem.graph, problem.seeds.copy()
+    model = _Model(graph.adjacency, problem.costs, _cut_costs(problem.classes), settled)
     free = np.empty(graph.size, np.int32)
-    costs = np.empty((graph.size + 1, model[-1].shape[1]), np.float32)
-    constant, size = _settle(*model, settle and problem.sizes is None, costs[-1], settled, free)
+    costs = np.empty((graph.size + 1, model.cut_costs.shape[1]), np.float32)
+    constant, size = _settle(model, settle and problem.sizes is None, costs[-1], free)
     free = free[:size]
-    number = np.empty(graph.size, np.int32)
-    found = np.empty(len(strengths) // 2 + 1, np.int32)
-    edges = found, np.empty_like(found), np.empty(len(found), np.float32)
-    least, count = _gather(*model, settled, free, number, costs, *edges)
-    constant += least
-    counts = np.zeros((2, 3), np.int64)
-    heads, tails, weights = (np.empty(count, part.dtype) for part in edges)
-    _order_edges(*edges, size // 2, counts, heads, tails, weights)
+    found = Edges.empty(len(graph.weights) + 1)
+    least, count = _gather(model, free, np.full(graph.size, -1, np.int32), costs, found)
+    counts, ordered = np.zeros((2, 3), np.int64), Edges.empty(count)
+    _order_edges(found, size // 2, counts, ordered)
     first, second, _ = counts[0].tolist()
     sizes = problem.sizes
     if sizes:
         sizes = sizes.less(np.bincount(settled + 1, problem.node_sizes, problem.classes + 1)[1:])
     return Reduced(
-        graph=Graph(size, heads, tails, weights),
+        graph=Graph(size, *ordered),
         runs=(first, first + second, count),
         costs=costs[:size],
         classes=problem.classes,
         node_sizes=problem.node_sizes.take(free),
         sizes=sizes,
-        constant=constant,
+        constant=constant + least,
         free=free,
         settled=settled,
     )
@@ -114,17 +119,9 @@ def _expand(settled: Array, memberships: Array, whole: Array) -> None:
 
 
 @inline
-def _fold(
-    starts: Array,
-    neighbours: Array,
-    weights: Array,
-    given: Array,
-    cut_costs: Array,
-    settled: Array,
-    node: int,
-    row: Array,
-) -> float:
+def _fold(model: _Model, node: int, row: Array) -> float:
     """Fill a row with a node's costs, counting its edges to the settled. Return the weight of its other edges."""
+    (starts, neighbours, weights), given, cut_costs, settled = model
     width, open_weight = len(row), np.float32(0)
     for lane in range(0, width, LANES):
         total, open_weight = spread(0.0), np.float32(0)
@@ -139,31 +136,22 @@ def _fold(
 
 
 @kernel
-def _settle(
-    starts: Array,
-    neighbours: Array,
-    weights: Array,
-    given: Array,
-    cut_costs: Array,
-    by_margin: bool,
-    row: Array,
-    settled: Array,
-    free: Array,
-) -> tuple[float, int]:
+def _settle(model: _Model, by_margin: bool, row: Array, free: Array) -> tuple[float, int]:
     """Settle nodes in rounds, while that pays. Return E among the settled, and how many are left in `free`."""
+    given, settled = model.costs, model.settled
     constant, size = 0.0, 0
     for node in range(len(settled)):
         own = settled[node]
         free[size] = node
         size += own < 0
         if own >= 0:
-            _fold(starts, neighbours, weights, given, cut_costs, settled, node, row)
+            _fold(model, node, row)
             # An edge between two seeds is met from both ends.
             constant += (np.float64(row[own]) + given[node, own]) / 2
     while by_margin:
         kept = 0
         for node in free[:size]:
-            open_weight = _fold(starts, neighbours, weights, given, cut_costs, settled, node, row)
+            open_weight = _fold(model, node, row)
             best, least, second = 0, row[0], np.float32(NEVER)
             for label in range(1, given.shape[1]):
                 second = min(second, max(row[label], least))
@@ -180,50 +168,35 @@ def _settle(
 
 
 @kernel
-def _gather(
-    starts: Array,
-    neighbours: Array,
-    weights: Array,
-    given: Array,
-    cut_costs: Array,
-    settled: Array,
-    free: Array,
-    number: Array,
-    costs: Array,
-    heads: Array,
-    tails: Array,
-    new_weights: Array,
-) -> tuple[float, int]:
+def _gather(model: _Model, free: Array, number: Array, costs: Array, found: Edges) -> tuple[float, int]:
     """List the free nodes' costs and edges. Return the sum that was taken off the costs, and the count of edges."""
-    number[:] = -1
+    (starts, neighbours, weights), classes = model.adjacency, model.costs.shape[1]
     for place in range(len(free)):
         number[free[place]] = place
     constant, count = 0.0, 0
     for place in range(len(free)):
         node, row = free[place], costs[place]
-        _fold(starts, neighbours, weights, given, cut_costs, settled, node, row)
+        _fold(model, node, row)
         least = row[0]
-        for label in range(1, given.shape[1]):
+        for label in range(1, classes):
             least = min(least, row[label])
-        for label in range(given.shape[1]):
+        for label in range(classes):
             row[label] -= least
         constant += least
         for edge in range(starts[node], starts[node + 1]):
             weight, other = weights[np.uint64(edge)], number[np.uint32(neighbours[np.uint64(edge)])]
             slot = np.uint64(count)
-            heads[slot], tails[slot], new_weights[slot] = place, other, weight
+            found.heads[slot], found.tails[slot], found.weights[slot] = place, other, weight
             count += (other > place) & (weight > 0)
     return constant, count
 
 
 @kernel
-def _order_edges(
-    heads: Array, tails: Array, weights: Array, half: int, counts: Array,
-    new_heads: Array, new_tails: Array, new_weights: Array,
-) -> None:  # fmt: skip
+def _order_edges(found: Edges, half: int, counts: Array, ordered: Edges) -> None:
+    """Sort the edges into the three runs of `Reduced`. The first row of `counts` gets their lengths."""
     for placing in range(2):
-        for edge in range(len(new_heads)):
-            head, tail = heads[edge], tails[edge]
+        for edge in range(len(ordered.heads)):
+            head, tail = found.heads[edge], found.tails[edge]
             run = 2 if (head < half) != (tail < half) else int(head >= half)
             if placing:
                 # Consecutive edges share a node, and a sweep would wait on it. So each full block
@@ -232,5 +205,5 @@ def _order_edges(
                 if place < length - length % 512:
                     place += (place % 64 * 8 + place // 64 % 8) - place % 512
                 slot = place + (run > 0) * counts[0, 0] + (run > 1) * counts[0, 1]
-                new_heads[slot], new_tails[slot], new_weights[slot] = head, tail, weights[edge]
+                ordered.heads[slot], ordered.tails[slot], ordered.weights[slot] = head, tail, found.weights[edge]
             counts[placing, run] += 1

@@ -1,11 +1,13 @@
 """Improves the labels of a fractional minimum, which three classes or size bounds can give."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
 from seglab.core.arrays import Array, as_float32, as_int32, row_min
 from seglab.core.jit import inline, kernel
+from seglab.graphs.graph import Adjacency
 from seglab.solvers.maxflow import MaxflowParameters, maxflow
 from seglab.solvers.problem import Iterate, Problem, Sizes
 from seglab.solvers.reduction import reduce
@@ -82,6 +84,19 @@ def _expansion_move(problem: Problem, labels: Array, label: int) -> Problem:
     )
 
 
+class _State(NamedTuple):
+    """A small problem, and the labels that annealing has reached."""
+
+    adjacency: Adjacency
+    costs: Array
+    node_sizes: Array
+    # Each class's lowest, highest and present size.
+    low: Array
+    high: Array
+    held: Array
+    labels: Array
+
+
 def _annealed(problem: Problem, labels: Array) -> Array:
     if problem.sizes and np.count_nonzero(problem.seeds < 0) > _MOST_ANNEALED:
         return labels
@@ -89,8 +104,8 @@ def _annealed(problem: Problem, labels: Array) -> Array:
     graph = reduced.graph
     if not 0 < graph.size <= _MOST_ANNEALED:
         return labels
-    own = as_int32(labels[reduced.free])
-    held = np.bincount(own, reduced.node_sizes, reduced.classes)
+    best = as_int32(labels[reduced.free])
+    held = np.bincount(best, reduced.node_sizes, reduced.classes)
     sizes = reduced.sizes or Sizes(np.zeros_like(held), np.full_like(held, np.inf))
     scale = float(graph.degrees.mean() or reduced.costs[:, : reduced.classes].mean() or 1)
     penalties = np.full(_ANNEALINGS, sizes.penalty)
@@ -99,35 +114,25 @@ def _annealed(problem: Problem, labels: Array) -> Array:
         penalties = scale / float(reduced.node_sizes.mean()) * np.geomspace(*_PENALTIES, _ANNEALINGS)
     cooling = scale * np.geomspace(_HOTTEST, _COLDEST, _MOVES * graph.size)
     random = np.random.default_rng(0)
-    best = own.copy()
-    starts, neighbours, weights = graph.adjacency
+    low, high = np.array([sizes.low, sizes.high], np.float64)
     for penalty in penalties.tolist():
         # A second node that is not the first trades labels with it, which strict sizes allow.
         nodes = random.integers(graph.size, size=(len(cooling), 2), dtype=np.int32)
         nodes[::2, 1] = nodes[::2, 0]
         targets = random.integers(reduced.classes, size=len(cooling), dtype=np.int32)
         allowances = cooling * random.exponential(size=len(cooling))
-        bounds = np.array([sizes.low, sizes.high, np.bincount(best, reduced.node_sizes, reduced.classes)], np.float64)
-        model = reduced.costs, reduced.node_sizes, bounds, penalty, sizes.hard
-        _anneal(starts, neighbours, weights, *model, nodes, targets, allowances, best.copy(), best)
+        held = np.bincount(best, reduced.node_sizes, reduced.classes)
+        state = _State(graph.adjacency, reduced.costs, reduced.node_sizes, low, high, held, best.copy())
+        _anneal(state, penalty, sizes.hard, nodes, targets, allowances, best)
     whole = reduced.settled.copy()
     whole[reduced.free] = best
     return whole if problem.label_energy(whole) < problem.label_energy(labels) else labels
 
 
 @inline
-def _relabel(
-    starts: Array,
-    neighbours: Array,
-    weights: Array,
-    costs: Array,
-    node_sizes: Array,
-    held: Array,
-    labels: Array,
-    node: int,
-    new: int,
-) -> float:
+def _relabel(state: _State, node: int, new: int) -> float:
     """Give a node a new label, and return the rise in E."""
+    (starts, neighbours, weights), costs, node_sizes, _, _, held, labels = state
     old = labels[node]
     rise = np.float64(costs[node, new]) - costs[node, old]
     for edge in range(starts[node], starts[node + 1]):
@@ -140,28 +145,16 @@ def _relabel(
 
 
 @inline
-def _missed(low: Array, high: Array, held: Array, label: int) -> float:
-    return float(max(low[label] - held[label], held[label] - high[label], 0.0))
+def _missed(state: _State, label: int) -> float:
+    return float(max(state.low[label] - state.held[label], state.held[label] - state.high[label], 0.0))
 
 
 @kernel
 def _anneal(
-    starts: Array,
-    neighbours: Array,
-    weights: Array,
-    costs: Array,
-    node_sizes: Array,
-    bounds: Array,
-    penalty: float,
-    is_strict: bool,
-    nodes: Array,
-    targets: Array,
-    allowances: Array,
-    labels: Array,
-    best: Array,
+    state: _State, penalty: float, is_strict: bool, nodes: Array, targets: Array, allowances: Array, best: Array
 ) -> None:
-    """Make each move whose rise in E is within its allowance. `bounds` has the low, high and present sizes."""
-    low, high, held = bounds[0], bounds[1], bounds[2]
+    """Make each move whose rise in E is within its allowance, and keep in `best` the cheapest labels met."""
+    labels = state.labels
     energy, least, outside = 0.0, 0.0, 0.0
     for move in range(len(nodes)):
         node, partner = nodes[move, 0], nodes[move, 1]
@@ -169,15 +162,15 @@ def _anneal(
         new = targets[move] if partner == node else labels[partner]
         if new == old:
             continue
-        missed = _missed(low, high, held, old) + _missed(low, high, held, new)
-        rise = _relabel(starts, neighbours, weights, costs, node_sizes, held, labels, node, new)
+        missed = _missed(state, old) + _missed(state, new)
+        rise = _relabel(state, node, new)
         if partner != node:
-            rise += _relabel(starts, neighbours, weights, costs, node_sizes, held, labels, partner, old)
-        missed = _missed(low, high, held, old) + _missed(low, high, held, new) - missed
+            rise += _relabel(state, partner, old)
+        missed = _missed(state, old) + _missed(state, new) - missed
         rise += penalty * missed
         if rise > allowances[move]:
-            _relabel(starts, neighbours, weights, costs, node_sizes, held, labels, partner, new)
-            _relabel(starts, neighbours, weights, costs, node_sizes, held, labels, node, old)
+            _relabel(state, partner, new)
+            _relabel(state, node, old)
             continue
         energy += rise
         outside += missed
