@@ -1,5 +1,7 @@
 """Look-alikes and lessons on images, and their parts against references."""
 
+import threading
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -14,6 +16,7 @@ from seglab.raster.box import Box
 from seglab.raster.classifier.filters import MARGIN, Columns, features_in
 from seglab.raster.classifier.perceptron import Perceptron
 from seglab.raster.classifier.pieces import joined, pieces_of
+from seglab.raster.classifier.pyramid import Exposure, Pyramid
 from seglab.raster.classifier.training import classifier_of
 from seglab.raster.colour import lab
 from tests.scenes import accuracy, cells, iou
@@ -238,6 +241,16 @@ def test_broad_strokes_are_worked_coarsely_and_still_end_on_the_pixel():
 def test_lab_is_that_of_scikit_image():
     rgb = np.random.default_rng(0).random((5000, 3)) ** 2
     assert lab(rgb) == pytest.approx(color.rgb2lab(rgb), abs=0.06)
+
+
+def test_a_coarse_level_can_be_asked_for_before_the_finer_ones():
+    """So it is in a tile of a huge image. The threads that built the levels between once waited on each other."""
+    image = seglab.Image(np.zeros((2100, 2100), np.uint8))
+    pyramid = Pyramid(image.bands, image.shape, None, Exposure(np.zeros(1), np.ones(1)), silent)
+    asking = threading.Thread(target=pyramid.window, args=(3, Box(0, 0, 4, 4)), daemon=True)
+    asking.start()
+    asking.join(60)
+    assert not asking.is_alive()
 
 
 def test_the_pyramid_and_the_line_filters_are_those_of_scipy():

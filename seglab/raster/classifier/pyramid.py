@@ -1,6 +1,5 @@
 """An image pyramid of normalised channels. Each level also keeps the energy of the detail in finer levels."""
 
-import threading
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,7 +8,7 @@ import scipy
 
 from seglab.core.arrays import Array, as_float32
 from seglab.core.jit import kernel
-from seglab.core.progress import Progress
+from seglab.core.progress import Progress, silent
 from seglab.core.threads import together
 from seglab.raster.box import Box
 from seglab.scenes.image import Bands
@@ -73,7 +72,6 @@ class Pyramid:
         self.exposure = exposure
         self.channels = len(exposure.means)
         self._levels: dict[int, Array] = {}
-        self._lock = threading.RLock()
         self._levels[1] = self._halved(0, progress)
 
     def shape(self, level: int) -> tuple[int, int]:
@@ -93,11 +91,10 @@ class Pyramid:
         return np.pad(planes, [(0, 0), *margins], "symmetric")
 
     def _level(self, level: int) -> Array:
-        with self._lock:
-            if level not in self._levels:
-                self._level(level - 1)
+        # No lock may be held here: the threads that help with one level ask for the level below.
         if level not in self._levels:
-            self._levels[level] = self._halved(level - 1, lambda *_: None)
+            self._level(level - 1)  # Or each of them would build it.
+            self._levels[level] = self._halved(level - 1, silent)
         return self._levels[level]
 
     def _read(self, box: Box) -> Array:
