@@ -12,7 +12,7 @@ from seglab.core.arrays import Array, as_float32
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress, silent
 from seglab.graphs.contraction import contracted, group_means
-from seglab.graphs.graph import Graph, merged_edges
+from seglab.graphs.graph import Graph, table_graph
 from seglab.graphs.neighbours import nearest
 from seglab.solvers.papers import Paper
 
@@ -44,32 +44,29 @@ def paper_graph(superpoints: Superpoints, paper: Paper, progress: Progress) -> G
     bends = (normal_z[table] - normal_z[:, None]) * np.sign(xyz[:, 2][table] - xyz[:, 2:]) / (distances + 1e-6)
     convexity = np.clip(_CONVEXITY * bends, -_MOST_CONVEXITY, _MOST_CONVEXITY)
     weights = np.exp(convexity - np.minimum(np.square(distances), 20))
-    heads = np.repeat(np.arange(len(xyz), dtype=np.int32), table.shape[1])
-    graph = merged_edges(len(xyz), heads, table.ravel(), weights.ravel(), add=False)
-    return contracted(graph, superpoints.node_of, superpoints.count)
+    return contracted(table_graph(table, weights, add=False), superpoints.node_of, superpoints.count)
 
 
 def published_log_odds(superpoints: Superpoints, painted: Mapping[Role, Array]) -> tuple[Array, list[str]]:
     """Return the unary terms (69) to (71), negated."""
-    xyz, balance = superpoints.sites.xyz, _BALANCE
+    xyz = superpoints.sites.xyz
     table, _, reach = _neighbours(superpoints, silent)
     shapes = local_shapes(xyz, table)
     variation = np.square(shapes.roughness) / _VEGETATION
     upward = shapes.normals[:, 2]
     rise = _HEIGHT * (xyz[:, 2] - _mean_heights(xyz, reach)) / reach
     terms = {
-        "ground": (1 - balance) * np.square(variation) + balance * (np.maximum(rise, 0) - upward),
-        "building": (1 - balance) * np.square(variation) + balance * upward,
-        "vegetation": balance * np.square(variation - 1),
-        "rough vegetation": balance * np.square(variation - _ROUGH_VEGETATION),
-        "smoke": balance * np.square(variation - _SMOKE),
+        "ground": (1 - _BALANCE) * np.square(variation) + _BALANCE * (np.maximum(rise, 0) - upward),
+        "building": (1 - _BALANCE) * np.square(variation) + _BALANCE * upward,
+        "vegetation": _BALANCE * np.square(variation - 1),
+        "rough vegetation": _BALANCE * np.square(variation - _ROUGH_VEGETATION),
+        "smoke": _BALANCE * np.square(variation - _SMOKE),
     }
     for role in painted:
         if role.name not in terms:
             raise InputError(f"the LaDAR paper has no unary term for a {role.name}; turn {role.option} off")
-    means, _ = group_means(
-        np.column_stack([terms[role.name] for role in painted]), superpoints.node_of, superpoints.count
-    )
+    of_points = np.column_stack([terms[role.name] for role in painted])
+    means, _ = group_means(of_points, superpoints.node_of, superpoints.count)
     return as_float32(-_STRENGTH * means), []
 
 

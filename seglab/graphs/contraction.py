@@ -7,6 +7,7 @@ import numpy as np
 from seglab.core.arrays import Array, as_float32, as_int32, thinned
 from seglab.core.jit import inline, kernel
 from seglab.core.lanes import LANES, lane_sum, load, padded, spread, store
+from seglab.graphs.components import root_of
 from seglab.graphs.graph import Graph, merged_edges
 
 _SCHEDULE = (0.03, 0.08, 0.2, 0.45, 1, 1, 1)
@@ -93,11 +94,7 @@ def _merge(
     for node in range(len(partner)):
         if partner[node] < 0 or cheapest[node] > limit:
             continue
-        first, second = np.int32(node), partner[node]
-        while parent[first] != first:
-            first = parent[first]
-        while parent[second] != second:
-            second = parent[second]
+        first, second = root_of(parent, node), root_of(parent, partner[node])
         if first == second or _merge_cost(means, node_sizes, first, second) > limit:
             continue
         kept, gone = min(first, second), max(first, second)

@@ -41,7 +41,7 @@ class Graph:
     heads: Array
     tails: Array
     weights: Array
-    # Slow results that depend on nothing but the graph, such as its eigenvectors.
+    # Slow results that depend on nothing but the graph.
     cache: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
@@ -110,7 +110,8 @@ class Graph:
 
 def concatenated(size: int, graphs: Sequence[Graph]) -> Graph:
     """Return the edges of several graphs, repeats and all."""
-    return Graph(size, *map(np.concatenate, zip(*(graph.edges for graph in graphs))))
+    heads, tails, weights = map(np.concatenate, zip(*(graph.edges for graph in graphs)))
+    return Graph(size, heads, tails, weights)
 
 
 def merged_edges(size: int, heads: Array, tails: Array, weights: Array, *, add: bool = True) -> Graph:
@@ -121,6 +122,16 @@ def merged_edges(size: int, heads: Array, tails: Array, weights: Array, *, add: 
     edges, merged = Edges(as_int32(heads), as_int32(tails), as_float32(weights)), Edges.empty(len(heads))
     count = _merge_edges(edges, add, np.zeros(size + 2, np.int64), np.full(size, -1, np.int64), merged)
     return Graph(size, merged.heads[:count].copy(), merged.tails[:count].copy(), merged.weights[:count].copy())
+
+
+def heads_of(table: Array) -> Array:
+    """Return the node that each entry belongs to, in a flattened table with a row of neighbours for each node."""
+    return np.repeat(np.arange(len(table), dtype=np.int32), table.shape[1])
+
+
+def table_graph(table: Array, weights: Array, *, add: bool) -> Graph:
+    """Return the graph from each node to its row of neighbours. Repeats are added, or the largest kept."""
+    return merged_edges(len(table), heads_of(table), table.ravel(), weights.ravel(), add=add)
 
 
 @kernel

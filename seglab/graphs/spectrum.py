@@ -3,6 +3,7 @@
 import numpy as np
 
 from seglab.core.arrays import Array, as_float32
+from seglab.core.cache import cached
 from seglab.core.progress import Progress, silent
 from seglab.graphs.diffusion import neighbour_sums
 from seglab.graphs.graph import Graph
@@ -11,26 +12,22 @@ _DENSE_BELOW = 400
 _ROUNDS, _DEGREE = 5, 20
 
 
+@cached()
 def normalised(graph: Graph) -> Graph:
     """Return D^(-1/2) W D^(-1/2), so that the Laplacian is the identity minus this graph."""
-    if "normalised" not in graph.cache:
-        scale = 1 / np.sqrt(np.maximum(graph.degrees, 1e-30))
-        graph.cache["normalised"] = graph.reweighted(graph.weights * scale[graph.heads] * scale[graph.tails])
-    result: Graph = graph.cache["normalised"]
-    return result
+    scale = 1 / np.sqrt(np.maximum(graph.degrees, 1e-30))
+    return graph.reweighted(graph.weights * scale[graph.heads] * scale[graph.tails])
 
 
+@cached(keep=4)
 def eigenbasis(graph: Graph, count: int, progress: Progress = silent) -> tuple[Array, Array]:
-    """Return the `count` smallest eigenvalues and their eigenvectors, in columns; kept with the graph."""
-    if ("eigenbasis", count) not in graph.cache:
-        walk = normalised(graph)
-        if graph.size < max(_DENSE_BELOW, 2 * count):
-            values, vectors = np.linalg.eigh(np.eye(graph.size) - walk.matrix().toarray())
-        else:
-            values, vectors = _filtered_subspace(walk, count + 8, progress)
-        graph.cache["eigenbasis", count] = as_float32(values[:count]), as_float32(vectors[:, :count])
-    basis: tuple[Array, Array] = graph.cache["eigenbasis", count]
-    return basis
+    """Return the `count` smallest eigenvalues and their eigenvectors, in columns. They are cached."""
+    walk = normalised(graph)
+    if graph.size < max(_DENSE_BELOW, 2 * count):
+        values, vectors = np.linalg.eigh(np.eye(graph.size) - walk.matrix().toarray())
+    else:
+        values, vectors = _filtered_subspace(walk, count + 8, progress)
+    return as_float32(values[:count]), as_float32(vectors[:, :count])
 
 
 def _filtered_subspace(walk: Graph, width: int, progress: Progress) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from seglab.core.options import Options, option
 from seglab.core.progress import Progress, silent
 from seglab.core.threads import in_chunks
 from seglab.graphs.clusters import squared_distances
-from seglab.graphs.graph import Graph, merged_edges
+from seglab.graphs.graph import Graph, table_graph
 from seglab.graphs.neighbours import nearest
 
 MAX_FULL_NODES = 8000
@@ -100,15 +100,13 @@ def neighbour_graph(
     reach = np.sqrt(squares[:, -1])
     reach = np.maximum(reach, 0.05 * reach.mean() + 1e-15) if local else np.full_like(reach, reach.mean() + 1e-15)
     weights = np.exp(-np.minimum(sharpness * squares / (reach[:, None] * reach[indices]), 20))
-    heads = np.repeat(np.arange(len(features), dtype=np.int32), indices.shape[1])
-    return merged_edges(len(features), heads, indices.ravel(), weights.ravel(), add=False)
+    return table_graph(indices, weights, add=False)
 
 
 def gaussian_graph(features: Array, count: int, progress: Progress = silent) -> Graph:
     """Return the symmetric kNN graph, weighted by exp(-d^2)."""
     indices, squares = nearest(features, count, progress)
-    heads = np.repeat(np.arange(len(features), dtype=np.int32), indices.shape[1])
-    return merged_edges(len(features), heads, indices.ravel(), np.exp(-np.minimum(squares, 20)).ravel(), add=False)
+    return table_graph(indices, np.exp(-np.minimum(squares, 20)), add=False)
 
 
 def kernel_graph(features: Array) -> Graph:

@@ -12,12 +12,12 @@ from seglab.cloud.ground.columns import neighbours_in_plan
 from seglab.cloud.ground.planes import gradients_at
 from seglab.cloud.ground.prominence import evidence_against_ground
 from seglab.cloud.shape import neighbour_means
-from seglab.core.arrays import Array, as_float32
+from seglab.core.arrays import Array
 from seglab.core.jit import kernel
 from seglab.core.threads import in_chunks, together
 from seglab.graphs.components import components
-from seglab.graphs.geodesic import class_distances
-from seglab.graphs.graph import Graph, merged_edges
+from seglab.graphs.geodesic import distances_from
+from seglab.graphs.graph import Graph, heads_of, table_graph
 from seglab.solvers.maxflow import MaxflowParameters, maxflow
 from seglab.solvers.problem import Problem
 
@@ -80,16 +80,15 @@ class GroundCut:
 
     def corrected(self, painted: Array) -> Array:
         """Return `is_ground`, extended over the smooth surfaces on which some `painted` points lie."""
-        if self.is_ground[painted].all():
+        sources = np.unique(painted[~self.is_ground[painted]])
+        if not len(sources):
             return self.is_ground
-        seeds = np.full(len(self.points), -1, np.int32)
-        seeds[painted[~self.is_ground[painted]]] = 0
-        heads, tails = _heads(self.neighbours), self.neighbours.ravel()
+        heads, tails = heads_of(self.neighbours), self.neighbours.ravel()
         # A stroke does not pass through what is ground already, to turn something beyond.
         kept = ~(self.is_ground[heads] | self.is_ground[tails])
         lengths = np.square(np.maximum(np.abs(self.kinks.ravel()[kept]) - _ROUGHNESS, 0))
-        links = Graph.from_edges(len(seeds), heads[kept], tails[kept], lengths)
-        reached = class_distances(links, seeds, 1, _STROKE_REACH)[:, 0] < np.float32(_STROKE_REACH)
+        links = Graph.from_edges(len(self.points), heads[kept], tails[kept], lengths)
+        reached = distances_from(links, sources, _STROKE_REACH) < np.float32(_STROKE_REACH)
         is_ground = self.is_ground.copy()
         # One smooth link is enough to climb onto what stands there, so that surface is filtered in its turn.
         is_ground[reached] = GroundCut.of(self.points[reached], np.zeros(int(reached.sum()), np.float32)).is_ground
@@ -102,16 +101,12 @@ class GroundCut:
         return np.isin(self.ledges, ledges[(ledges >= 0) & (counts >= _LEDGE_PAINT * len(painted))])
 
 
-def _heads(neighbours: Array) -> Array:
-    return np.repeat(np.arange(len(neighbours), dtype=np.int32), neighbours.shape[1])
-
-
 def _kinks_and_links(points: Array, neighbours: Array) -> tuple[Array, Graph]:
     kinks = np.empty(neighbours.shape, np.float32)
     gradients = gradients_at(points, neighbours, _STEEPEST)
     in_chunks(_measure_kinks, len(points), points, neighbours, gradients, kinks)
     weights = _SMOOTHNESS / np.square(1 + np.square(kinks / np.float32(_KINK)))
-    return kinks, merged_edges(len(points), _heads(neighbours), neighbours.ravel(), as_float32(weights.ravel()))
+    return kinks, table_graph(neighbours, weights, add=True)
 
 
 def _roofs_and_ledges(points: Array, neighbours: Array, kinks: Array, is_ground: Array) -> tuple[Array, Array]:
@@ -120,7 +115,7 @@ def _roofs_and_ledges(points: Array, neighbours: Array, kinks: Array, is_ground:
     Both are patches whose walls lead down. This finds roofs that are too wide to be prominent.
     """
     walls = np.abs(kinks) > _WALL
-    patch, count = components(len(points), _heads(neighbours)[~walls.ravel()], neighbours[~walls])
+    patch, count = components(len(points), heads_of(neighbours)[~walls.ravel()], neighbours[~walls])
     heads, slots = np.nonzero(walls)
     tails = neighbours[heads, slots]
     rises = kinks[heads, slots] > 0
