@@ -1,6 +1,5 @@
 """EfficientNet's features of an image, and a ridge classifier on them that adds to the perceptron's log-odds."""
 
-import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,6 +7,7 @@ import numpy as np
 from PIL import Image as Pillow
 
 from seglab.core.arrays import Array, as_float32, one_hot
+from seglab.core.cache import cached
 from seglab.learned.runtime import run
 from seglab.learned.weights import EFFICIENT_NET
 from seglab.raster import PROFILE
@@ -36,8 +36,6 @@ class NetworkFeatures:
 
     def __init__(self, pyramid: Pyramid) -> None:
         self._pyramid = pyramid
-        self._kept: dict[tuple[int, Box], list[Array]] = {}
-        self._lock = threading.Lock()
 
     def at(self, level: int, rows: Array, columns: Array) -> Array:
         """Return the (pixels, features) rows of some pixels."""
@@ -65,24 +63,18 @@ class NetworkFeatures:
                     found[:, down, across] += left @ np.moveaxis(as_float32(one) @ part, 2, 0) @ right.T
         return found
 
+    @cached(keep=_KEPT)
     def _tile(self, level: int, box: Box) -> tuple[Box, list[Array]]:
+        """Return a tile's box with its margin, and the network's feature maps of that."""
         # Mirrored beyond the image, or the network would tell a stroke by how near the edge it lies.
         outer = box.padded(_MARGIN)
-        with self._lock:
-            maps = self._kept.pop((level, box), []) or self._measured(level, outer)
-            self._kept[level, box] = maps
-            if len(self._kept) > _KEPT:
-                del self._kept[next(iter(self._kept))]
-        return outer, maps
-
-    def _measured(self, level: int, box: Box) -> list[Array]:
-        height, width = (_COARSEST_STRIDE * max(round(side * _ZOOM / _COARSEST_STRIDE), 1) for side in box.shape)
-        channels = self._pyramid.window(level, box)[: self._pyramid.channels]
+        height, width = (_COARSEST_STRIDE * max(round(side * _ZOOM / _COARSEST_STRIDE), 1) for side in outer.shape)
+        channels = self._pyramid.window(level, outer)[: self._pyramid.channels]
         planes = [
             Pillow.fromarray(plane).resize((width, height), Pillow.Resampling.BILINEAR) for plane in _as_rgb(channels)
         ]
         maps = run(EFFICIENT_NET, "features", picture=np.array(planes)[None])
-        return [one[0].astype(np.float16) for one in maps]
+        return outer, [one[0].astype(np.float16) for one in maps]
 
 
 @dataclass(frozen=True, eq=False)

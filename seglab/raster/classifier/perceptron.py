@@ -74,7 +74,7 @@ class Perceptron:
             coarser = sums
         height, width = (side - 2 * MARGIN for side in levels[0].shape[1:])
         log_odds = np.empty((len(self.output_bias), height, width), np.float32)
-        _finish(levels[0], weights[0], coarser, self.output, self.output_bias, rows[0], rows[1], log_odds)
+        _finish(levels[0], weights[0], coarser, self.output, self.output_bias, rows, log_odds)
         return log_odds
 
 
@@ -235,16 +235,10 @@ def _add_level(planes: Array, weights: Array, coarser: Array, between: Array, su
 
 @kernel
 def _finish(
-    planes: Array,
-    weights: Array,
-    coarser: Array,
-    output: Array,
-    bias: Array,
-    between: Array,
-    row: Array,
-    log_odds: Array,
+    planes: Array, weights: Array, coarser: Array, output: Array, bias: Array, rows: Array, log_odds: Array
 ) -> None:
-    row = row[: planes.shape[2]]
+    """Add the finest level to the hidden units, and apply the output layer. `rows` are two rows of scratch space."""
+    between, row = rows[0], rows[1, : planes.shape[2]]
     inner = row[MARGIN:]
     for y in range(log_odds.shape[1]):
         for number in range(len(log_odds)):

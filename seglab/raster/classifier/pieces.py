@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seglab.core.arrays import Array, as_float32
+from seglab.core.arrays import Array
 from seglab.core.jit import kernel
 from seglab.graphs.components import root_of
-from seglab.graphs.graph import Graph, concatenated, merged_edges
+from seglab.graphs.graph import Edges, Graph, concatenated, merged_edges
 from seglab.raster.box import Box
 
 # The weight that a boundary keeps across any contrast.
@@ -45,9 +45,8 @@ def pieces_of(
     piece_of[box.slices] = own
     node_sizes = np.zeros(count, np.float32)
     odds_sums, colour_sums = (np.zeros((count, len(planes)), np.float32) for planes in (log_odds, guide))
-    _sum_up(own, core.top, core.left, log_odds, guide, node_sizes, odds_sums, colour_sums)
-    heads, tails = np.empty((2, 2 * own.size), np.int32)
-    weights = np.empty(2 * own.size, np.float32)
+    _sum_up(own, core.top, core.left, node_sizes, (log_odds, odds_sums), (guide, colour_sums))
+    heads, tails, weights = Edges.empty(2 * own.size)
     edges = _find_edges(own, core.top, core.left, links, heads, tails, weights)
     return TilePieces(
         box,
@@ -78,7 +77,7 @@ def joined(tiles: Sequence[TilePieces], piece_of: Array) -> Graph:
             seams.append((piece_of[bottom - 1, left:right], piece_of[bottom, left:right], tile.bottom_links))
     if seams:
         heads, tails, weights = map(np.concatenate, zip(*seams))
-        graphs.append(merged_edges(count, heads, tails, as_float32(weights)))
+        graphs.append(merged_edges(count, heads, tails, weights))
     return concatenated(count, graphs)
 
 
@@ -120,16 +119,8 @@ def _number(labels: Array, square: int, parents: Array, piece_of: Array) -> int:
 
 
 @kernel
-def _sum_up(
-    piece_of: Array,
-    top: int,
-    left: int,
-    log_odds: Array,
-    guide: Array,
-    node_sizes: Array,
-    odds_sums: Array,
-    colour_sums: Array,
-) -> None:
+def _sum_up(piece_of: Array, top: int, left: int, node_sizes: Array, *summed: tuple[Array, Array]) -> None:
+    """Count each piece's pixels. `summed` are pairs of some planes, and the rows that get each piece's sums of them."""
     for y in range(len(piece_of)):
         own = piece_of[y]
         x = 0
@@ -140,7 +131,7 @@ def _sum_up(
             if piece < 0:
                 continue
             node_sizes[piece] += x - start
-            for planes, sums in ((log_odds, odds_sums), (guide, colour_sums)):
+            for planes, sums in summed:
                 for number in range(len(planes)):
                     total = np.float32(0)
                     for value in planes[number, top + y, left + start : left + x]:

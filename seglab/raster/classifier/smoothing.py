@@ -24,7 +24,8 @@ def links_of(guide: Array) -> Array:
 
 def smooth(log_odds: Array, links: Array) -> None:
     """Smooth in place by the domain transform's recursive filter (Gastal and Oliveira), which stops at edges."""
-    _limit(log_odds.reshape(len(log_odds), -1), _LOWEST, np.empty(links[0].size, np.float32))
+    flat = log_odds.reshape(len(log_odds), -1)
+    _limit(flat, _LOWEST, flat.max(axis=0))
     for plane in log_odds:
         _along_rows(plane, links[0])
         _along_columns(plane, links[1])
@@ -85,11 +86,6 @@ def _link(guide: Array, stride: int, per_step: float, per_change: float, strengt
 
 @kernel
 def _limit(log_odds: Array, lowest: float, highest: Array) -> None:
-    highest[:] = -1e30
-    for number in range(len(log_odds)):
-        own = log_odds[number]
-        for at in range(len(own)):
-            highest[at] = max(highest[at], own[at])
     for number in range(len(log_odds)):
         own = log_odds[number]
         for at in range(len(own)):

@@ -38,7 +38,7 @@ def snapped(log_odds: Array, guide: Array) -> tuple[Array, Array]:
     for _ in range(_ROUNDS):
         sums = np.zeros((classes, 1 + len(guide), *squares), np.float32)
         _sum_squares(labels, guide, rows, sums)
-        _compare(log_odds, guide, *_terms(_pooled(sums), energy), rows, moved)
+        _compare(log_odds, guide, _terms(_pooled(sums), energy), rows, moved)
         labels = best_of(moved)
     return labels, moved
 
@@ -92,16 +92,9 @@ def _widen(values: Array, row: Array) -> None:
 
 
 @kernel
-def _compare(
-    log_odds: Array,
-    guide: Array,
-    precision: Array,
-    means: Array,
-    gains: Array,
-    weights: Array,
-    rows: Array,
-    moved: Array,
-) -> None:
+def _compare(log_odds: Array, guide: Array, terms: tuple[Array, ...], rows: Array, moved: Array) -> None:
+    """Fill `moved` with the log-odds, plus each class's local gain, less the pixel's distance from its colour."""
+    precision, means, gains, weights = terms
     precise, gain, weight, squares = rows[0], rows[1], rows[2], rows[3]
     for square_row in range(1, len(precision) - 1):
         _widen(precision[square_row], precise)

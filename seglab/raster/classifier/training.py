@@ -43,6 +43,9 @@ _CLUMP_SIDE = 48
 # How much of that sample a lesson keeps.
 _CONTEXT = 300
 
+# The painted pixels, their class numbers, and the count of classes.
+type _Paint = tuple[Array, Array, int]
+
 
 @cached()
 def classifier_of(image: Image, progress: Progress) -> PixelClassifier:
@@ -67,8 +70,7 @@ class PixelClassifier:
         if survey:
             self._coarsest = survey._coarsest
         self._network = network.NetworkFeatures(self.pyramid)
-        self._sample_places = self._clumped()
-        self._sampled = cache(partial(_sampled_at, self.pyramid, self._sample_places))
+        self._sampled = cache(partial(_sampled_at, self.pyramid, self._clumped()))
         self._grid = cache(partial(WorkingGrid, self.pyramid, bands, shape, valid))
         self._usual_step = cache(partial(_usual_step, self.pyramid))
         self._sample(range(LEVELS))
@@ -76,20 +78,18 @@ class PixelClassifier:
     def lesson_from(self, painted: Painted, *, learned: bool) -> Lesson:
         """Return a lesson whose examples are some of the painted pixels."""
         ids = ids_by_appearance(painted.ids)
-        elements, numbers, classes = painted.elements, class_numbers(ids)[painted.ids], len(ids)
+        strokes = painted.elements, class_numbers(ids)[painted.ids], len(ids)
         levels = range(self._coarsest + LEVELS)
         exposure = self.pyramid.exposure
         names = (*self._columns(levels).names, *lessons.exposure_names(self.pyramid.channels), lessons.WIDTH)
-        widths = stroke_widths(elements, numbers, classes, self._shape)
-        rows = [
-            lessons.with_exposure(own, exposure, width)
-            for own, width in zip(self._examples(elements, numbers, classes, levels), widths)
-        ]
+        examples = self._examples(strokes, partial(features_at, self.pyramid, levels))
+        widths = stroke_widths(*strokes, self._shape)
+        rows = [lessons.with_exposure(own, exposure, width) for own, width in zip(examples, widths)]
         context = lessons.with_exposure(thinned(self._sample(levels), _CONTEXT), exposure, 0)
         if learned:
-            level = self._working_level(elements, numbers, classes, [])
+            level = self._working_level(strokes, [])
             names = (*names, *network.NAMES, network.LEVEL)
-            for number, own in enumerate(self._network_examples(elements, numbers, classes, level)):
+            for number, own in enumerate(self._examples(strokes, partial(self._network.at, level))):
                 rows[number] = np.hstack([rows[number], own, np.full((len(own), 1), level, np.float32)])
             context = np.pad(context, [(0, 0), (0, len(names) - context.shape[1])])
         return Lesson(self._description, names, dict(zip(ids.tolist(), rows)), _context=context)
@@ -109,17 +109,16 @@ class PixelClassifier:
         if only_corrects:
             teaches = np.array([not len(one.values) for one in taught])[numbers]
         strokes = elements[teaches], numbers[teaches], classes
-        level = self._working_level(*strokes, taught)
+        level = self._working_level(strokes, taught)
         levels = range(level, level + LEVELS)
         columns, sample = self._columns(levels), self._sample(levels)
-        examples = self._examples(*strokes, levels)
-        weights = [np.ones(len(own)) for own in examples]
+        own = self._examples(strokes, partial(features_at, self.pyramid, levels))
+        examples, weights = _weighted([], own)
         familiarity = network_trust = 1.0
         if lesson:
             adapted = lessons.adapted(taught, context_of(lesson), columns, self.pyramid.exposure, sample)
             network_trust = adapted.familiarity * (not adapted.is_overstretched)
-            weights = list(map(_beside_lesson, adapted.examples, examples))
-            examples = list(map(np.vstack, zip(adapted.examples, examples)))
+            examples, weights = _weighted(adapted.examples, own)
             # Once every class is painted here too, it no longer rests on the lesson.
             familiarity = 1.0 if len(np.unique(numbers[teaches])) == classes else adapted.familiarity
         grid = self._grid(level)
@@ -134,7 +133,7 @@ class PixelClassifier:
             Strokes(*np.divmod(sites, grid.shape[1]), site_classes),
             (self._survey or self)._usual_step(level + 1),
             PROFILE["classifier"]["correction reach" if only_corrects else "stroke reach"],
-            self._ridge(*strokes, taught, level, network_trust) if task.options.learned else None,
+            self._ridge(strokes, taught, level, network_trust) if task.options.learned else None,
         )
         pieces = dataclasses.replace(divide(tiler, progress, viewport), familiarity=familiarity)
         seeds = np.full(pieces.count, -1, np.int32)
@@ -142,19 +141,17 @@ class PixelClassifier:
         penalise_specks(pieces)
         return PlacedSeeds(pieces, classes, sites, site_classes, seeds)
 
-    def _ridge(
-        self, elements: Array, numbers: Array, classes: int, lesson: list[Features], level: int, trust: float
-    ) -> network.Ridge:
-        if not lesson:
-            examples = self._network_examples(elements, numbers, classes, level)
-            return network.Ridge.fitted(self._network, level, examples, [np.ones(len(own)) for own in examples], trust)
-        if network.LEVEL not in lesson[0].names:
-            raise InputError("this lesson was made without the learned model; give learn the setting learned=True too")
-        level = int(np.median(np.concatenate([one.columns([network.LEVEL]) for one in lesson])))
+    def _ridge(self, strokes: _Paint, lesson: list[Features], level: int, trust: float) -> network.Ridge:
+        """Return the fit to the learned model's features. A lesson decides the level at which they are measured."""
+        if lesson:
+            if network.LEVEL not in lesson[0].names:
+                raise InputError(
+                    "this lesson was made without the learned model; give learn the setting learned=True too"
+                )
+            level = int(np.median(np.concatenate([one.columns([network.LEVEL]) for one in lesson])))
+        own = self._examples(strokes, partial(self._network.at, level))
         taught = [one.columns(list(network.NAMES)) for one in lesson]
-        own = self._network_examples(elements, numbers, classes, level)
-        examples = list(map(np.vstack, zip(taught, own)))
-        return network.Ridge.fitted(self._network, level, examples, list(map(_beside_lesson, taught, own)), trust)
+        return network.Ridge.fitted(self._network, level, *_weighted(taught, own), trust)
 
     def _columns(self, levels: range) -> Columns:
         return Columns.of(self.pyramid.channels, levels)
@@ -162,22 +159,16 @@ class PixelClassifier:
     def _sample(self, levels: range) -> Array:
         return np.hstack([(self._survey or self)._sampled(level) for level in levels])
 
-    def _examples(self, elements: Array, numbers: Array, classes: int, levels: range) -> list[Array]:
-        return self._by_class(elements, numbers, classes, partial(features_at, self.pyramid, levels))
-
-    def _network_examples(self, elements: Array, numbers: Array, classes: int, level: int) -> list[Array]:
-        return self._by_class(elements, numbers, classes, partial(self._network.at, level))
-
-    def _by_class(
-        self, elements: Array, numbers: Array, classes: int, measure: Callable[[Array, Array], Array]
-    ) -> list[Array]:
+    def _examples(self, strokes: _Paint, measure: Callable[[Array, Array], Array]) -> list[Array]:
+        """Return the features of some of each class's painted pixels. `measure` takes their rows and columns."""
+        elements, numbers, classes = strokes
         chosen = [thinned(elements[numbers == number], _EXAMPLES) for number in range(classes)]
         rows = measure(*np.divmod(np.concatenate(chosen), self._shape[1]))
         return list(np.split(rows, np.cumsum(list(map(len, chosen)))[:-1]))
 
-    def _working_level(self, elements: Array, numbers: Array, classes: int, lesson: list[Features]) -> int:
+    def _working_level(self, strokes: _Paint, lesson: list[Features]) -> int:
         """Return the coarsest level of the pyramid at which the strokes are still wide enough."""
-        widths = stroke_widths(elements, numbers, classes, self._shape) if self._coarsest else [0.0]
+        widths = stroke_widths(*strokes, self._shape) if self._coarsest else [0.0]
         coarsest = self._coarsest
         if lesson:
             widths += [one.columns([lessons.WIDTH]).min(initial=np.inf) for one in lesson]
@@ -212,6 +203,13 @@ def _usual_step(pyramid: Pyramid, level: int) -> float:
     height, width = pyramid.shape(level)
     rows = [pyramid.window(level, Box(row, 0, row + 1, width + 1)) for row in thinned(np.arange(height), 64).tolist()]
     return float(squared_steps(np.hstack(rows)[: pyramid.channels], 2).mean()) + 1e-6
+
+
+def _weighted(taught: list[Array], own: list[Array]) -> tuple[list[Array], list[Array]]:
+    """Return each class's examples, those of any lesson first, and their weights."""
+    if not taught:
+        return own, [np.ones(len(rows)) for rows in own]
+    return list(map(np.vstack, zip(taught, own))), list(map(_beside_lesson, taught, own))
 
 
 def _beside_lesson(taught: Array, own: Array) -> Array:
