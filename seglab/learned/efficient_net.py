@@ -13,9 +13,8 @@ _TAKEN_BLOCKS = (4, 10, 14)
 def features(tensors: Mapping[str, Array]) -> bytes:
     """Build the network from (1, 3, H, W), in multiples of 32, to three maps with their channels last."""
     graph = Builder(tensors)
-    planes = _clipped(
-        graph, _convolution(graph, graph.input("picture", 1, 3, "height", "width"), "_conv_stem", "_bn0", 2)
-    )
+    picture = graph.input("picture", 1, 3, "height", "width")
+    planes = _clipped(graph, _convolution(graph, picture, "_conv_stem", "_bn0", 2))
     channels = len(tensors["_conv_stem.weight"])
     taken = []
     for block in range(max(_TAKEN_BLOCKS) + 1):

@@ -50,9 +50,8 @@ def install_from(paths: Iterable[Path], progress: Progress = silent) -> list[Wei
     found: dict[Weights, bytes] = {}
     for path in paths:
         if not path.is_file():
-            raise InputError(
-                f"{path}: {'this is a folder; name the files in it' if path.is_dir() else 'there is no such file'}"
-            )
+            reason = "this is a folder; name the files in it" if path.is_dir() else "there is no such file"
+            raise InputError(f"{path}: {reason}")
         own = _checkpoints_in(path.read_bytes()) if path.stat().st_size <= _MOST_BYTES else {}
         if not own:
             names = " or ".join(weights.file_name for weights in catalogue.WEIGHTS)

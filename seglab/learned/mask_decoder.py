@@ -31,9 +31,8 @@ def decoder(tensors: Mapping[str, Array]) -> bytes:
             value = graph.node("Relu", graph.linear(value, f"{_DECODER}.{name}.layers.{layer}"))
         return graph.linear(value, f"{_DECODER}.{name}.layers.2")
 
-    filters = graph.node(
-        "Concat", *(head(1 + mask, f"output_hypernetworks_mlps.{mask}") for mask in range(_MASKS)), axis=0
-    )
+    of_masks = [head(1 + mask, f"output_hypernetworks_mlps.{mask}") for mask in range(_MASKS)]
+    filters = graph.node("Concat", *of_masks, axis=0)
     logits = graph.node("MatMul", _enlarged(graph, image), graph.transposed(filters, 1, 0))
     rows, columns = graph.side(embedding, 1), graph.side(embedding, 2)
     logits = graph.transposed(graph.reshaped(logits, rows, columns, 2, 2, 2, 2, _MASKS), 6, 0, 2, 4, 1, 3, 5)
@@ -60,27 +59,24 @@ def _transformer(graph: Builder, prompts: Value, image: Value, grid: Value) -> t
     def updated(value: Value, change: Value, norm: str) -> Value:
         return graph.layer_norm(graph.add(value, change), norm)
 
+    def placed(tokens: Value) -> Value:
+        return graph.add(tokens, prompts)
+
     tokens = prompts
     for layer in range(_LAYERS):
         name = f"{_DECODER}.transformer.layers.{layer}"
-        placed = graph.add(tokens, prompts) if layer else tokens
-        attended = _attention(graph, placed, placed, tokens, f"{name}.self_attn")
+        queries = placed(tokens) if layer else tokens
+        attended = _attention(graph, queries, queries, tokens, f"{name}.self_attn")
         tokens = graph.layer_norm(graph.add(tokens, attended) if layer else attended, f"{name}.norm1")
         placed_image = graph.add(image, grid)
-        attended = _attention(
-            graph, graph.add(tokens, prompts), placed_image, image, f"{name}.cross_attn_token_to_image"
-        )
+        attended = _attention(graph, placed(tokens), placed_image, image, f"{name}.cross_attn_token_to_image")
         tokens = updated(tokens, attended, f"{name}.norm2")
         hidden = graph.node("Relu", graph.linear(tokens, f"{name}.mlp.lin1"))
         tokens = updated(tokens, graph.linear(hidden, f"{name}.mlp.lin2"), f"{name}.norm3")
-        attended = _attention(
-            graph, placed_image, graph.add(tokens, prompts), tokens, f"{name}.cross_attn_image_to_token"
-        )
+        attended = _attention(graph, placed_image, placed(tokens), tokens, f"{name}.cross_attn_image_to_token")
         image = updated(image, attended, f"{name}.norm4")
     name = f"{_DECODER}.transformer"
-    attended = _attention(
-        graph, graph.add(tokens, prompts), graph.add(image, grid), image, f"{name}.final_attn_token_to_image"
-    )
+    attended = _attention(graph, placed(tokens), graph.add(image, grid), image, f"{name}.final_attn_token_to_image")
     return updated(tokens, attended, f"{name}.norm_final_attn"), image
 
 

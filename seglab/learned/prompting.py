@@ -37,18 +37,11 @@ class Encoding:
 
     def masks(self, places: Array, is_inside: Array, box: Array | None = None) -> Masks:
         """Return the masks for some points, and for a `box` of two corners."""
-        kinds = [
-            *np.where(is_inside, _INSIDE, _OUTSIDE),
-            *([_NOTHING] if box is None else [_FIRST_CORNER, _SECOND_CORNER]),
-        ]
-        outputs = run(
-            MOBILE_SAM,
-            "decoder",
-            embedding=self.embedding,
-            grid=self._grid,
-            places=self._in_square(np.vstack([places, np.zeros((1, 2)) if box is None else box])),
-            kinds=np.eye(5)[kinds],
-        )
+        # Without a box, the network expects one prompt that stands for nothing.
+        corners, corner_kinds = ([(0, 0)], [_NOTHING]) if box is None else (box, [_FIRST_CORNER, _SECOND_CORNER])
+        kinds = np.eye(5)[[*np.where(is_inside, _INSIDE, _OUTSIDE), *corner_kinds]]
+        prompts = self._in_square(np.vstack([places, corners]))
+        outputs = run(MOBILE_SAM, "decoder", embedding=self.embedding, grid=self._grid, places=prompts, kinds=kinds)
         return Masks(*outputs)
 
     def _in_square(self, places: Array) -> Array:

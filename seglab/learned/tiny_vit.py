@@ -19,9 +19,8 @@ def encoder(tensors: Mapping[str, Array]) -> bytes:
     planes = _convolution(graph, planes, f"{_ROOT}.patch_embed.seq.0", stride=2)
     planes = _convolution(graph, graph.node("Gelu", planes), f"{_ROOT}.patch_embed.seq.2", stride=2)
     for block in range(2):
-        planes = graph.node(
-            "Gelu", graph.add(planes, _bottleneck(graph, planes, f"{_ROOT}.layers.0.blocks.{block}", 1))
-        )
+        change = _bottleneck(graph, planes, f"{_ROOT}.layers.0.blocks.{block}", 1)
+        planes = graph.node("Gelu", graph.add(planes, change))
     for stage, (blocks, window) in enumerate(_STAGES, 1):
         # The last stage keeps its resolution.
         planes = _bottleneck(graph, planes, f"{_ROOT}.layers.{stage - 1}.downsample", 1 if stage == len(_STAGES) else 2)

@@ -88,11 +88,8 @@ def _fault(embedding: CropEmbedding, mask: Array, inside: Array) -> float:
     """Return, from 0 to 1, how far a mask is the whole picture, or many things of which one was clicked."""
     rim = np.concatenate([mask[0], mask[-1], mask[:, 0], mask[:, -1]]).mean()
     parts = scipy.ndimage.label(mask)[0]
-    at = (
-        ((inside - embedding.box.corner) * np.divide(mask.shape, embedding.box.shape))
-        .astype(int)
-        .clip(0, np.subtract(mask.shape, 1))
-    )
+    places = (inside - embedding.box.corner) * np.divide(mask.shape, embedding.box.shape)
+    at = places.astype(int).clip(0, np.subtract(mask.shape, 1))
     elsewhere = 1 - (mask & np.isin(parts, parts[tuple(at.T)])).sum() / max(mask.sum(), 1)
     return float(max(np.interp(rim, _RIM, [0, 1]), np.interp(elsewhere, _ELSEWHERE, [0, 1])))
 

@@ -7,6 +7,7 @@ import numpy as np
 from seglab.base.terms import Unary
 from seglab.core.arrays import Array, as_float32, thinned
 from seglab.core.progress import silent
+from seglab.graphs.contraction import group_means
 from seglab.raster import PROFILE
 from seglab.raster.blocks import Blocks
 from seglab.raster.sam.embeddings import CropEmbedding, Point, whole_embedding
@@ -36,7 +37,8 @@ class ClassMasks:
 
     embedding: CropEmbedding
     grid: Blocks
-    logits: list[Array]
+    # By class number. A class with no strokes has none.
+    logits: dict[int, Array]
     trust: Array
 
     def at_sites(self, sites: Array) -> Array:
@@ -46,14 +48,12 @@ class ClassMasks:
     def on_nodes(self, superpixels: Superpixels) -> Array:
         """Return the mean vote in each superpixel."""
         sites = np.union1d(np.arange(0, len(superpixels.node_of), 7), superpixels.central_sites())
-        homes = superpixels.node_of[sites] + 1
-        sums = [np.bincount(homes, votes, superpixels.count + 1) for votes in self._votes(sites).T]
-        return as_float32((np.array(sums) / np.maximum(np.bincount(homes), 1)).T[1:])
+        return group_means(self._votes(sites), superpixels.node_of[sites], superpixels.count)[0]
 
     def _votes(self, sites: Array) -> Array:
         places = _places(self.grid, sites)
         votes = np.zeros((len(sites), len(self.trust)), np.float32)
-        for number in np.flatnonzero(self.trust):
+        for number in np.flatnonzero(self.trust).tolist():
             votes[:, number] = np.tanh(self.embedding.values_at(self.logits[number], places) / _CERTAINTY)
         return as_float32(votes * self.trust)
 
@@ -82,14 +82,10 @@ def _class_masks(unary: Unary[Superpixels]) -> ClassMasks:
     places = _places(grid, np.concatenate(strokes))
     numbers = np.repeat(np.arange(placed.classes), list(map(len, strokes)))
     answers = int(np.clip(_ALL_ANSWERS // placed.classes, 1, _ANSWERS))
-    logits, trust = [], np.zeros(placed.classes)
-    for number in range(placed.classes):
-        if not len(strokes[number]):
-            logits.append(np.empty(0))
-            continue
-        own, obedience = _best_answer(embedding, places, numbers == number, answers)
+    logits, trust = {}, np.zeros(placed.classes)
+    for number in np.unique(numbers).tolist():
+        logits[number], obedience = _best_answer(embedding, places, numbers == number, answers)
         trust[number] = np.interp(obedience, _OBEDIENCE, [0, 1])
-        logits.append(own)
     is_grey = grid.columns.channels == 1 or not superpixels.colours[:, 1:].std(axis=0).max() > 0.05
     return ClassMasks(embedding, grid, logits, trust * (_GREY if is_grey else 1))
 
