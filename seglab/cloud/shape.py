@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seglab.core.arrays import Array, as_int32
+from seglab.core.arrays import Array
 from seglab.core.jit import inline, kernel
 from seglab.core.threads import in_chunks
 
@@ -31,7 +31,7 @@ def local_shapes(xyz: Array, neighbours: Array, points: Array | None = None) -> 
     points = np.arange(len(xyz), dtype=np.int32) if points is None else points
     count = len(points)
     shapes = Shapes(np.empty((count, 3), np.float32), *np.empty((3, count), np.float32))
-    in_chunks(_local_shapes, count, points, xyz, neighbours, *shapes)
+    in_chunks(_local_shapes, count, points, xyz, neighbours, shapes)
     return shapes
 
 
@@ -41,7 +41,7 @@ def plane_misfits(xyz: Array, neighbours: Array, shapes: Shapes) -> Array:
     At a ridge or an eave a point's own neighbourhood is rough, yet it lies on a plane beside it.
     """
     misfits = np.empty(len(xyz), np.float32)
-    in_chunks(_plane_misfits, len(xyz), xyz, neighbours, shapes.normals, shapes.roughness, misfits)
+    in_chunks(_plane_misfits, len(xyz), xyz, neighbours, shapes, misfits)
     return misfits
 
 
@@ -66,7 +66,7 @@ def voxels(xyz: Array, step: float) -> tuple[Array, int]:
     numbers = np.cumsum(np.diff(keys[order], prepend=-1) != 0, dtype=np.int32) - 1
     voxel_of = np.empty(len(xyz), np.int32)
     voxel_of[order] = numbers
-    return as_int32(voxel_of), int(numbers[-1]) + 1
+    return voxel_of, int(numbers[-1]) + 1
 
 
 @kernel
@@ -102,10 +102,8 @@ def _null_vector(xx: float, yy: float, zz: float, xy: float, xz: float, yz: floa
 
 
 @kernel
-def _local_shapes(
-    start: int, stop: int, points: Array, xyz: Array, neighbours: Array, normals: Array, roughness: Array,
-    breadth: Array, verticality: Array,
-) -> None:  # fmt: skip
+def _local_shapes(start: int, stop: int, points: Array, xyz: Array, neighbours: Array, shapes: Shapes) -> None:
+    normals, roughness, breadth, verticality = shapes
     count = neighbours.shape[1] + 1
     for row in range(start, stop):
         point = np.uint32(points[row])
@@ -143,9 +141,8 @@ def _local_shapes(
 
 
 @kernel
-def _plane_misfits(
-    start: int, stop: int, xyz: Array, neighbours: Array, normals: Array, roughness: Array, misfits: Array
-) -> None:
+def _plane_misfits(start: int, stop: int, xyz: Array, neighbours: Array, shapes: Shapes, misfits: Array) -> None:
+    normals, roughness = shapes.normals, shapes.roughness
     for point in range(start, stop):
         best = roughness[point]
         for slot in range(neighbours.shape[1]):

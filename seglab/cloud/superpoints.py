@@ -103,18 +103,13 @@ def superpoints_of(cloud: Cloud, options: GraphOptions, progress: Progress) -> S
 
 
 def _group_points(sites: PointSites, options: GraphOptions, progress: Progress) -> Superpoints:
-    count = len(sites.xyz)
-    if options.cells:
-        node_of, superpoints = _grouped(sites, options, progress)
-    else:
-        node_of = np.arange(count, dtype=np.int32)
-        superpoints = count
+    node_of, superpoints = _grouped(sites, options, progress)
     progress("Building the graph", 0.9)
 
     def link(start: int, stop: int) -> Graph:
         return _linked(node_of[start:stop], node_of.take(sites.table[start:stop]), superpoints)
 
-    rag = concatenated(superpoints, in_chunks(link, count, grain=_BLOCK // 4)).merged()
+    rag = concatenated(superpoints, in_chunks(link, len(node_of), grain=_BLOCK // 4)).merged()
     rag = rag.reweighted(rag.weights * (Partition.link_length(sites.table.shape[1]) / 2))
     centres, node_sizes = group_means(sites.xyz, node_of, superpoints)
     features = _feature_sums(sites, node_of, superpoints) / node_sizes[:, None]
@@ -136,6 +131,8 @@ def _feature_sums(sites: PointSites, node_of: Array, superpoints: int) -> Array:
 def _grouped(sites: PointSites, options: GraphOptions, progress: Progress) -> tuple[Array, int]:
     """Return each point's superpoint, and how many superpoints there are."""
     count = len(sites.xyz)
+    if not options.cells:
+        return np.arange(count, dtype=np.int32), count
     blocks = 1 if count < _BLOCK // 4 else 2 * math.ceil(count / (2 * _BLOCK))
     ends = [count * block // blocks for block in range(blocks + 1)]
     node_of = np.empty(count, np.int32)

@@ -31,11 +31,11 @@ def _patch_graph(superpixels: Superpixels, bands: Bands, progress: Progress) -> 
     """Return the graph of Merkurjev, section 4.1: each pixel's nearest neighbours by the intensities round it."""
     height, width = superpixels.sites.image_shape
     rows, columns = np.divmod(superpixels.sites.elements_in(superpixels.central_sites()), width)
-    centre = _float(bands((rows, columns)))
+    centre = as_float32(bands((rows, columns)))
     patches = []
     for down, across in np.ndindex(_PATCH, _PATCH):
         place = (rows + down - _PATCH // 2).clip(0, height - 1), (columns + across - _PATCH // 2).clip(0, width - 1)
-        values = _float(bands(place))
+        values = as_float32(bands(place))
         values = np.where(np.isfinite(values), values, np.nan_to_num(centre))
         patches.append(values if values.shape[1] <= _MOST_BANDS else values.mean(axis=1, keepdims=True))
     features = np.hstack(patches) / np.float32(_full_scale(np.nan_to_num(centre), bands))
@@ -47,7 +47,7 @@ def _mean_colours(superpixels: Superpixels, bands: Bands) -> Array:
     counts = np.zeros(superpixels.count)
     filled = np.flatnonzero(superpixels.node_of >= 0)
     for sites in np.array_split(filled, 1 + len(filled) // _SITES_AT_ONCE):
-        values = _float(bands(np.divmod(superpixels.sites.elements_in(sites), superpixels.sites.image_shape[1])))
+        values = as_float32(bands(np.divmod(superpixels.sites.elements_in(sites), superpixels.sites.image_shape[1])))
         is_finite = np.isfinite(values).all(axis=1)
         homes = superpixels.node_of[sites[is_finite]]
         sums += np.column_stack([np.bincount(homes, band, superpixels.count) for band in values[is_finite].T])
@@ -59,7 +59,3 @@ def _mean_colours(superpixels: Superpixels, bands: Bands) -> Array:
 def _full_scale(values: Array, bands: Bands) -> float:
     """Return the value of white. The papers have 8-bit pictures. Others are taken to fill their range."""
     return 255.0 if bands((0, 0)).dtype == np.uint8 else float(np.ptp(values, axis=0).max()) or 1.0
-
-
-def _float(values: Array) -> Array:
-    return values.astype(np.float32)

@@ -4,7 +4,7 @@ import numpy as np
 
 from seglab.core.arrays import Array, thinned
 from seglab.core.jit import kernel
-from seglab.graphs.graph import Graph
+from seglab.graphs.graph import Edges, Graph
 from seglab.raster.features import PixelGrid
 
 
@@ -18,8 +18,7 @@ def quads(grid: PixelGrid, share: float) -> tuple[Array, Graph]:
     limit = float(np.quantile(sample, share)) if share and len(sample) else -1.0
     group_of = np.empty(grid.shape, np.int32)
     groups = _number(spreads, limit, group_of)
-    heads, tails = np.empty((2, 2 * group_of.size), np.int32)
-    weights = np.empty(len(heads), np.float32)
+    heads, tails, weights = Edges.empty(2 * group_of.size)
     edges = _link(group_of, has_data, heads, tails, weights)
     return group_of.ravel(), Graph(groups, heads[:edges], tails[:edges], weights[:edges])
 
@@ -63,11 +62,8 @@ def _link(group_of: Array, has_data: Array, heads: Array, tails: Array, weights:
             for x in range(0, width - right, 2 - right):
                 first = count
                 for row, column in ((y, x), (y + right, x + down)):
-                    if (
-                        row >= height
-                        or column >= width
-                        or not (has_data[row, column] and has_data[row + down, column + right])
-                    ):
+                    is_inside = row < height and column < width
+                    if not (is_inside and has_data[row, column] and has_data[row + down, column + right]):
                         continue
                     head, tail = group_of[row, column], group_of[row + down, column + right]
                     if count > first and heads[first] == head and tails[first] == tail:
