@@ -67,7 +67,7 @@ class Sidecars:
     def _misleading(self) -> Iterator[Path]:
         """Yield any overviews or mask band, and the sidecars that give a position other than the raster's own."""
         overviews = self.raster.with_name(f"{self.raster.name}.ovr")
-        if gdal.exists(overviews):
+        if overviews.is_file():
             yield overviews
         for sidecar in gdal.sidecars_of(self.raster):
             if sidecar in self.to_write or (sidecar.suffix == ".xml" and not _holds_position(sidecar)):
@@ -91,7 +91,7 @@ def sidecars_in_the_way(raster: Path, source: Path) -> list[Path]:
 def _foreign_sidecars_of(raster: Path) -> list[Path]:
     """Return the files that seglab did not write, under the names that decide where GDAL places the raster."""
     deciding = [gdal.auxiliary_file_of(raster), *([] if _has_tags(raster) else [gdal.world_file_of(raster)])]
-    return [sidecar for sidecar in deciding if gdal.exists(sidecar) and sidecar not in own_sidecars_of(raster)]
+    return [sidecar for sidecar in deciding if sidecar.is_file() and sidecar not in own_sidecars_of(raster)]
 
 
 def _has_tags(raster: Path) -> bool:

@@ -61,7 +61,7 @@ def atomic(path: Path, before_replacing: Callable[[Path], None] | None = None) -
 
     `before_replacing` is given the finished draft, and may refuse by raising.
     """
-    target = Path(os.path.realpath(path))
+    target = path.resolve()
     check_folder(path)
     check_writable(path)
     draft = draft_of(target)
@@ -84,7 +84,7 @@ def atomic(path: Path, before_replacing: Callable[[Path], None] | None = None) -
 
 def check_folder(path: Path) -> None:
     """Raise if the folder that a file would be written to does not exist."""
-    if not Path(os.path.realpath(path)).parent.is_dir():
+    if not path.resolve().parent.is_dir():
         raise InputError(f"{path}: the folder {path.parent} does not exist")
 
 
@@ -136,13 +136,13 @@ def identity_of(path: Path) -> tuple[object, ...]:
 
 def located(path: Path) -> Path:
     """Resolve the links in a path's folder but not in its name, whose suffix may be all that tells the format."""
-    return Path(os.path.realpath(path.parent), path.name)
+    return path.parent.resolve() / path.name
 
 
 def relative_path(target: Path, folder: Path) -> str:
     """Return `target` relative to `folder`, with forward slashes; absolute if they are on different drives."""
     try:
-        return Path(os.path.relpath(located(target), os.path.realpath(folder))).as_posix()
+        return Path(os.path.relpath(located(target), folder.resolve())).as_posix()
     except ValueError:
         return target.as_posix()
 

@@ -47,7 +47,7 @@ def files_in(
         raise InputError("; ".join([f"{folder}: there are no images, clouds or tables in this folder", *walk.notes()]))
     for note in walk.notes():
         say(note)
-    return sorted(sure or walk.found, key=_natural_path)
+    return sorted(sure or walk.found, key=_natural_order)
 
 
 def files_at(paths: Iterable[Path], say: Say = lambda note: None) -> list[Path]:
@@ -85,8 +85,8 @@ class _Walk:
     def notes(self) -> list[str]:
         notes = []
         for reason, paths in self._passed.items():
-            named = sorted(paths, key=_natural_path)[:_MOST_NAMED]
-            names = [path.relative_to(self._top).as_posix() + "/" * os.path.isdir(path) for path in named]  # noqa: PTH112
+            named = sorted(paths, key=_natural_order)[:_MOST_NAMED]
+            names = [path.relative_to(self._top).as_posix() + "/" * path.is_dir() for path in named]
             more = f" and {len(paths) - len(named):,} more" if len(paths) > len(named) else ""
             notes.append(f"passed over {len(paths):,} in {self._top.name} {reason}: {', '.join(names)}{more}")
         return notes
@@ -124,12 +124,10 @@ def _can_be_opened(path: Path) -> bool:
         return False
 
 
-def _natural_path(path: Path) -> list[list[tuple[int, str]]]:
-    return [_natural(part) for part in path.parts]
-
-
-def _natural(name: str) -> list[tuple[int, str]]:
-    return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d+)", name.lower())]
+def _natural_order(path: Path) -> list[list[tuple[int, str]]]:
+    """Return a key that sorts the numbers in names by value, so that 2 comes before 10."""
+    names = (re.split(r"(\d+)", name.lower()) for name in path.parts)
+    return [[(int(piece), "") if piece.isdecimal() else (-1, piece) for piece in pieces] for pieces in names]
 
 
 def output_stems(inputs: list[Path], reserved: str = "") -> list[Path]:
@@ -166,17 +164,12 @@ def _distinguishing_folders(paths: Collection[Path], key: Callable[[Path], str])
     """Return each path's folder, relative to the folder that is common to all the paths with its key."""
     groups: dict[str, list[Path]] = {}
     for path in paths:
-        groups.setdefault(key(path), []).append(path.parent)
-    common = {name: _common_folder(folders) for name, folders in groups.items()}
-    return {path: _below(path.parent, common[key(path)]) for path in paths}
-
-
-def _common_folder(folders: list[Path]) -> Path | None:
-    try:
-        return folders[0] if len(folders) == 1 else Path(os.path.commonpath(folders))
-    except ValueError:  # On different drives.
-        return None
-
-
-def _below(folder: Path, common: Path | None) -> Path:
-    return folder.relative_to(common) if common else Path(*(part.strip(":\\/") for part in folder.parts))
+        groups.setdefault(key(path), []).append(path)
+    folders: dict[Path, Path] = {}
+    for group in groups.values():
+        try:
+            common = group[0].parent if len(group) == 1 else Path(os.path.commonpath(path.parent for path in group))
+            folders |= {path: path.parent.relative_to(common) for path in group}
+        except ValueError:  # On different drives.
+            folders |= {path: Path(*(part.strip(":\\/") for part in path.parent.parts)) for path in group}
+    return folders

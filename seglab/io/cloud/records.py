@@ -12,9 +12,8 @@ from seglab.core.errors import InputError
 
 def ascii_columns(lines: Iterable[bytes], count: int, kinds: list[str]) -> list[Array]:
     """Parse `count` rows of numbers into columns. Floats keep all their digits, whatever their declared type."""
-    rest, blocks = itertools.islice((line for line in lines if line.strip()), count), []
-    while block := list(itertools.islice(rest, 20_000)):
-        blocks.append(np.loadtxt(block, ndmin=2, comments=None))
+    filled = itertools.islice((line for line in lines if line.strip()), count)
+    blocks = [np.loadtxt(block, ndmin=2, comments=None) for block in itertools.batched(filled, 20_000, strict=False)]
     rows = np.vstack(blocks) if blocks else np.empty((0, len(kinds)))
     if rows.shape != (count, len(kinds)):
         raise InputError(

@@ -34,15 +34,7 @@ def sidecars_of(path: Path) -> list[Path]:
     endings = [world_file_of(path).suffix, f"{path.suffix}w", *_SIDECAR_ENDINGS]
     names = [path.stem + spelling for ending in endings for spelling in (ending.lower(), ending.upper())]
     names += [auxiliary_file_of(path).name, f"{path.name}.msk"]
-    return [sidecar for name in names if exists(sidecar := path.with_name(name))]
-
-
-def exists(path: Path) -> bool:
-    """True if there is a file at a path that may be too long to be one."""
-    try:
-        return path.is_file()
-    except OSError:
-        return False
+    return [sidecar for sidecar in map(path.with_name, names) if sidecar.is_file()]
 
 
 @contextmanager

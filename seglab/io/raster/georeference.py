@@ -117,11 +117,11 @@ class Georeference:
 def own_sidecars_of(raster: Path) -> list[Path]:
     """Return the sidecars that seglab wrote: an unedited `.aux.xml`, after the world file that is made from it."""
     auxiliary = gdal.auxiliary_file_of(raster)
-    if not gdal.exists(auxiliary) or not _is_own(contents := auxiliary.read_bytes()):
+    if not auxiliary.is_file() or not _is_own(contents := auxiliary.read_bytes()):
         return []
     world, transform = gdal.world_file_of(raster), re.search(rb"<GeoTransform>(.*?)<", contents)
     with suppress(ValueError):
-        if gdal.exists(world) and transform:
+        if world.is_file() and transform:
             c, a, b, f, d, e = map(float, transform[1].split(b","))
             if world.read_bytes() == _world_file((a, b, c, d, e, f)):
                 return [world, auxiliary]
