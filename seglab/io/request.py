@@ -115,6 +115,12 @@ class Export:
         classes = {entry.id: entry for entry in self.classes if not entry.is_background}
         return [(row, classes[one]) for row, one in enumerate(self.objects.class_ids.tolist()) if one in classes]
 
+    def kept_from(self, format: str) -> tuple[dict[str, Any], list[Any]]:
+        """Return what an imported file of this format said about the picture, and its shapes that have no area."""
+        assert self.objects is not None
+        kept = self.objects.extras.get(0, {})
+        return (dict(kept["entry"]), list(kept["others"])) if kept.get("format") == format else ({}, [])
+
     def object_ids(self) -> Array | None:
         """Return each exported element's object id as a flat array, or None if there are no objects."""
         if self.objects is None:

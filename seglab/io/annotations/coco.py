@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any, BinaryIO
@@ -13,18 +13,7 @@ from seglab.core.arrays import MAX_CLASS_ID, Array
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.io.annotations.outlines import Drawn, Polygon, bridged, drawn_objects, elements_of, outlined_objects
-from seglab.io.annotations.shapes import (
-    Annotated,
-    Category,
-    DataSet,
-    Picture,
-    Shape,
-    check_size,
-    decoded,
-    filled,
-    flattened,
-    others_of,
-)
+from seglab.io.annotations.shapes import Category, DataSet, Picture, Shape, check_size, decoded, filled
 from seglab.io.request import Export
 
 _FORMAT = "COCO"
@@ -32,9 +21,8 @@ _OF_SHAPE = ("segmentation", "area", "bbox")
 
 
 def write_coco(stream: BinaryIO, export: Export) -> None:
-    assert export.objects is not None
     height, width = export.scene.shape
-    image, others = others_of(export.objects.extras, _FORMAT)
+    image, others = export.kept_from(_FORMAT)
     about = image.pop("of_data_set", {})
     # The id comes from the name, so that the files of several pictures can be merged.
     image.setdefault("id", 1 + zlib.crc32(export.image_path.encode(errors="replace")) % (2**31 - 1))
@@ -82,23 +70,21 @@ def read_coco(path: Path, content: Mapping[str, Any]) -> DataSet:
     for image in content["images"]:
         name = PureWindowsPath(image["file_name"]).as_posix()
         places = [folder / spelling for spelling in dict.fromkeys([name, Path(name).name]) for folder in folders]
-        read = partial(_read_picture, path.name, image | {"of_data_set": about}, by_image[image["id"]], categories)
-        pictures.append(Picture(name, places, read, path))
+        shapes = partial(_shapes, image, by_image[image["id"]], categories)
+        pictures.append(Picture(name, places, path, _FORMAT, shapes, image | {"of_data_set": about}, listed_in=path))
     return DataSet(list(categories.values()), pictures)
 
 
-def _read_picture(
-    name: str, image: dict[str, Any], entries: list[Any], categories: Mapping[Any, Category], shape: tuple[int, ...]
-) -> Annotated:
+def _shapes(
+    image: Mapping[str, Any], entries: list[Any], categories: Mapping[Any, Category], shape: tuple[int, ...]
+) -> Iterator[Shape]:
     check_size(image.get("height"), image.get("width"), shape)
-    shapes = []
     for entry in entries:
         # Run lengths need not be kept, since an export reproduces them exactly.
         is_raster = isinstance(entry.get("segmentation"), dict)
         elements = _elements(entry, shape)
         kept = entry | {"segmentation": None} if is_raster and len(elements) else entry
-        shapes.append(Shape(categories[entry["category_id"]], elements, kept, entry.get("id")))
-    return flattened(name, _FORMAT, shapes, shape, image)
+        yield Shape(categories[entry["category_id"]], elements, kept, entry.get("id"))
 
 
 def _elements(entry: Mapping[str, Any], shape: tuple[int, ...]) -> Array:

@@ -4,7 +4,7 @@ import base64
 import io
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any, BinaryIO
@@ -14,33 +14,17 @@ from PIL import Image as Pillow
 
 from seglab.core.arrays import Array
 from seglab.io.annotations.outlines import Drawn, drawn_objects
-from seglab.io.annotations.shapes import (
-    Annotated,
-    Category,
-    DataSet,
-    Picture,
-    Shape,
-    check_size,
-    elements_in,
-    flattened,
-    others_of,
-)
+from seglab.io.annotations.shapes import Category, DataSet, Picture, Shape, check_size, elements_in
 from seglab.io.request import Export
 
 _FORMAT = "labelme"
 
 
 def write_labelme(stream: BinaryIO, export: Export) -> None:
-    assert export.objects is not None
-    about, others = others_of(export.objects.extras, _FORMAT)
-    shapes = [shape for drawn in drawn_objects(export) for shape in _shapes(drawn)]
+    about, empty_groups = export.kept_from(_FORMAT)
+    groups = [*map(_entries, drawn_objects(export)), *empty_groups]
     height, width = export.scene.shape
-    content = {
-        "version": "5.4.0",
-        "flags": {},
-        **about,
-        "shapes": [*shapes, *(one for group in others for one in group)],
-    }
+    content = {"version": "5.4.0", "flags": {}, **about, "shapes": [entry for group in groups for entry in group]}
     content |= {"imagePath": export.image_path, "imageData": None, "imageHeight": height, "imageWidth": width}
     stream.write(json.dumps(content).encode())
 
@@ -50,24 +34,21 @@ def read_labelme(path: Path, content: Mapping[str, Any]) -> DataSet:
     categories = [Category(label) for label in dict.fromkeys(str(shape["label"]) for shape in content["shapes"])]
     places = [path.parent / name, path.with_name(Path(name).name), path.with_suffix(Path(name).suffix)]
     # The embedded picture is dropped, since a whole folder of these files may be in memory at once.
-    kept = {key: value for key, value in content.items() if key != "imageData"}
-    return DataSet(categories, [Picture(name, places, partial(_read_picture, path.name, kept))])
+    about = {key: value for key, value in content.items() if key not in ("imageData", "shapes")}
+    shapes = partial(_shapes, about, content["shapes"])
+    return DataSet(categories, [Picture(name, places, path, _FORMAT, shapes, about)])
 
 
-def _read_picture(name: str, content: Mapping[str, Any], shape: tuple[int, ...]) -> Annotated:
-    """Read one picture's objects. Shapes with the same label and group are one object."""
-    check_size(content.get("imageHeight"), content.get("imageWidth"), shape)
+def _shapes(about: Mapping[str, Any], entries: list[Any], shape: tuple[int, ...]) -> Iterator[Shape]:
+    """Yield one picture's shapes. Entries with the same label and group make one."""
+    check_size(about.get("imageHeight"), about.get("imageWidth"), shape)
     groups: dict[object, list[Any]] = {}
-    for number, entry in enumerate(content["shapes"]):
+    for number, entry in enumerate(entries):
         group = entry.get("group_id")
         groups.setdefault(number if group is None else (entry["label"], group), []).append(entry)
-    shapes = [
-        Shape(
-            Category(str(group[0]["label"])), np.unique(np.concatenate([_elements(one, shape) for one in group])), group
-        )
-        for group in groups.values()
-    ]
-    return flattened(name, _FORMAT, shapes, shape, {key: value for key, value in content.items() if key != "shapes"})
+    for members in groups.values():
+        elements = np.unique(np.concatenate([_elements(entry, shape) for entry in members]))
+        yield Shape(Category(str(members[0]["label"])), elements, members)
 
 
 def _elements(entry: Mapping[str, Any], shape: tuple[int, ...]) -> Array:
@@ -94,7 +75,7 @@ def _elements(entry: Mapping[str, Any], shape: tuple[int, ...]) -> Array:
     return elements_in(np.array(picture), int(low[0]), int(low[1]), shape)
 
 
-def _shapes(drawn: Drawn) -> list[dict[str, Any]]:
+def _entries(drawn: Drawn) -> list[dict[str, Any]]:
     own = drawn.entry_from(_FORMAT) or [{}]
     if drawn.is_unchanged and own[0]:
         return [shape | {"label": drawn.label_class.name} for shape in own]

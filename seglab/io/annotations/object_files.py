@@ -1,6 +1,7 @@
 """Recognising and reading files of objects: COCO, labelme, YOLO and instance masks."""
 
 import dataclasses
+import json
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,9 @@ from seglab.core.errors import InputError
 from seglab.core.run_lengths import RunLengths
 from seglab.io.annotations import coco, labelme, yolo
 from seglab.io.annotations.masks import stored_labels
-from seglab.io.annotations.shapes import Annotated, Category, DataSet, Picture, read_json
+from seglab.io.annotations.shapes import Annotated, Category, DataSet, Picture, flattened
 from seglab.io.columns import object_name
+from seglab.io.delimited import open_text
 from seglab.io.files import reading
 from seglab.objects.finding import NO_OBJECT
 from seglab.scenes.scene import Scene
@@ -65,7 +67,11 @@ def read_data_set(path: Path) -> DataSet:
     with reading(path, "COCO, labelme or YOLO"):
         if path.suffix.lower() != ".json":
             return yolo.read_data_yaml(path)
-        content = read_json(path)
+        try:
+            with open_text(path) as stream:
+                content = json.load(stream)
+        except json.JSONDecodeError as error:
+            raise InputError(f"it is not valid JSON: {error}") from error
         if isinstance(content, dict) and "shapes" in content:
             return labelme.read_labelme(path, content)
         if isinstance(content, dict) and "images" in content:
@@ -78,7 +84,7 @@ def annotated(source: Path, picture: Picture, shape: tuple[int, ...]) -> Annotat
     if len(shape) != 2:
         raise InputError(f"{source}: its objects are for images")
     with reading(picture.listed_in or source, "COCO, labelme or YOLO", may_be_empty=True):
-        return picture.read(shape)
+        return flattened(picture, shape)
 
 
 def read_instances(path: Path, scene: Scene, field: str | None = None) -> Annotated:

@@ -2,7 +2,7 @@
 
 import csv
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -56,11 +56,12 @@ def write_geojson(stream: BinaryIO, export: Export) -> None:
     content: dict[str, Any] = {"type": "FeatureCollection"}
     if placement.crs:
         content["crs"] = {"type": "name", "properties": {"name": _crs_name(placement.crs)}}
-    columns = _columns(export)
-    features = zip(_geometries(export, _to_map(placement)), zip(*columns.values()))
-    content["features"] = [
-        {"type": "Feature", "geometry": geometry, "properties": dict(zip(columns, row))} for geometry, row in features
-    ]
+    content["features"] = []
+    columns, to_map = _columns(export), _to_map(placement)
+    for (_, polygons), row in zip(outlined_objects(export), zip(*columns.values())):
+        rings = [[_wound(to_map(ring), is_hole=bool(place)) for place, ring in enumerate(one)] for one in polygons]
+        geometry = {"type": "MultiPolygon", "coordinates": rings}
+        content["features"].append({"type": "Feature", "geometry": geometry, "properties": dict(zip(columns, row))})
     stream.write(json.dumps(content).encode())
 
 
@@ -68,9 +69,8 @@ def write_instance_mask(stream: BinaryIO, export: Export) -> None:
     ids = export.object_ids()
     assert ids is not None
     highest = ids.max()
-    ids = ids.reshape(export.scene.shape).astype(
-        np.uint16 if highest < 2**16 and export.suffix != ".npy" else np.uint32
-    )
+    dtype = np.uint16 if highest < 2**16 and export.suffix != ".npy" else np.uint32
+    ids = ids.reshape(export.scene.shape).astype(dtype)
     if export.suffix == ".npy":
         np.save(stream, ids)
     elif export.suffix != ".png":
@@ -92,12 +92,6 @@ def _plain(values: Array) -> list[Any]:
     if values.dtype.kind != "f":
         return list(values.astype(int).tolist() if values.dtype == bool else values.tolist())
     return [float(f"{value:.12g}") if np.isfinite(value) else None for value in values.tolist()]
-
-
-def _geometries(export: Export, to_map: Callable[[Array], Array]) -> Iterator[dict[str, Any]]:
-    for _, polygons in outlined_objects(export):
-        placed = [[_wound(to_map(ring), is_hole=bool(place)) for place, ring in enumerate(one)] for one in polygons]
-        yield {"type": "MultiPolygon", "coordinates": placed}
 
 
 def _wound(ring: Array, *, is_hole: bool) -> list[Any]:

@@ -1,8 +1,7 @@
 """Turns the shapes in other tools' files, which may overlap, into one layer of object ids."""
 
-import json
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,6 @@ from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.core.run_lengths import RunLengths
 from seglab.io.annotations.outlines import checksum_of, runs_of
-from seglab.io.delimited import open_text
 from seglab.objects.finding import NO_OBJECT
 from seglab.objects.objects import Extras
 
@@ -58,8 +56,13 @@ class Picture:
     # Its name in the data set, and the paths at which it may be found.
     name: str
     places: Sequence[Path]
-    # Reads its objects, given the picture's shape.
-    read: Callable[[tuple[int, ...]], Annotated]
+    # The file that holds its shapes, and the name of that file's format.
+    file: Path
+    format: str
+    # Reads its shapes, given the picture's height and width.
+    shapes: Callable[[tuple[int, ...]], Iterable[Shape]]
+    # What the file says about the picture itself, to be written back on export.
+    entry: Mapping[str, Any] = field(default_factory=dict)
     # The file that lists it, in a data set of several.
     listed_in: Path | None = None
 
@@ -68,14 +71,6 @@ class Picture:
 class DataSet:
     categories: Sequence[Category]
     pictures: Sequence[Picture]
-
-
-def read_json(path: Path) -> Any:
-    with open_text(path) as stream:
-        try:
-            return json.load(stream)
-        except json.JSONDecodeError as error:
-            raise InputError(f"it is not valid JSON: {error}") from error
 
 
 def check_size(height: Any, width: Any, shape: tuple[int, ...]) -> None:
@@ -123,12 +118,11 @@ def decoded(compressed: Mapping[str, Any]) -> Array:
         return np.asarray(coco.decode(compressed))
 
 
-def flattened(
-    name: str, format: str, shapes: Sequence[Shape], shape: tuple[int, ...], of_picture: Mapping[str, Any]
-) -> Annotated:
-    """Return shapes as one layer, with smaller ones on top. Covered pixels and empty shapes are kept as extras."""
-    empty = [one.entry for one in shapes if not len(one.elements)]
-    shapes = [one for one in shapes if len(one.elements)]
+def flattened(picture: Picture, shape: tuple[int, ...]) -> Annotated:
+    """Read a picture's shapes as one layer, smaller ones on top. Covered pixels and empty shapes become extras."""
+    format, listed = picture.format, list(picture.shapes(shape))
+    empty = [one.entry for one in listed if not len(one.elements)]
+    shapes = [one for one in listed if len(one.elements)]
     by_id = {one.id: one for one in shapes if isinstance(one.id, int) and 0 < one.id < NO_OBJECT}
     if len(by_id) < len(shapes):
         by_id = dict(enumerate(shapes, 1))
@@ -136,7 +130,7 @@ def flattened(
     for object_id, one in sorted(by_id.items(), key=lambda item: -len(item[1].elements)):
         ids[one.elements] = object_id
     _uncover(ids, by_id)
-    extras: dict[int, dict[str, Any]] = {0: {"format": format, "entry": dict(of_picture), "others": empty}}
+    extras: dict[int, dict[str, Any]] = {0: {"format": format, "entry": dict(picture.entry), "others": empty}}
     for object_id, one in by_id.items():
         is_seen = ids[one.elements] == object_id
         checksum = checksum_of(*runs_of(one.elements[is_seen]))
@@ -149,7 +143,7 @@ def flattened(
     if lost := sum(not extras[object_id]["print"][0] for object_id in by_id):
         notes.append(f"{lost:,} objects lie wholly under others of a few pixels, and were left out")
     categories = {object_id: one.category for object_id, one in by_id.items()}
-    return Annotated(name, RunLengths.of(ids.reshape(shape[::-1]).T), categories, extras, notes)
+    return Annotated(picture.file.name, RunLengths.of(ids.reshape(shape[::-1]).T), categories, extras, notes)
 
 
 def _uncover(ids: Array, shapes: Mapping[int, Shape]) -> None:
@@ -161,9 +155,3 @@ def _uncover(ids: Array, shapes: Mapping[int, Shape]) -> None:
             sizes[ids[spare]] -= 1
             sizes[object_id] = 1
             ids[spare] = object_id
-
-
-def others_of(extras: Extras, format: str) -> tuple[dict[str, Any], list[Any]]:
-    """Return what an imported file of this format said about the picture, and its shapes that have no area."""
-    of_picture = extras.get(0, {})
-    return (dict(of_picture["entry"]), list(of_picture["others"])) if of_picture.get("format") == format else ({}, [])

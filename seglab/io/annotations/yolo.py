@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,7 +14,7 @@ from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.io.annotations.masks import RASTER_SUFFIXES
 from seglab.io.annotations.outlines import bridged, outlined_objects
-from seglab.io.annotations.shapes import Annotated, Category, DataSet, Picture, Shape, filled, flattened, others_of
+from seglab.io.annotations.shapes import Category, DataSet, Picture, Shape, filled
 from seglab.io.delimited import open_text
 from seglab.io.request import Export
 
@@ -61,7 +61,6 @@ def _listed(classes: Iterable[LabelClass]) -> list[LabelClass]:
 
 
 def _write_rows(stream: BinaryIO, export: Export, indices: Mapping[int, int]) -> None:
-    assert export.objects is not None
     size = np.array(export.scene.shape[::-1])
     decimals = max(6, len(str(size.max())) + 2)
     for drawn, polygons in outlined_objects(export):
@@ -76,7 +75,7 @@ def _write_rows(stream: BinaryIO, export: Export, indices: Mapping[int, int]) ->
         else:
             numbers = numbers.split(maxsplit=1)[1]
         stream.write(f"{indices[drawn.label_class.id]} {numbers}\n".encode())
-    stream.writelines(f"{row}\n".encode() for row in others_of(export.objects.extras, _FORMAT)[1])
+    stream.writelines(f"{row}\n".encode() for row in export.kept_from(_FORMAT)[1])
 
 
 def is_yolo(path: Path) -> bool:
@@ -90,7 +89,8 @@ def is_yolo(path: Path) -> bool:
 
 def read_yolo(path: Path) -> DataSet:
     categories = _categories(_names_near(path))
-    return DataSet(list(categories.values()), [Picture(path.stem, [], partial(_read_picture, path, categories))])
+    picture = Picture(path.stem, [], path, _FORMAT, partial(_shapes, path, categories))
+    return DataSet(list(categories.values()), [picture])
 
 
 def read_data_yaml(path: Path) -> DataSet:
@@ -107,8 +107,9 @@ def read_data_yaml(path: Path) -> DataSet:
             if place is None and split != "test":
                 raise InputError(f"its {split} pictures, {name}, are not beside it")
             for image in _images_at(place) if place else ():
-                pictures[image] = Picture(image.name, [image], partial(_read_picture, _labels_of(image), categories))
-    if pictures and not any(_labels_of(image).exists() for image in pictures):
+                labels = _labels_of(image)
+                pictures[image] = Picture(image.name, [image], labels, _FORMAT, partial(_shapes, labels, categories))
+    if pictures and not any(picture.file.exists() for picture in pictures.values()):
         raise InputError(f"none of its pictures has a file of labels, such as {_labels_of(next(iter(pictures)))}")
     return DataSet(list(categories.values()), list(pictures.values()))
 
@@ -117,8 +118,13 @@ def _images_at(place: Path) -> list[Path]:
     """Return the pictures in a folder, or those that a text file lists."""
     if place.is_dir():
         return sorted(path for path in place.rglob("[!.]*") if path.suffix.lower() in RASTER_SUFFIXES)
-    with open_text(place) as stream:
-        return [place.parent / line.strip() for line in stream if line.strip()]
+    return [place.parent / line for line in _lines(place).values()]
+
+
+def _lines(path: Path) -> dict[int, str]:
+    """Return the lines of a text file that are not blank, by their numbers."""
+    with open_text(path) as stream:
+        return {number: line for number, line in enumerate(map(str.strip, stream), 1) if line}
 
 
 def _labels_of(image: Path) -> Path:
@@ -128,16 +134,9 @@ def _labels_of(image: Path) -> Path:
     return Path(*parts)
 
 
-def _read_picture(path: Path, categories: Mapping[int, Category], shape: tuple[int, ...]) -> Annotated:
-    """Read one picture's objects. It has none if its label file is missing."""
-    lines = []
-    if path.exists():
-        with open_text(path) as stream:
-            lines = [line.strip() for line in stream]
-    shapes = []
-    for number, line in enumerate(lines, 1):
-        if not line:
-            continue
+def _shapes(path: Path, categories: Mapping[int, Category], shape: tuple[int, ...]) -> Iterator[Shape]:
+    """Yield one picture's shapes. It has none if its label file is missing."""
+    for number, line in _lines(path).items() if path.exists() else ():
         try:
             index, *values = map(float, line.split())
         except ValueError as error:
@@ -150,8 +149,7 @@ def _read_picture(path: Path, categories: Mapping[int, Category], shape: tuple[i
         if len(corners) == 2:
             corners = corners[0] + corners[1] * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
         category = categories.get(int(index), Category(code=int(index) + 1))
-        shapes.append(Shape(category, filled([(corners * shape[::-1]).round(2)], shape), line))
-    return flattened(path.name, _FORMAT, shapes, shape, {})
+        yield Shape(category, filled([(corners * shape[::-1]).round(2)], shape), line)
 
 
 def _categories(names: Mapping[Any, Any] | Sequence[Any]) -> dict[int, Category]:
@@ -163,8 +161,7 @@ def _names_near(path: Path) -> Any:
     """Return the class names from a `classes.txt` or `data.yaml` near a label file."""
     for folder in path.absolute().parents[:3]:
         if (folder / "classes.txt").is_file():
-            with open_text(folder / "classes.txt") as stream:
-                return [line.strip() for line in stream if line.strip()]
+            return list(_lines(folder / "classes.txt").values())
         for name in ("data.yaml", "dataset.yaml", "data.yml"):
             if (folder / name).is_file():
                 return _yaml(folder / name)["names"]
