@@ -37,46 +37,37 @@ def read_class_table(path: Path, say: Callable[[str], object] = lambda note: Non
         text = stream.read()
         if stream.encoding == "cp1252":
             say(f"{path.name} was read as Western Windows text; if its names look wrong, save it as UTF-8")
-        for separator in ",;\t|":
-            rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-            for row in rows:
-                names = [_SPELLINGS.get(plain_name(cell), plain_name(cell)) for cell in row]
-                if {"id", "name"} <= set(names):
-                    entries = [
-                        (rows.line_num, dict(zip(names, map(str.strip, cells))))
-                        for cells in rows
-                        if _is_entry(cells, row)
-                    ]
-                    return _classes(entries, say)
-        raise InputError("a class table needs a header with the columns id and name, and may have colour and code")
+        classes: dict[int, LabelClass] = {}
+        for line, entry in _entries(text):
+            try:
+                label, code = _whole(entry.get("id", "")), _whole(entry["code"]) if entry.get("code") else None
+                if label == 0:
+                    say(f"line {line} of the class table was left out: id 0 means unlabelled, and is no class")
+                    continue
+                if label in classes:
+                    raise InputError(f"class {label} is listed twice")
+                name, colour = from_text(entry.get("name", "")), _colour(entry.get("colour", ""))
+                classes[label] = LabelClass(label, name, colour, code, _yes(entry.get("background", "")))
+            except InputError as error:
+                raise InputError(f"line {line}: {error}") from error
+        if not classes:
+            raise InputError("it lists no classes")
+        return tuple(classes.values())
 
 
-def _is_entry(cells: list[str], header: list[str]) -> bool:
-    return any(map(str.strip, cells)) and not cells[0].startswith("# ") and cells != header
-
-
-def _classes(entries: list[tuple[int, dict[str, str]]], say: Callable[[str], object]) -> tuple[LabelClass, ...]:
-    classes: dict[int, LabelClass] = {}
-    for line, entry in entries:
-        try:
-            label, code = _whole(entry.get("id", "")), _whole(entry["code"]) if entry.get("code") else None
-            if label == 0:
-                say(f"line {line} of the class table was left out: id 0 means unlabelled, and is no class")
-                continue
-            if label in classes:
-                raise InputError(f"class {label} is listed twice")
-            classes[label] = LabelClass(
-                label,
-                from_text(entry.get("name", "")),
-                _colour(entry.get("colour", "")),
-                code,
-                _yes(entry.get("background", "")),
-            )
-        except InputError as error:
-            raise InputError(f"line {line}: {error}") from error
-    if not classes:
-        raise InputError("it lists no classes")
-    return tuple(classes.values())
+def _entries(text: str) -> list[tuple[int, dict[str, str]]]:
+    """Find the header, and return the line number of each row below it, with its cells by column."""
+    for separator in ",;\t|":
+        rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        for header in rows:
+            names = [_SPELLINGS.get(name, name) for name in map(plain_name, header)]
+            if {"id", "name"} <= set(names):
+                return [
+                    (rows.line_num, dict(zip(names, map(str.strip, cells))))
+                    for cells in rows
+                    if any(map(str.strip, cells)) and not cells[0].startswith("# ") and cells != header
+                ]
+    raise InputError("a class table needs a header with the columns id and name, and may have colour and code")
 
 
 def _colour(text: str) -> str:

@@ -301,14 +301,10 @@ def _spellings(masks: Sequence[Mask], counts: Counter[Value], *, is_colour: bool
     exact = {value for mask in masks if not mask.was_soft for value in mask.counts}
     spellings: dict[Value, Value] = {}
     for value in sorted(counts, key=lambda value: (value not in exact, -counts[value])):
-        colour = str(_as_colour(value))
+        colour = value if isinstance(value, str) else hex_colour([min(value, 255)] * 3)
         near = (known for known in spellings.values() if _distance(str(known), colour) <= NOISE)
         spellings[value] = colour if value in exact else next(near, colour)
     return spellings
-
-
-def _as_colour(value: Value) -> Value:
-    return value if isinstance(value, str) else "#" + f"{min(value, 255):02x}" * 3
 
 
 def _distance(first: str, second: str) -> int:

@@ -93,7 +93,8 @@ def read_mask(path: Path, scene: Scene, field_name: str | None = None, page: int
     with reading(path, "a file of labels"):
         if suffix in _POINT_LABEL_SUFFIXES:
             found = read_point_labels(path)
-            return _reduced(path.name, StoredMask(found.classes, is_own=True), scene.shape, found)
+            mask = _reduced(path.name, StoredMask(found.classes, is_own=True), scene.shape)
+            return dataclasses.replace(mask, point_labels=found)
         wanted = f"field '{field_name}'" if field_name else "classification"
         page = scene.page if page is None else page
         stored = stored_labels(path, scene, page, lambda fields: field_name or label_name(fields), wanted)
@@ -110,7 +111,9 @@ def stored_labels(path: Path, scene: Scene, page: int, choose: ChooseField, want
     suffix = path.suffix.lower()
     if suffix in RASTER_SUFFIXES:
         read = read_tiff_mask if suffix in TIFF_SUFFIXES else pictures.read_picture_mask
-        stored = read(path, _page_for(page_count(path), scene, page))
+        if (pages := page_count(path)) not in (1, scene.pages):
+            raise InputError(f"it has {pages} pages, but {scene.name} has {scene.pages}, so which is meant is unknown")
+        stored = read(path, page if pages > 1 else 0)
         return StoredMask(stored.values[..., page]) if _has_pages_as_bands(stored, scene) else stored
     if suffix == ".npy":
         values = read_npy_array(path)
@@ -150,12 +153,6 @@ def _has_pages_as_bands(stored: StoredMask, scene: Scene) -> bool:
     return scene.pages not in (3, 4) or bool(stored.values.max() <= SMALL_ID)
 
 
-def _page_for(pages: int, scene: Scene, page: int) -> int:
-    if pages not in (1, scene.pages):
-        raise InputError(f"it has {pages} pages, but {scene.name} has {scene.pages}, so which is meant is unknown")
-    return page if pages > 1 else 0
-
-
 def _stored_field(fields: dict[str, Array], name: str | None, wanted: str) -> StoredMask:
     """Return the labels in a named field, with the object ids in any field beside it."""
     if name is None or name not in fields:
@@ -168,38 +165,26 @@ def _stored_field(fields: dict[str, Array], name: str | None, wanted: str) -> St
     return StoredMask(fields[name], object_ids=RunLengths.of(ids))
 
 
-def _reduced(
-    name: str,
-    stored: StoredMask,
-    shape: tuple[int, ...],
-    point_labels: PointLabels | None = None,
-    *,
-    holds_codes: bool = False,
-) -> Mask:
+def _reduced(name: str, stored: StoredMask, shape: tuple[int, ...], *, holds_codes: bool = False) -> Mask:
     """Return the `Mask` of some stored values, with any soft edges snapped."""
     stored = _as_shades(stored)
     values, valid = _shaped(stored, shape)
     is_colour = values.ndim > len(shape)
-    notes = []
     numbers = _packed(values) if is_colour else values
     runs = RunLengths.of(numbers if valid is None else np.where(valid, numbers, np.int32(-1)))
-    distinct, ranks = np.unique(runs.values, return_inverse=True)
-    counts = np.bincount(ranks, runs.lengths).astype(np.int64)
+    found, ranks = np.unique(runs.values, return_inverse=True)
+    places = RunLengths(runs.ends, ranks.astype(np.int32))
     is_indexed = stored.palette is not None and not (stored.palette == np.arange(len(stored.palette))[:, None]).all()
     meant = None
     if len(shape) == 2 and not (stored.is_own or stored.may_be_own or is_indexed):
-        places = RunLengths(runs.ends, ranks.astype(np.int32))
-        meant = _without_soft_edges(places, distinct, counts, shape, is_colour=is_colour, lossy=stored.is_lossy)
-    was_soft = meant is not None and len(meant[1]) < len(distinct)
-    if meant is not None:
-        runs, kept = meant
-        if was_soft:
-            notes.append(f"its {len(distinct):,} values are soft edges or noise round {len(kept)}, and were snapped")
-        distinct = kept
-        ranks = runs.values
-        counts = np.bincount(ranks, runs.lengths).astype(np.int64)
-    elif is_colour:
-        _check_is_mask(len(distinct), len(runs.ends) / numbers.size)
+        meant = _without_soft_edges(places, found, shape, is_colour=is_colour, lossy=stored.is_lossy)
+    is_busy = len(found) > _PLAUSIBLE_COLOURS and len(runs.ends) / numbers.size > 0.2
+    if meant is None and is_colour and (is_busy or len(found) > MAX_CLASSES):
+        raise InputError(f"it has {len(found):,} colours, so it is a picture; a mask has one for each class")
+    places, distinct = meant or (places, found)
+    was_soft = len(distinct) < len(found)
+    note = f"its {len(found):,} values are soft edges or noise round {len(distinct)}, and were snapped"
+    counts = np.bincount(places.values, places.lengths).astype(np.int64)
     first = int(distinct[0] < 0)
     if len(distinct) - first > MAX_CLASS_ID:
         raise InputError(f"it has {len(distinct):,} different values, so it is no file of labels")
@@ -207,7 +192,7 @@ def _reduced(
     return Mask(
         name,
         shape,
-        RunLengths(runs.ends, (ranks + 1 - first).astype(np.uint16)),
+        RunLengths(places.ends, (places.values + 1 - first).astype(np.uint16)),
         dict(zip(keys, counts[first:].tolist())),
         is_own=stored.is_own,
         holds_codes=holds_codes,
@@ -216,9 +201,8 @@ def _reduced(
         is_indexed=is_indexed,
         has_void_colour=stored.palette is not None and tuple(stored.palette[255:256].ravel()) == VOC_VOID,
         was_soft=was_soft,
-        point_labels=point_labels,
         object_ids=stored.object_ids,
-        notes=notes,
+        notes=[note] if was_soft else [],
     )
 
 
@@ -273,7 +257,7 @@ def _packed(colours: Array) -> Array:
 
 
 def _without_soft_edges(
-    places: RunLengths, distinct: Array, counts: Array, shape: tuple[int, ...], *, is_colour: bool, lossy: bool
+    places: RunLengths, distinct: Array, shape: tuple[int, ...], *, is_colour: bool, lossy: bool
 ) -> tuple[RunLengths, Array] | None:
     """Return each pixel's index among the intended values, and those values; None if the mask is not soft."""
     white = 0xFFFFFF if is_colour else MAX_CLASS_ID if distinct[-1] == MAX_CLASS_ID else 255
@@ -283,6 +267,7 @@ def _without_soft_edges(
     colours = numbers >> np.array([16, 8, 0]) & 255 if is_colour else numbers * 255 // white
     # Unpainted pixels get a colour that is far from every real one.
     colours = np.where(numbers < 0, -1000, colours).astype(np.int16)
+    counts = np.bincount(places.values, places.lengths).astype(np.int64)
     chosen = snapped(places.expanded().reshape(shape), colours, counts, lossy=lossy)
     if lossy and (chosen is None or 0 < colours.max() <= 2 * NOISE):
         raise InputError("JPEG blurs class ids, and this has no few clear colours to go by; save the mask as PNG")
@@ -295,8 +280,3 @@ def _without_soft_edges(
     runs = RunLengths.of(chosen)
     kept, ranks = np.unique((pure if lossy else distinct)[runs.values], return_inverse=True)
     return RunLengths.joined(runs.ends, ranks), kept
-
-
-def _check_is_mask(colours: int, changes_a_pixel: float) -> None:
-    if colours > MAX_CLASSES or (colours > _PLAUSIBLE_COLOURS and changes_a_pixel > 0.2):
-        raise InputError(f"it has {colours:,} colours, so it is a picture; a mask has one for each class")
