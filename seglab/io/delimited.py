@@ -35,7 +35,7 @@ _SPACES_AND_SIGNS = str.maketrans(
 )
 _UNIT = re.compile(r"[\[(].*[\])]|.{0,4}|.*[/%°µ²³^].*|degrees?|(milli|centi|kilo)?(met(er|re)|gram|second)s?|counts?")
 # Lines of text, each with its number in the file.
-Lines = list[tuple[int, str]]
+Lines = Sequence[tuple[int, str]]
 
 
 @dataclass
@@ -52,37 +52,34 @@ class Grid:
 
 
 def open_text(path: Path) -> TextIO:
-    """Open a text file in the encoding that its mark or its bytes show: UTF-8, -16 or -32, or else Windows-1252."""
     with path.open("rb") as stream:
-        start = stream.read(1 << 16)
-    marks = (
-        (codecs.BOM_UTF32_LE, "utf-32"),
-        (codecs.BOM_UTF32_BE, "utf-32"),
-        (codecs.BOM_UTF16_LE, "utf-16"),
-        (codecs.BOM_UTF16_BE, "utf-16"),
-    )
-    encoding = next((name for mark, name in marks if start.startswith(mark)), None)
-    if encoding is None and b"\0" in start.rstrip(b"\0"):
+        return path.open(encoding=_encoding_of(stream.read(1 << 16)), errors="replace")
+
+
+def _encoding_of(start: bytes) -> str:
+    """Return the encoding that a file's mark or its first bytes show: UTF-8, -16 or -32, or else Windows-1252."""
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if b"\0" in start.rstrip(b"\0"):
         even, odd = start[::2].count(0), start[1::2].count(0)
         if max(even, odd) < 0.4 * len(start) or min(even, odd) > 0.05 * len(start):
             raise InputError("this is not a text file")
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
-    if encoding is None:
-        try:
-            codecs.getincrementaldecoder("utf-8")().decode(start)
-            encoding = "utf-8-sig"
-        except UnicodeDecodeError:
-            encoding = "cp1252"
-    return path.open(encoding=encoding, errors="replace")
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"
 
 
 def split(line: str, separator: str | None) -> list[str]:
     """Return the cells of a line. A separator of None means any white space."""
     if '"' in line:
         spaced = line if separator else line.strip().replace("\t", " ")
-        return [
-            cell.strip() for cell in next(csv.reader([spaced], delimiter=separator or " ", skipinitialspace=True), [])
-        ]
+        reader = csv.reader([spaced], delimiter=separator or " ", skipinitialspace=True)
+        return [cell.strip() for cell in next(reader, [])]
     return [cell.strip() for cell in line.split(separator)] if separator else re.findall(r"[^ \t\n]+", line)
 
 
@@ -182,7 +179,7 @@ def read_grid(
     """Read a file's columns. `sniff` replaces the detection of the layout, and `tidy` is applied to each line."""
     with open_text(path) as stream:
         numbered = _records(map(tidy, stream) if tidy else stream)
-        head: Lines = []
+        head: list[tuple[int, str]] = []
         while sum(1 for _ in _content(head)) < _SAMPLE_LINES and (
             more := list(itertools.islice(numbered, _SAMPLE_LINES + len(head)))
         ):
@@ -195,7 +192,7 @@ def read_grid(
         body = [(n, line) for n, line in head if n >= layout.first_line or (n > start and layout.is_row(line))]
         lines = itertools.chain(body, numbered)
         blocks, counts = [], [] if layout.promised is None else [layout.promised]
-        while block := list(itertools.islice(lines, _BLOCK_LINES)):
+        for block in itertools.batched(lines, _BLOCK_LINES, strict=False):
             blocks.append(_parse_quickly(block, layout) or _parse(block, layout, counts))
     columns = [np.concatenate(parts) for parts in zip(*blocks)]
     if counts and sum(counts) != len(columns[0]):
@@ -306,12 +303,11 @@ def _header(remarks: list[list[str]], above: list[list[str]], width: int, widest
             return cells + [""] * (width - len(cells))
     if len(above) > 1 and _are_units(above[-1], above[-2]):
         above = above[:-1]
-    fitting = [
-        cells
-        for cells in above
-        if width <= len(cells) <= max(widest, width + 1) and (len(cells) == width or cells is above[-1])
-    ]
-    return next((cells for cells in reversed(fitting) if not (len(cells) == 1 and is_number(cells[0]))), None)
+    for cells in reversed(above):
+        most = max(widest, width + 1) if cells is above[-1] else width
+        if width <= len(cells) <= most and not (len(cells) == 1 and is_number(cells[0])):
+            return cells
+    return None
 
 
 def _are_units(cells: list[str], names: list[str]) -> bool:
@@ -340,9 +336,7 @@ def _parse_quickly(block: Lines, layout: Layout) -> list[Array] | None:
     """Return a block's columns if every line is nothing but numbers, as is usual; otherwise None."""
     if not all(layout.numeric) or not block[0][1].strip() or (layout.comma and layout.separator == ","):
         return None
-    lines = (
-        [line.replace(".", "?").replace(",", ".") for _, line in block] if layout.comma else [line for _, line in block]
-    )
+    lines = [line.replace(".", "?").replace(",", ".") if layout.comma else line for _, line in block]
     try:
         rows = np.loadtxt(lines, delimiter=layout.separator, comments=None, ndmin=2)
     except ValueError:
@@ -389,8 +383,6 @@ def from_text(cell: str) -> str:
 def write_rows(stream: BinaryIO, rows: Iterable[Sequence[Any]], separator: str = ",") -> None:
     """Write rows as UTF-8. Text beyond ASCII gets a byte-order mark, which Excel needs."""
     text = io.StringIO()
-    csv.writer(text, delimiter=separator, lineterminator="\n").writerows(
-        [as_text(cell) for cell in row] for row in rows
-    )
+    csv.writer(text, delimiter=separator, lineterminator="\n").writerows(map(as_text, row) for row in rows)
     content = text.getvalue()
     stream.write(content.encode("utf-8" if content.isascii() or stream.tell() else "utf-8-sig"))

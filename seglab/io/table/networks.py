@@ -133,9 +133,10 @@ def _roles(names: list[str] | None, numeric: list[bool]) -> tuple[int, int, int 
     head, tail = _named(_HEAD, names), _named(_TAIL, names)
     if head is None or tail is None:
         likely = [column for column in others if bare_name(names[column]) not in ("id", "edgeid", "index", "no", "nr")]
-        if len(likely if len(likely) > 1 else others) < 2:
+        likely = likely if len(likely) > 1 else others
+        if len(likely) < 2:
             raise InputError(f"an edge list needs two columns of nodes, but it has {', '.join(names)}")
-        head, tail = (likely if len(likely) > 1 else others)[:2]
+        head, tail = likely[:2]
     if weight is not None and not numeric[weight]:
         raise InputError(f"its column '{names[weight]}' holds text, not weights")
     spare = [column for column in others if column not in (head, tail) and numeric[column]]
@@ -193,12 +194,11 @@ def _sniff(head: Lines, *, only_weights: bool = False) -> Layout:
 def _separator(head: Lines) -> str | None:
     """Return the first separator that splits most lines, unless it is just the decimal comma of a weight."""
     for separator in "\t;|,":
-        rows = [cells for _, cells in rows_of(head, separator)]
-        rows = rows[len(rows) // 2 :]
-        is_decimal = all(
-            len(cells) == 2 and re.fullmatch(r"\S+\s+\S+\s+\d+", cells[0]) for cells in rows if len(cells) > 1
-        )
-        if 2 * sum(len(cells) > 1 for cells in rows) > len(rows) and not (separator == "," and is_decimal):
+        rows = rows_of(head, separator)
+        later = rows[len(rows) // 2 :]
+        parted = [cells for _, cells in later if len(cells) > 1]
+        is_decimal = all(len(cells) == 2 and re.fullmatch(r"\S+\s+\S+\s+\d+", cells[0]) for cells in parted)
+        if 2 * len(parted) > len(later) and not (separator == "," and is_decimal):
             return separator
     return None
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from seglab.scenes.table import Network, Table
 # The kinds of scene that are a list of rows.
 KINDS = ("cloud", "table", "network")
 _NOT_FEATURES = (*LABEL_NAMES, "id", "index", "classname", CONFIDENCE)
+_BLOCK_ROWS = 5000
 _ROW_NAME = re.compile(r"(?i)#|unnamed: 0|.*[ _]id")
 
 
@@ -66,25 +67,18 @@ def read_label_list(path: Path, choose: Callable[[Iterable[str]], str | None]) -
         raise InputError(f"it has no column '{name}', only {', '.join(grid.columns)}")
     if name and name not in grid.numeric:
         raise InputError(f"its column '{name}' holds text, not class ids")
+    values = grid.columns[name] if name else np.column_stack(list(grid.numeric.values()))
     # An empty cell is unpainted.
-    return np.nan_to_num(
-        grid.columns[name] if name else np.column_stack(list(grid.numeric.values())), posinf=np.inf
-    ).squeeze()
+    return np.nan_to_num(values, posinf=np.inf).squeeze()
 
 
 def write_text(stream: BinaryIO, export: Export) -> None:
     """Write a cloud's points, a table's rows or a network's nodes, with their labels."""
     scene = export.scene
-    if isinstance(scene, Cloud) and isinstance(scene.source, Grid):
-        columns = _own_columns(scene.source, export)
-    elif isinstance(scene, Cloud):
-        columns = exported_columns(export)
+    if isinstance(scene, Cloud):
+        columns = _own_columns(scene.source, export) if isinstance(scene.source, Grid) else exported_columns(export)
     else:
-        if isinstance(scene, Network):
-            columns = {"node": np.array(scene.names) if scene.names else np.arange(scene.size)}
-        else:
-            assert isinstance(scene, Table)
-            columns = _table_columns(scene)
+        columns = _row_columns(scene)
         by_id = {label.id: label.name for label in export.classes}
         names = np.array([by_id.get(label, "") for label in range(export.labels.max() + 1)])
         columns |= {"classification": export.labels, "class name": names[export.labels]}
@@ -101,8 +95,11 @@ def _own_columns(grid: Grid, export: Export) -> dict[str, Array]:
     return columns | {own.get(name, name): values for name, values in results.items()}
 
 
-def _table_columns(table: Table) -> dict[str, Array]:
-    """Return a table's columns in its file's order. A `classification` of words is renamed, not overwritten."""
+def _row_columns(table: Scene) -> dict[str, Array]:
+    """Return a network's nodes, or a table's columns in its file's order. A `classification` of words is renamed."""
+    if isinstance(table, Network):
+        return {"node": np.array(table.names) if table.names else np.arange(table.size)}
+    assert isinstance(table, Table)
     if not isinstance(table.source, Grid):
         return {**table.fields, **dict(zip(table.columns, table.features.T))}
     return {
@@ -117,21 +114,19 @@ def _whole_if_so(values: Array) -> Array:
 
 
 def _write_columns(stream: BinaryIO, columns: Mapping[str, Array], separator: str) -> None:
-    plain = all(values.dtype.kind != "U" for values in columns.values())
-    count = len(next(iter(columns.values())))
-    block = 5000 if plain else count
-    header = [list(columns)]
-    for start in range(0, count, block):
-        # Python prints the shortest digits that read back as the same number.
-        parts = [values[start : start + block] for values in columns.values()]
-        cells = [
-            part.astype(str).astype(float).tolist() if part.dtype == np.float32 else part.tolist() for part in parts
-        ]
-        if plain:
-            write_rows(stream, header if not start else [], separator)
-            stream.write("".join(separator.join(map(str, row)) + "\n" for row in zip(*cells)).encode())
-        else:
-            write_rows(stream, [*header, *zip(*cells)], separator)
+    if any(values.dtype.kind == "U" for values in columns.values()):
+        write_rows(stream, [list(columns), *zip(*map(_cells, columns.values()))], separator)
+        return
+    # Numbers need no quoting or escaping, so they take a quicker way, a block at a time.
+    write_rows(stream, [list(columns)], separator)
+    for start in range(0, len(next(iter(columns.values()))), _BLOCK_ROWS):
+        rows = zip(*(_cells(values[start : start + _BLOCK_ROWS]) for values in columns.values()))
+        stream.write("".join(separator.join(map(str, row)) + "\n" for row in rows).encode())
+
+
+def _cells(values: Array) -> Any:
+    """Return Python's own values, which print with the shortest digits that read back as the same number."""
+    return (values.astype(str).astype(float) if values.dtype == np.float32 else values).tolist()
 
 
 def _table(grid: Grid, surprising: bool) -> Table:
@@ -185,9 +180,8 @@ def _guess_names(columns: Mapping[str, Array]) -> dict[str, Array]:
             names[first : first + 3] = "red", "green", "blue"
             break
     for first in range(3, len(names) - 2):
-        if names[first].startswith("column") and np.allclose(
-            np.linalg.norm(samples[first : first + 3], axis=0), 1, atol=0.02
-        ):
+        lengths = np.linalg.norm(samples[first : first + 3], axis=0)
+        if names[first].startswith("column") and np.allclose(lengths, 1, atol=0.02):
             names[first : first + 3] = "nx", "ny", "nz"
     if len(names) > 3 and names[3].startswith("column"):
         few = whole[3] and len(np.unique(samples[3])) <= 32 and "red" not in names[4:5]
