@@ -34,7 +34,7 @@ class Sidecars:
         to_write = georeference.sidecars(raster, has_tags=_has_tags(raster))
         for sidecar in _foreign_sidecars_of(raster):
             given = placement_in_sidecar(sidecar, raster)
-            misplaces = given.contradicts(georeference.placement)
+            misplaces = not georeference.placement.includes(given)
             # A world file has no place for a coordinate system.
             suffices = given.includes(georeference.placement) if sidecar.suffix == ".xml" else given.transform
             if not misplaces and (suffices or sidecar not in to_write):
@@ -75,7 +75,7 @@ class Sidecars:
             if (
                 sidecar.suffix == ".msk"
                 or self.georeference is None
-                or placement_in_sidecar(sidecar, self.raster).contradicts(self.georeference.placement)
+                or not self.georeference.placement.includes(placement_in_sidecar(sidecar, self.raster))
             ):
                 yield sidecar
 

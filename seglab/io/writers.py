@@ -26,8 +26,6 @@ from seglab.scenes.scene import Scene
 
 _IMAGE, _CLOUD = ("image",), ("cloud",)
 _PNG, _TIFF, _JSON = (".png",), (".tif", ".tiff"), (".json",)
-# Never chosen by suffix, since a JPEG would blur the class ids.
-_BY_NAME_ONLY = ("overlay",)
 
 
 @dataclass(frozen=True)
@@ -86,14 +84,14 @@ _FORMATS = (
         "png",
         "Indexed PNG mask",
         _PNG,
-        pictures_out.write_mask,
+        partial(pictures_out.write_png_mask, coloured=True),
         "Each value is a class id, shown in its colour. OpenCV and scikit-image need the grey one.",
     ),
     _raster(
         "png-grey",
         "Grey PNG mask",
         _PNG,
-        pictures_out.write_grey_mask,
+        pictures_out.write_png_mask,
         "Each value is a class id, for every reader. It looks black in a viewer.",
     ),
     _raster(
@@ -222,9 +220,11 @@ def choose_format(path: Path, kind: str, name: str | None = None) -> Format:
             f"{path}: seglab writes plain LAZ, which viewers would refuse under that name; leave out .copc"
         )
     if name is None:
-        fitting = [entry for entry in able if suffix in entry.suffixes and entry.name not in _BY_NAME_ONLY]
+        # An overlay is never chosen by suffix, since a JPEG would blur the class ids.
+        able = [entry for entry in able if entry.name != "overlay"]
+        fitting = [entry for entry in able if suffix in entry.suffixes]
         if not fitting:
-            suffixes = dict.fromkeys(end for entry in able if entry.name not in _BY_NAME_ONLY for end in entry.suffixes)
+            suffixes = dict.fromkeys(end for entry in able for end in entry.suffixes)
             raise InputError(f"{path}: the labels of {kind}s can be saved as {' '.join(suffixes)}, not as '{suffix}'")
         if fitting[0].name == "lidarseg" and not is_lidarseg(path):
             raise InputError(f"{path}: a scan cannot be saved as .bin; nuScenes labels end in {LIDARSEG_ENDING}")

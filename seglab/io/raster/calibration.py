@@ -71,10 +71,8 @@ def calibrated_size(calibration: Calibration) -> PixelSize | None:
     """Return the physical size of a pixel, or None if the calibration gives none or only a nominal one."""
     metadata = calibration.metadata
     if "PhysicalSizeX" in metadata:
-        width = float(metadata["PhysicalSizeX"])
-        return PixelSize(
-            width, float(metadata.get("PhysicalSizeY", width)), _unit(metadata.get("PhysicalSizeXUnit", "µm"))
-        )
+        width, unit = float(metadata["PhysicalSizeX"]), _unit(metadata.get("PhysicalSizeXUnit", "µm"))
+        return PixelSize(width, float(metadata.get("PhysicalSizeY", width)), unit)
     if calibration.resolution is None:
         return None
     width, height = (length / dots for dots, length in calibration.resolution)

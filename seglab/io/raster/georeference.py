@@ -63,10 +63,6 @@ class Placement:
 
         return [GroundControlPoint(row, column, *place) for column, row, *place in self.control_points]
 
-    def contradicts(self, other: Placement) -> bool:
-        """True if this gives a position or a coordinate system that `other` does not."""
-        return not other.includes(self)
-
     def includes(self, other: Placement) -> bool:
         """True if this says all that `other` does, up to rounding."""
         from rasterio.crs import CRS
@@ -134,12 +130,8 @@ def _is_own(auxiliary: bytes) -> bool:
         return False
     try:
         root = ElementTree.fromstring(auxiliary)
-        items = {
-            item.get("key", ""): item.text or ""
-            for part in root.iter("Metadata")
-            if not part.get("domain")
-            for item in part
-        }
+        plain = [part for part in root.iter("Metadata") if not part.get("domain")]
+        items = {item.get("key", ""): item.text or "" for part in plain for item in part}
         additions = {part.tag for band in root.iter("PAMRasterBand") for part in band} - {"Metadata", "Histograms"}
         if additions or not all(key.upper().startswith(("SOFTWARE", "SEGLAB", "STATISTICS_")) for key in items):
             return False

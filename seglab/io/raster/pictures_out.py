@@ -20,16 +20,12 @@ def class_mark(stem: str) -> str:
     return f"one class of {stem.encode(errors='replace').decode()}"
 
 
-def write_mask(stream: BinaryIO, export: Export) -> None:
-    picture = Pillow.fromarray(_narrowest(export.labels))
-    if picture.mode == "L":
+def write_png_mask(stream: BinaryIO, export: Export, *, coloured: bool = False) -> None:
+    picture = Pillow.fromarray(export.labels.astype(np.uint8 if export.labels.max() < 256 else np.uint16))
+    if coloured and picture.mode == "L":
         # All 256 entries, or Pillow lowers the bit depth.
         picture.putpalette(colour_table([*map(LabelClass, range(1, 256)), *export.classes])[:256].tobytes())
     _save_png(stream, picture, export, CLASS_IDS)
-
-
-def write_grey_mask(stream: BinaryIO, export: Export) -> None:
-    _save_png(stream, Pillow.fromarray(_narrowest(export.labels)), export, CLASS_IDS)
 
 
 def write_png_of_ids(stream: BinaryIO, ids: Array, export: Export) -> None:
@@ -65,10 +61,6 @@ def write_overlay(stream: BinaryIO, export: Export) -> None:
     tints = (colour_table(export.classes) // 2)[export.labels]
     tinted = np.where(untinted[..., None], picture, picture // 2 + tints)
     Pillow.fromarray(tinted).save(stream, "PNG" if export.suffix == ".png" else "JPEG", quality=92)
-
-
-def _narrowest(labels: Array) -> Array:
-    return labels.astype(np.uint8 if labels.max() < 256 else np.uint16)
 
 
 def _class_mask(export: Export) -> Array:

@@ -22,11 +22,11 @@ def write_tiff_mask(stream: BinaryIO, export: Export, *, coloured: bool = False)
     else:
         highest, arrays = export.labels.max(), [export.labels]
     options = _options(export, np.dtype(np.uint8 if highest < 256 else np.uint16), coloured=coloured)
-    _write_pages(stream, export, arrays, export.pages, options)
+    _write_pages(stream, export, arrays, options)
 
 
 def write_tiff_of_ids(stream: BinaryIO, ids: Array, export: Export) -> None:
-    _write_pages(stream, export, [ids], (), _options(export, ids.dtype) | {"software": SOFTWARE_OF_OBJECTS})
+    _write_pages(stream, export, [ids], _options(export, ids.dtype) | {"software": SOFTWARE_OF_OBJECTS})
 
 
 def write_tiles(
@@ -42,13 +42,11 @@ def write_tiles(
         writer.write(tiles, shape=shape, tile=(side, side), maxworkers=1, **options)
 
 
-def _write_pages(
-    stream: BinaryIO, export: Export, arrays: Iterable[Array], stack: Sequence[PageLabels], options: dict[str, Any]
-) -> None:
-    """Write an array for each page of `stack`, grouped as in the source file; or just one, if that is empty."""
+def _write_pages(stream: BinaryIO, export: Export, arrays: Iterable[Array], options: dict[str, Any]) -> None:
+    """Write an array for each of `export.pages`, grouped as in the source file; or just one, if there are none."""
     import tifffile
 
-    source, dtype = RasterSource.of(export.scene), options["dtype"]
+    source, stack, dtype = RasterSource.of(export.scene), export.pages, options["dtype"]
     all_series = _series_for(source, stack) if stack else [Series(calibration=source.calibration(export.scene.page))]
     style = all_series[0].calibration.style
     # ImageJ's format holds one series, of up to 16 bits, and a colour map for 8 bits only.

@@ -93,10 +93,8 @@ def _find_pages(tiff: Any) -> TiffPages:
         raise InputError("the file is truncated or holds no image")
     all_series = tiff.series
     ome = ome_pixels_of(tiff) if all_series[0].kind == "ome" else []
-    described = [
-        _described(series, ome[number] if len(ome) == len(all_series) else None)
-        for number, series in enumerate(all_series)
-    ]
+    ome_by_series = ome if len(ome) == len(all_series) else [None] * len(all_series)
+    described = list(map(_described, all_series, ome_by_series))
     first = all_series[0]
     if ("C" in _outer_axes(first) and _is_regular(first)) or _has_one_directory(first):
         regular = [
