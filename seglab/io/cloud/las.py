@@ -89,12 +89,10 @@ def write_las(stream: BinaryIO, export: Export) -> None:
     assert isinstance(export.scene, Cloud)
     check_codes(export.present, source.point_format.id)
     container, records, codes = source.container, export.selected(source.records), export.classification()
-    confidence = None if export.confidence is None else export.selected(export.confidence)
-    if export.rows is not None:
-        container = container.for_subset(
-            export.scene.xyz[export.rows], export.scene.fields["return_number"][export.rows]
-        )
-    ids = export.object_ids()
+    if (rows := export.rows) is not None:
+        container = container.for_subset(export.scene.xyz[rows], export.scene.fields["return_number"][rows])
+    extra = extra_columns(export)
+    confidence, ids = extra.get(CONFIDENCE), extra.get(OBJECT)
     if ids is not None and (name := container.field_for(OBJECT, ID_TYPES).name) != OBJECT:
         export.notes.append(f"the file has an '{OBJECT}' field of its own, so the objects' ids are called '{name}'")
     parts = [slice(start, start + CHUNK) for start in range(0, len(records), CHUNK)]

@@ -37,9 +37,8 @@ class _Header:
 
     @property
     def layout(self) -> np.dtype[np.void]:
-        return np.dtype(
-            [("", f"<{kind}", (count,) if count > 1 else ()) for kind, count in zip(self.kinds, self.counts)]
-        )
+        shapes = [(count,) if count > 1 else () for count in self.counts]
+        return np.dtype([("", f"<{kind}", shape) for kind, shape in zip(self.kinds, shapes)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -92,15 +92,9 @@ def write_ply(stream: BinaryIO, export: Export) -> None:
         columns[name] = _in_portable_type(values)
         if values.dtype.kind in "iu" and values.itemsize == 8 and np.abs(columns[name]).max(initial=0) > 2**53:
             export.notes.append(f"PLY has no 64-bit integers, so {name} lost its last digits; LAS and PCD keep them")
-    properties = [_property(name, values) for name, values in zip(single_words(columns), columns.values())]
-    header = [
-        "ply",
-        "format binary_little_endian 1.0",
-        f"element vertex {len(columns['x'])}",
-        *properties,
-        "end_header\n",
-    ]
-    stream.write("\n".join(header).encode())
+    header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(columns['x'])}"]
+    header += map(_property, single_words(columns), columns.values())
+    stream.write("\n".join([*header, "end_header\n"]).encode())
     write_records(stream, columns)
 
 
