@@ -5,15 +5,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress, silent
 from seglab.export.data_sets import Part, parts_for, picture_for
 from seglab.export.guard import Guard
 from seglab.export.sidecars import sidecars_in_the_way
-from seglab.export.stacks import Page, all_pages, label_stack, page_path
+from seglab.export.stacks import Page, all_pages, page_path, stack_export
 from seglab.export.writing import BeforeReplacing, write_export
 from seglab.io.annotations.masks import RASTER_SUFFIXES
 from seglab.io.class_files import ClassFiles
@@ -22,7 +20,7 @@ from seglab.io.files import check_folder, draft_of, relative_path
 from seglab.io.folders import output_stems
 from seglab.io.readers import page_count, possible_kinds
 from seglab.io.request import Export
-from seglab.io.writers import FORMATS, Format, choose_format, completed, default_suffix, export_of, paths_of
+from seglab.io.writers import FORMATS, Format, choose_format, default_suffix, export_of, paths_of
 from seglab.pipeline.kinds import kind_of
 from seglab.project.file import ProjectFile
 from seglab.project.inputs import Inputs, ProjectInputs, Renewal
@@ -187,7 +185,10 @@ class ExportPlan:
         """Label an item, or take its stored labels, and write its files."""
         self.check(item, data.scene.kind)
         path, chosen = self.destination(item, data.scene.kind)
-        export, labellings = (self._of_stack if item.pages else self._of_page)(item, data, cache, progress)
+        if item.pages:
+            export, labellings = stack_export(path, item.pages, self.classes, data, cache, progress)
+        else:
+            export, labellings = self._page_export(item, data, cache, progress)
         earlier = self.class_files.perhaps_of(path) if chosen.per_class else []
         pictures = {}
         if item.part and chosen.whole and self.folder:
@@ -218,7 +219,7 @@ class ExportPlan:
         with self.guard.open(self.whole, before_replacing) as stream:
             chosen.join(stream, parts, self.classes)
 
-    def _of_page(
+    def _page_export(
         self, item: ExportItem, data: Data, cache: LessonCache, progress: Progress
     ) -> tuple[Export, dict[int, Labelling]]:
         scene = data.scene
@@ -237,20 +238,6 @@ class ExportPlan:
         export = dataclasses.replace(export, polygons=self.choices.polygons, shared_classes=self.classes)
         export.notes.extend(labelling.notes)
         return export, {scene.page: labelling}
-
-    def _of_stack(
-        self, item: ExportItem, data: Data, cache: LessonCache, progress: Progress
-    ) -> tuple[Export, dict[int, Labelling]]:
-        scene = data.scene
-        if scene.pages != len(item.pages):
-            raise InputError(f"{item.inputs.source.path}: it has changed, and now has {scene.pages} pages")
-        path, _ = self.destination(item, scene.kind)
-        pages, labellings, notes = label_stack(item.pages, data, cache, progress)
-        class_ids = np.array(sorted({class_id for page in pages for class_id in page.runs.ids}), np.uint16)
-        labels = pages[scene.page].runs.expanded().reshape(scene.shape)
-        export = export_of(path, scene, labels, completed(self.classes, class_ids), pages=pages, notes=notes)
-        own_first = dict(sorted(labellings.items(), key=lambda entry: entry[0] != scene.page))
-        return export, own_first
 
 
 def guard_of(project: Project, *others: Path | None, how_to_replace: str = "") -> Guard:

@@ -4,9 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from seglab.core.classes import LabelClass
+from seglab.core.errors import InputError
 from seglab.core.progress import Progress
 from seglab.core.run_lengths import RunLengths
-from seglab.io.request import PageLabels
+from seglab.io.request import Export, PageLabels
+from seglab.io.writers import completed, export_of
 from seglab.project.inputs import Inputs, ProjectInputs
 from seglab.project.solving import Labelling, NoLabels, labelling_of
 from seglab.project.source import Data, Source
@@ -32,16 +37,19 @@ def page_path(path: Path, page: int) -> Path:
     return path.with_stem(f"{path.stem}-page{page + 1}") if page else path
 
 
-def label_stack(
-    pages: Sequence[Page], data: Data, cache: LessonCache, progress: Progress
-) -> tuple[list[PageLabels], dict[int, Labelling], list[str]]:
-    """Return every page's labels, the labellings of those that have any, and notes. `data` is of any one page."""
+def stack_export(
+    path: Path, pages: Sequence[Page], classes: Sequence[LabelClass], data: Data, cache: LessonCache, progress: Progress
+) -> tuple[Export, dict[int, Labelling]]:
+    """Label every page. Return the export to `path`, and the pages' labellings, with that of `data`'s page first."""
+    scene = data.scene
+    if scene.pages != len(pages):
+        raise InputError(f"{pages[0].inputs.source.path}: it has changed, and now has {scene.pages} pages")
     labels, labellings = [], {}
     left_out, unlabelled = list[int](), list[int]()
     refusal = None
     for number, page in enumerate(pages):
         progress(f"Labelling page {number + 1} of {len(pages)}", number / len(pages))
-        page_data = data if number == data.scene.page else page.inputs.source.read()
+        page_data = data if number == scene.page else page.inputs.source.read()
         runs = RunLengths.filled(page_data.scene.size, 0)
         if not page.is_wanted:
             left_out.append(number)
@@ -60,10 +68,13 @@ def label_stack(
         raise refusal
     notes = [note for labelling in labellings.values() for note in labelling.notes]
     if left_out:
-        notes.append(f"{_named(left_out)} of {data.scene.name} not among the files chosen, and left as 0")
+        notes.append(f"{_named(left_out)} of {scene.name} not among the files chosen, and left as 0")
     if refusal:
-        notes.append(f"{_named(unlabelled)} of {data.scene.name} left as 0: {refusal}")
-    return labels, labellings, list(dict.fromkeys(notes))
+        notes.append(f"{_named(unlabelled)} of {scene.name} left as 0: {refusal}")
+    class_ids = np.array(sorted({class_id for page in labels for class_id in page.runs.ids}), np.uint16)
+    own = labels[scene.page].runs.expanded().reshape(scene.shape)
+    export = export_of(path, scene, own, completed(classes, class_ids), pages=labels, notes=notes)
+    return export, dict(sorted(labellings.items(), key=lambda entry: entry[0] != scene.page))
 
 
 def _named(pages: Sequence[int]) -> str:
