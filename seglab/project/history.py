@@ -1,14 +1,13 @@
 """Undo and redo."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from seglab.project.file import ProjectFile
 from seglab.project.labels import StoredLabels
-
-# Reverses one change, and returns what reverses that again.
-type Undo = Callable[[], "Undo"]
+from seglab.project.layer import Undo
 
 _KEPT_STEPS = 500
 _KEPT_LABEL_BYTES = 128 * 2**20
@@ -35,7 +34,7 @@ class Step:
 
 
 class History:
-    """The undo and redo stacks. Changes between the outermost `begin` and `end` are one step."""
+    """The undo and redo stacks."""
 
     def __init__(self) -> None:
         self.undoable: deque[Step] = deque(maxlen=_KEPT_STEPS)
@@ -44,26 +43,35 @@ class History:
         self.revision = 0
         # Called after a step is finished, undone or redone.
         self.on_change: Callable[[], None] = lambda: None
-        self._open: list[Step] = []
+        self._open: Step | None = None
 
     @property
     def is_open(self) -> bool:
-        return bool(self._open)
+        return self._open is not None
 
-    def begin(self, title: str, file: ProjectFile) -> None:
-        self._open.append(self._open[0] if self._open else Step(title, file, file.labels))
+    @contextmanager
+    def step(self, title: str, file: ProjectFile) -> Iterator[None]:
+        """Group the changes that are recorded meanwhile. Within another step, they become part of that."""
+        if self._open:
+            yield
+            return
+        self._open = step = Step(title, file, file.labels)
+        try:
+            yield
+        finally:
+            self._open = None
+            if step.changes:
+                self.undoable.append(step)
+                self.redoable.clear()
+                self._forget_old_labels()
+                self.on_change()
 
-    def record(self, undo: Undo) -> None:
-        self._open[0].changes.append(undo)
-        self.revision += 1
-
-    def end(self) -> None:
-        step = self._open.pop()
-        if not self._open and step.changes:
-            self.undoable.append(step)
-            self.redoable.clear()
-            self._forget_old_labels()
-            self.on_change()
+    def record(self, undo: Undo | None) -> None:
+        """Add a change to the open step. None means that nothing changed."""
+        assert self._open is not None
+        if undo:
+            self._open.changes.append(undo)
+            self.revision += 1
 
     def undo(self) -> Step | None:
         return self._move(self.undoable, self.redoable)

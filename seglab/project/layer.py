@@ -1,22 +1,15 @@
 """An array of class ids that can be edited, undone and saved cheaply."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from seglab.core.arrays import Array
 from seglab.core.run_lengths import RunLengths
 
-
-@dataclass(frozen=True, eq=False)
-class Patch:
-    """A change that undoes an edit: the `values` that some elements held, or without `steps` the whole layer.
-
-    `steps` lead from each element's index to the next, so a filled area takes little room.
-    """
-
-    values: RunLengths | None
-    steps: RunLengths | None = None
+# Reverses one change, and returns what reverses that again.
+type Undo = Callable[[], Undo]
 
 
 class Layer:
@@ -62,8 +55,8 @@ class Layer:
         self.runs()
         self._array = None
 
-    def paint(self, elements: Array, values: Array | int) -> Patch | None:
-        """Set some elements, and return the patch that undoes it, or None if nothing changed."""
+    def paint(self, elements: Array, values: Array | int) -> Undo | None:
+        """Set some elements, and return what undoes it, or None if nothing changed."""
         old = self.at(elements)
         changed = old != values
         if not changed.any():
@@ -73,19 +66,18 @@ class Layer:
         self._array[elements] = values
         start, stop = self._painted or (self.size, 0)
         self._painted = min(start, int(elements.min())), max(stop, int(elements.max()) + 1)
+        # The undo keeps the steps from each element's index to the next, so a filled area takes little room.
         steps = np.diff(elements[changed], prepend=0).astype(np.int32)
-        return Patch(RunLengths.of(old[changed]), RunLengths.of(steps))
+        return partial(self._restore, RunLengths.of(steps), RunLengths.of(old[changed]))
 
-    def replace(self, runs: RunLengths | None) -> Patch:
-        undo = Patch(self.runs())
+    def replace(self, runs: RunLengths | None) -> Undo:
+        undo = partial(self.replace, self.runs())
         self._runs = _unless_empty(runs)
         self._array = None
         return undo
 
-    def apply(self, patch: Patch) -> Patch:
-        if patch.steps is None or patch.values is None:
-            return self.replace(patch.values)
-        return self.paint(np.cumsum(patch.steps.expanded()), patch.values.expanded()) or patch
+    def _restore(self, steps: RunLengths, values: RunLengths) -> Undo:
+        return self.paint(np.cumsum(steps.expanded()), values.expanded()) or partial(self._restore, steps, values)
 
 
 def _unless_empty(runs: RunLengths | None) -> RunLengths | None:

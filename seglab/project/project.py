@@ -2,9 +2,10 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,10 @@ from seglab.io.files import located
 from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.settings import MAX_CLASSES, checked_sizes
 from seglab.project.file import ProjectContents, ProjectFile
-from seglab.project.history import History, Undo
+from seglab.project.history import History
 from seglab.project.inputs import Inputs, ProjectInputs, Renewal
 from seglab.project.labels import Erased, Fingerprint, StoredLabels
-from seglab.project.layer import Layer, Patch
+from seglab.project.layer import Undo
 from seglab.scenes.scene import Scene
 
 
@@ -60,20 +61,15 @@ class Project(ProjectContents):
             copy.current = copy.files[self.files.index(self.current)]
         return copy
 
-    @contextmanager
-    def step(self, title: str, file: ProjectFile | None = None) -> Iterator[None]:
-        self.history.begin(title, file or self.current)
-        try:
-            yield
-        finally:
-            self.history.end()
+    def step(self, title: str, file: ProjectFile | None = None) -> AbstractContextManager[None]:
+        return self.history.step(title, file or self.current)
 
     def assign(self, title: str, target: Any, **values: Any) -> None:
         """Set attributes of the project or of a file, undoably."""
         with self.step(title):
             for name, value in values.items():
                 if getattr(target, name) != value:
-                    self.history.record(_assignment(target, name, value)())
+                    self.history.record(_assign(target, name, value))
 
     @contextmanager
     def labels_keep_up(self, files: Iterable[ProjectFile]) -> Iterator[None]:
@@ -84,9 +80,8 @@ class Project(ProjectContents):
             assert file.labels is not None
             fingerprint = file.labels.fingerprint.carried(before[file], after)
             if fingerprint != file.labels.fingerprint:
-                self.assign(
-                    "", file, labels=dataclasses.replace(file.labels, fingerprint=fingerprint, reproducible=False)
-                )
+                labels = dataclasses.replace(file.labels, fingerprint=fingerprint, reproducible=False)
+                self.assign("", file, labels=labels)
 
     def add_files(self, paths: Iterable[Path]) -> list[ProjectFile]:
         """Add the paths that the project lacks, and return their files."""
@@ -95,7 +90,7 @@ class Project(ProjectContents):
         added = [ProjectFile(path) for place, path in new_paths.items() if place not in known]
         with self.step("Add files"):
             for file in added:
-                self.history.record(_insertion(self.files, len(self.files), file)())
+                self.history.record(_insert(self.files, len(self.files), file))
         return added
 
     def remove_files(self, files: Sequence[ProjectFile]) -> None:
@@ -104,7 +99,7 @@ class Project(ProjectContents):
             raise InputError("a project needs at least one file")
         with self.step("Remove files"):
             for file in files:
-                self.history.record(_removal(self.files, file)())
+                self.history.record(_remove(self.files, file))
 
     def page_of(self, file: ProjectFile, page: int) -> ProjectFile:
         """Return the project's file for another page of a stack, adding it when it is first asked for."""
@@ -141,15 +136,16 @@ class Project(ProjectContents):
     def paint(self, file: ProjectFile, elements: Array, class_id: int, *, touch_up: bool = False) -> None:
         """Seed or touch up some elements; class 0 erases. Locked elements are left alone."""
         file.check_editable()
-        layers = file.layers
-        elements = elements[layers["frozen"].at(elements) == 0]
-        painted, other = ("touch_ups", "seeds") if touch_up else ("seeds", "touch_ups")
+        seeds, touch_ups = file.layers["seeds"], file.layers["touch_ups"]
+        elements = elements[file.layers["frozen"].at(elements) == 0]
         with self.step("Paint" if class_id else "Erase", file):
-            if class_id and len(elements) and layers["seeds"].unused and layers["touch_ups"].unused:
+            if class_id and len(elements) and seeds.unused and touch_ups.unused:
                 self._take_over(file)
-            self._changed(layers[painted], layers[painted].paint(elements, class_id))
-            if not touch_up:
-                self._changed(layers[other], layers[other].paint(elements, 0))
+            if touch_up:
+                self.history.record(touch_ups.paint(elements, class_id))
+            else:
+                self.history.record(seeds.paint(elements, class_id))
+                self.history.record(touch_ups.paint(elements, 0))
 
     def import_layer(self, file: ProjectFile, layer: str, runs: RunLengths, source: PointLabels | None = None) -> None:
         """Add strokes to a file's own, or replace any other layer. `source` has any instance ids."""
@@ -186,7 +182,7 @@ class Project(ProjectContents):
     def replace_layer(self, file: ProjectFile, layer: str, runs: RunLengths | None) -> None:
         if runs is not file.runs(layer):
             with self.step("Change marks", file):
-                self._changed(file.layers[layer], file.layers[layer].replace(runs))
+                self.history.record(file.layers[layer].replace(runs))
 
     def set_sizes(self, file: ProjectFile, sizes: Mapping[int, Any]) -> None:
         file.check_editable()
@@ -274,7 +270,7 @@ class Project(ProjectContents):
 
     def _start_from_label_file(self, file: ProjectFile) -> None:
         """Copy a frame's label file into its starting labels, so that the work does not depend on it."""
-        label_file = ProjectInputs(self).of(file).label_file
+        label_file = self.inputs(file).label_file
         if label_file is None or file.shape is None:
             return
         try:
@@ -290,41 +286,24 @@ class Project(ProjectContents):
         shared = ProjectInputs(self) if labelled else None
         return {file: shared.of(file).fingerprint(kind) for file, kind in labelled if shared}
 
-    def _changed(self, layer: Layer, patch: Patch | None) -> None:
-        if patch is not None:
-            self.history.record(_patching(layer, patch))
-
 
 def _check_class_count(count: int) -> None:
     if count > MAX_CLASSES:
         raise InputError(f"that makes {count:,} classes, more than the limit of {MAX_CLASSES:,}")
 
 
-def _patching(layer: Layer, patch: Patch) -> Undo:
-    return lambda: _patching(layer, layer.apply(patch))
+def _assign(target: Any, name: str, value: Any) -> Undo:
+    undo = partial(_assign, target, name, getattr(target, name))
+    setattr(target, name, value)
+    return undo
 
 
-def _assignment(target: Any, name: str, value: Any) -> Callable[[], Undo]:
-    def apply() -> Undo:
-        undo = _assignment(target, name, getattr(target, name))
-        setattr(target, name, value)
-        return undo
-
-    return apply
+def _insert(files: list[ProjectFile], place: int, file: ProjectFile) -> Undo:
+    files.insert(place, file)
+    return partial(_remove, files, file)
 
 
-def _insertion(files: list[ProjectFile], place: int, file: ProjectFile) -> Undo:
-    def apply() -> Undo:
-        files.insert(place, file)
-        return _removal(files, file)
-
-    return apply
-
-
-def _removal(files: list[ProjectFile], file: ProjectFile) -> Undo:
-    def apply() -> Undo:
-        place = files.index(file)
-        del files[place]
-        return _insertion(files, place, file)
-
-    return apply
+def _remove(files: list[ProjectFile], file: ProjectFile) -> Undo:
+    place = files.index(file)
+    del files[place]
+    return partial(_insert, files, place, file)
