@@ -84,8 +84,7 @@ def write_tiled_cloud(tiling: Tiling, tile_points: int) -> Tally:
     try:
         survey = _Survey(tiling, tile_points, scratch)
         for number in range(len(survey.tiles)):
-            cloud, rows, own = survey.read_tile(number)
-            cloud.scale = survey.scale
+            cloud, rows, own = survey.read_tile(number, survey.scale)
             labelling = tiling.label(cloud)
             labels, confidence = labelling.labels[own], tiling.confidence(cloud, labelling)[own]
             mean_confidence = float(confidence.sum(dtype=np.float64)) / max(int(np.count_nonzero(labels)), 1)
@@ -140,12 +139,12 @@ class _Survey:
         self._deal()
         self.scale = self._scale()
 
-    def read_tile(self, number: int) -> tuple[Cloud, Array, Array]:
+    def read_tile(self, number: int, scale: CloudScale | None = None) -> tuple[Cloud, Array, Array]:
         """Return a tile's points with its margin, their rows in the file, and which are its own."""
         records = np.fromfile(self._scratch / f"tile-{number}", self._record)
         cloud = self._cloud(records)
         cloud.sample, cloud.path = self._sample, self._source
-        cloud.proportions = self._sample.proportions
+        cloud.proportions, cloud.scale = self._sample.proportions, scale
         return cloud, records["row"].copy(), self.tiles[number].holds(self._plan(cloud.xyz))
 
     def keep(self, rows: Array, labels: Array, confidence: Array) -> None:
@@ -275,6 +274,5 @@ class _Survey:
     def _probes(self, scale: CloudScale) -> Iterator[tuple[Superpoints, Array]]:
         """Yield tiles' superpoints and own points. This is slow, so a very large file gives only a few, spread out."""
         for number in thinned(np.arange(len(self.tiles)), max(_PROBED_POINTS // self._tile_points, 2)):
-            cloud, _, own = self.read_tile(number)
-            cloud.scale = scale
+            cloud, _, own = self.read_tile(number, scale)
             yield superpoints_of(cloud, self._settings.graph, self._progress), np.flatnonzero(own)

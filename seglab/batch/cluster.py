@@ -21,6 +21,8 @@ from seglab.io.folders import Say
 INSTALL_DASK = "install the extra with: pip install '.[batch]'"
 _POLL_SECONDS, _CHECK_SECONDS = 0.05, 1.0
 _KILLER = "it killed each worker that tried it, probably for lack of memory"
+# A worker unpacks a batch once, for all its files.
+_unpacked = lru_cache(maxsize=1)(pickle.loads)
 
 
 def has_dask() -> bool:
@@ -171,11 +173,5 @@ def _label_packed(version: str, packed: bytes, number: int) -> Outcome:
     """Label one item on a worker. The version is checked again, as a worker may have only just joined."""
     if version != __version__:
         raise InputError(f"its worker has seglab {__version__}; install seglab {version} on every worker")
-    batch = _unpacked(packed)
+    batch: Batch = _unpacked(packed)
     return label_file(batch, batch.plan.items[number])
-
-
-@lru_cache(maxsize=1)
-def _unpacked(packed: bytes) -> Batch:
-    batch: Batch = pickle.loads(packed)
-    return batch

@@ -8,12 +8,12 @@ from pathlib import Path
 from seglab.batch.cloud_tiles import needs_tiles, write_tiled_cloud
 from seglab.batch.image_tiles import tile_side_for, write_tiled_image
 from seglab.batch.plan import Batch
-from seglab.batch.records import Outcome, OutputRecord, Owner, listed_stamp, outputs_of, owner_of, placing_of
+from seglab.batch.records import Outcome, OutputRecord, Owner, outputs_of, owner_of, placing_of
 from seglab.batch.tiling import Tally, Tiling
 from seglab.core.errors import InputError, one_line
 from seglab.core.progress import Cancelled, Progress, silent
 from seglab.export.plan import ExportItem
-from seglab.io.files import content_hash
+from seglab.io.files import content_hash, stamp_of
 from seglab.scenes.cloud import Cloud
 from seglab.scenes.image import Image
 
@@ -38,7 +38,7 @@ def failure(source: Path, error: BaseException) -> Outcome:
 def _label(batch: Batch, item: ExportItem, progress: Progress) -> Outcome:
     started = time.perf_counter()
     inputs, source = item.inputs, item.inputs.source.path
-    input_stamp = listed_stamp(source)
+    input_stamp = stamp_of(source)
     side = tile_side_for(source, batch.options.memory)
     whole = inputs.marks or inputs.done or not (side or needs_tiles(source, batch.options.tile_points))
     data = inputs.source.read() if whole else None
@@ -90,6 +90,6 @@ def _label(batch: Batch, item: ExportItem, progress: Progress) -> Outcome:
     siblings = list(names.values()) if chosen.per_class or len(names) > 1 else []
     for path, name in names.items():
         own = dataclasses.replace(outcome, output=name)
-        record = OutputRecord(batch.digest_of(item), input_stamp, sha256, listed_stamp(path), own, [hashes[path]])
+        record = OutputRecord(batch.digest_of(item), input_stamp, sha256, stamp_of(path), own, [hashes[path]])
         dataclasses.replace(record, siblings=siblings, placing=placing_of(source, path)).write(batch.folder)
     return outcome

@@ -4,14 +4,12 @@ import dataclasses
 import enum
 import hashlib
 import json
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from seglab.batch.plan import STATE_FOLDER, Batch
 from seglab.export.plan import ExportItem
-from seglab.io.files import atomic, content_hash, stamp_of
+from seglab.io.files import Stamp, atomic, content_hash, stamp_of
 from seglab.io.raster.gdal import sidecars_of
 from seglab.io.readers import possible_kinds
 from seglab.project.labels import digest_of
@@ -50,9 +48,9 @@ class OutputRecord:
     # The digest of what made the output. It is empty until the output is in place.
     recipe: str
     # The input's stamp and hash, and the output's stamp.
-    input: list[int] | None
+    input: Stamp | None
     sha256: str | None
-    output: list[int] | None
+    output: Stamp | None
     outcome: Outcome
     # The hash of what a batch wrote there; both the new and the old while the one is replacing the other.
     output_hashes: list[str] = field(default_factory=list)
@@ -66,12 +64,8 @@ class OutputRecord:
         name = output.relative_to(folder)
         # The first release named a record by the output's stem.
         for key in (name, name.with_suffix("")):
-            try:
-                saved = json.loads(_record_path(folder, key).read_bytes())
-                record = cls(**saved | {"outcome": _outcome(saved["outcome"])})
-            except OSError, ValueError, KeyError, TypeError:
-                continue
-            if record.outcome.output == name.as_posix():
+            record = _read_record(_record_path(folder, key))
+            if record and record.outcome.output == name.as_posix():
                 return record
         return None
 
@@ -82,18 +76,12 @@ class OutputRecord:
             stream.write(json.dumps(dataclasses.asdict(self)).encode())
 
     def wrote(self, output: Path) -> bool:
-        return self.output == listed_stamp(output) or content_hash(output) in self.output_hashes
+        return self.output == stamp_of(output) or content_hash(output) in self.output_hashes
 
     def has_contents_of(self, source: Path) -> bool:
-        if (self.outcome.source, self.input) == (str(source), listed_stamp(source)):
+        if (self.outcome.source, self.input) == (str(source), stamp_of(source)):
             return True
         return source.is_file() and self.sha256 == content_hash(source)
-
-
-def listed_stamp(path: Path) -> list[int] | None:
-    """Return a file's stamp as a list, which is how it comes back from JSON."""
-    stamp = stamp_of(path)
-    return None if stamp is None else list(stamp)
 
 
 def placing_of(source: Path, output: Path) -> str:
@@ -148,12 +136,10 @@ def renamed_outputs(batch: Batch) -> list[str]:
             suffixes.setdefault(str(item.inputs.source.path), set()).add(path.suffix)
             current.add(path)
     notes = []
-    for record in sorted((batch.folder / STATE_FOLDER).glob("*.json")):
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            outcome = _outcome(json.loads(record.read_bytes())["outcome"])
-            path = batch.folder / outcome.output
-            if path.suffix in suffixes.get(outcome.source, ()) and path not in current and path.exists():
-                notes.append(f"{outcome.output} is from an earlier run; {outcome.source} now has another output")
+    for record in filter(None, map(_read_record, sorted((batch.folder / STATE_FOLDER).glob("*.json")))):
+        source, path = record.outcome.source, batch.folder / record.outcome.output
+        if path.suffix in suffixes.get(source, ()) and path not in current and path.exists():
+            notes.append(f"{record.outcome.output} is from an earlier run; {source} now has another output")
     return notes
 
 
@@ -175,10 +161,19 @@ def earlier_outcome(batch: Batch, item: ExportItem) -> Outcome | None:
     return None
 
 
-def _outcome(saved: dict[str, Any]) -> Outcome:
-    shares = {int(class_id): share for class_id, share in saved["shares"].items()}
-    objects = saved.get("objects") and {int(class_id): count for class_id, count in saved["objects"].items()}
-    return dataclasses.replace(Outcome(**saved), shares=shares, objects=objects)
+def _read_record(path: Path) -> OutputRecord | None:
+    """Return the record in a file, or None if that is missing or damaged."""
+    try:
+        saved = json.loads(path.read_bytes())
+        # JSON has made lists of the stamps, and strings of the class ids.
+        for name in ("input", "output"):
+            saved[name] = saved[name] and tuple(saved[name])
+        for name in ("shares", "objects"):
+            if by_class := saved["outcome"].get(name):
+                saved["outcome"][name] = {int(class_id): value for class_id, value in by_class.items()}
+        return OutputRecord(**saved | {"outcome": Outcome(**saved["outcome"])})
+    except OSError, ValueError, KeyError, TypeError, AttributeError:
+        return None
 
 
 def _record_path(folder: Path, name: Path) -> Path:
