@@ -3,6 +3,7 @@
 import argparse
 import glob
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -31,6 +32,14 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
 
+    def add_repeated(self, flag: str, parse: Callable[[str], object], metavar: str, help: str) -> None:
+        """Add a flag that may be given many times, and whose values make a list."""
+        self.add_argument(flag, type=parse, action="append", default=[], metavar=metavar, help=help)
+
+    def add_kind(self) -> None:
+        kinds = "image", "cloud", "table", "network"
+        self.add_argument("--kind", choices=kinds, help="where the file does not show it")
+
 
 def window_parser() -> argparse.ArgumentParser:
     listing = "\n".join(f"  seglab {name:9}{summary}" for name, summary in COMMANDS.items())
@@ -42,7 +51,7 @@ def window_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("paths", nargs="*", type=Path, metavar="FILE | FOLDER | PROJECT")
     parser.add_argument("--version", action="version", version=f"seglab {__version__}")
-    _add_kind(parser)
+    parser.add_kind()
     return parser
 
 
@@ -72,36 +81,28 @@ def command_parser() -> argparse.ArgumentParser:
         )
         command.add_argument("--field", metavar="NAME", help="the field to read where those files are clouds or tables")
         command.add_argument("--regions", type=int, metavar="M", help="have the potts solver find M regions")
-        command.add_argument(
-            "--size",
-            type=_size,
-            action="append",
-            default=[],
-            metavar="CLASS=LOW:HIGH",
-            help="a class's share, as 2=0.2:0.3 or 2=20%%:30%%",
-        )
+        command.add_repeated("--size", _size, "CLASS=LOW:HIGH", "a class's share, as 2=0.2:0.3 or 2=20%%:30%%")
     for command in (segment, compare, batch):
         command.add_argument("--preset", metavar="ladar", help="label ground, vegetation and buildings with no seeds")
-        command.add_argument(
+        command.add_repeated(
             "--set",
-            type=_setting,
-            action="append",
-            default=[],
-            metavar="NAME=VALUE",
-            help="a graph, model or solver setting; published=true runs a solver as its paper gives it",
+            _setting,
+            "NAME=VALUE",
+            "a graph, model or solver setting; published=true runs a solver as its paper gives it",
         )
         command.add_argument("--classes", metavar="FILE", help="a class table, or ASPRS, SemanticKITTI or nuScenes")
-        command.add_argument(
-            "--background", type=int, action="append", default=[], metavar="ID", help="a class that is not tinted"
-        )
+        command.add_repeated("--background", int, "ID", "a class that is not tinted")
     for command in (segment, batch):
         command.add_argument(
             "--solver", metavar="NAME", help="maxflow (default), dual, primal, potts, gfw, fw, mbo or cs"
         )
         command.add_argument("--confidence", action="store_true", help="add a confidence field to a cloud or table")
-        _add_objects(command)
+        command.add_repeated("--split", int, "ID", "split this class's touching objects")
+        command.add_repeated("--min-size", _minimum_size, "[ID=]N", "leave out smaller found objects")
+        command.add_argument("--object-ids", action="store_true", help="add each point's object to a cloud or a .label")
+        command.add_argument("--polygons", action="store_true", help="give COCO outlines in place of run lengths")
     for command in (segment, compare, batch, info):
-        _add_kind(command)
+        command.add_kind()
 
     models.add_argument("action", nargs="?", default="list", choices=("list", "install", "remove"))
     models.add_argument(
@@ -188,33 +189,11 @@ def _one_file(text: str) -> Path:
     return first
 
 
-def _add_objects(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--split", type=int, action="append", default=[], metavar="ID", help="split this class's touching objects"
-    )
-    parser.add_argument(
-        "--min-size",
-        type=_minimum_size,
-        action="append",
-        default=[],
-        metavar="[ID=]N",
-        help="leave out smaller found objects",
-    )
-    parser.add_argument("--object-ids", action="store_true", help="add each point's object to a cloud or a .label")
-    parser.add_argument("--polygons", action="store_true", help="give COCO outlines in place of run lengths")
-
-
 def _minimum_size(text: str) -> tuple[int | None, int]:
     label, _, size = text.rpartition("=")
     if not (size.isdecimal() and (label.isdecimal() or not label)):
         raise argparse.ArgumentTypeError(f"'{text}' should look like 20, or 2=20")
     return int(label) if label else None, int(size)
-
-
-def _add_kind(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--kind", choices=("image", "cloud", "table", "network"), help="where the file does not show it"
-    )
 
 
 def _size(text: str) -> tuple[int, tuple[float, float]]:

@@ -15,7 +15,7 @@ from seglab.batch.plan import SUMMARY, Batch, BatchOptions, plan_batch, tile_poi
 from seglab.batch.records import in_the_way
 from seglab.batch.running import run_batch
 from seglab.cli.arguments import expanded
-from seglab.cli.inputs import apply_classes, apply_object_rules, apply_settings, input_paths, read_settings, say
+from seglab.cli.inputs import apply_classes, apply_object_rules, apply_settings, input_paths, say
 from seglab.core.errors import InputError
 from seglab.io.cloud.sequences import DATA_SETS, label_format
 from seglab.project.project import Project
@@ -38,10 +38,9 @@ def run(options: Namespace) -> int:
     cluster = Cluster(options.workers, options.scheduler, options.wait)
     batch = _plan(options)
     if (options.workers or 1) > 1 and not has_dask():
-        say([f"running in one process; for workers, {INSTALL_DASK}"])
+        _say_now(f"running in one process; for workers, {INSTALL_DASK}")
     total = len(batch.plan.items)
     counts = Counter[str]()
-    notes: list[str] = []
     summaries: list[Path] = []
     # The delay keeps a refusal to one line.
     with tqdm(total=total, unit="file", delay=0.001, smoothing=0.1) as bar:
@@ -58,10 +57,9 @@ def run(options: Namespace) -> int:
                 else:
                     bar.update()
     if (counts["failed"] or counts["kept"]) and in_the_way(batch):
-        notes.append("--overwrite replaces the files that are in the way")
+        _say_now("--overwrite replaces the files that are in the way")
     if options.format is None and (own := label_format(batch.plan.items[0].inputs.source.path)):
-        notes.append(f"--format {own} writes label files where the tools of this data set expect them")
-    say(notes)
+        _say_now(f"--format {own} writes label files where the tools of this data set expect them")
     kept = f", {counts['kept']} kept as edited" if counts["kept"] else ""
     tally = f"{counts['done']} labelled, {counts['skipped']} skipped, {counts['failed']} failed{kept}"
     print(f"{tally}; see {options.output / summaries[0].name}")
@@ -77,18 +75,17 @@ def _plan(options: Namespace) -> Batch:
         options.classes = options.classes or DATA_SETS.get(options.format)
     else:
         raise InputError(f"the first argument must be a {SUFFIX} project, unless --preset ladar is given")
-    changed_kinds = apply_settings(project, read_settings(options, project.settings))
+    changed_kinds = apply_settings(project, options)
     say(apply_classes(project, options))
     apply_object_rules(project, options)
-    tile_points = tile_points_for(options.memory)
     batch_options = BatchOptions(
-        options.confidence,
-        options.kind,
-        tile_points,
-        changed_kinds,
-        options.format,
-        options.object_ids,
-        options.polygons,
+        confidence=options.confidence,
+        kind=options.kind,
+        tile_points=tile_points_for(options.memory),
+        renewed_kinds=changed_kinds,
+        format=options.format,
+        object_ids=options.object_ids,
+        polygons=options.polygons,
     )
     batch = plan_batch(project, paths, options.output, batch_options, other_inputs=input_paths(options))
     return batch.replacing([*in_the_way(batch), batch.folder / SUMMARY]) if options.overwrite else batch

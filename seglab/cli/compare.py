@@ -49,9 +49,8 @@ def run(options: Namespace) -> int:
         raise InputError("give an INPUT, or --experiment NAME (see seglab compare --help)")
     else:
         settings = read_settings(options)
-        project, data, notes = project_of_file(
-            options, dataclasses.replace(settings, options=settings.shared_options())
-        )
+        shared = dataclasses.replace(settings, options=settings.shared_options())
+        project, data, notes = project_of_file(options, shared)
         base = project.inputs(project.current).settings(data.scene.kind)
         runs = _runs(options, dataclasses.replace(base, options=settings.options), data.scene)
     marks = run_arguments(project.inputs(project.current), data.scene, LessonCache()).marks

@@ -65,10 +65,10 @@ def input_paths(options: Namespace) -> list[Path]:
     return [path for path in paths if path is not None]
 
 
-def apply_settings(project: Project, settings: Settings) -> tuple[str, ...]:
-    """Give the project these settings, and return the kinds of scene for which that changes anything."""
+def apply_settings(project: Project, options: Namespace) -> tuple[str, ...]:
+    """Give the project the flags' settings, and return the kinds of scene for which that changes anything."""
     before = ProjectInputs(project)
-    change_settings(project, settings)
+    change_settings(project, read_settings(options, project.settings))
     after = ProjectInputs(project)
     return tuple(kind for kind in KINDS if before.settings_digest(kind, False) != after.settings_digest(kind, False))
 

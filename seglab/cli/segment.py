@@ -67,7 +67,7 @@ def _open_project(options: Namespace) -> tuple[Project, Renewal, list[str]]:
     if options.page is not None:
         project.current = project.page_of(project.current, options.page)
     file = project.current
-    changed = file.kind in apply_settings(project, read_settings(options, project.settings))
+    changed = file.kind in apply_settings(project, options)
     notes = apply_classes(project, options)
     if (sizes := read_sizes(options)) and sizes != file.sizes:
         changed = True
