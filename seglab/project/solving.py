@@ -154,11 +154,11 @@ def run_arguments(inputs: Inputs, scene: Scene, cache: LessonCache, progress: Pr
     if marks.locked and marks.seeds is not None:
         uncovered = inputs.marks["frozen"].over(inputs.marks["seeds"]).ids - inputs.ids_in("frozen")
         marked = uncovered | inputs.ids_in("start")
+    training = inputs.shared.training
     if not inputs.is_taught(scene.kind):
         is_cut_off = inputs.follows and not (settings.switches.region_term or settings.preset or settings.regions)
-        notes = [_NO_LESSONS] if is_cut_off and inputs.shared.training.files(scene.kind, but=inputs.source) else []
+        notes = [_NO_LESSONS] if is_cut_off and training.files(scene.kind, but=inputs.source) else []
         return RunArguments(marks, settings, None, notes, True, spare_id, marked)
-    training = inputs.shared.training
     learned = cache.lessons(training.files(scene.kind, but=inputs.source), progress)
     lesson, problem = _lesson_for(inputs, scene, learned.lessons)
     if not (inputs.is_painted or training.files(scene.kind)):
@@ -248,26 +248,15 @@ def objects_of(
 ) -> Objects:
     """Return a file's objects: those made, imported or marked as done, and others found by each class's rule."""
     labels, options = labelling.labels, inputs.settings(scene.kind).graph
-    is_settled = inputs.done and inputs.settled_objects is not None
+    settled = inputs.settled_objects if inputs.done else None
     source = inputs.point_labels(len(labels))
-    made = (
-        inputs.settled_objects.expanded()
-        if inputs.settled_objects and is_settled
-        else _made_ids(labels, inputs, source)
-    )
-    shared = inputs.shared
+    made = settled.expanded() if settled else _made_ids(labels, inputs, source)
     rules = {
-        class_id: Rule(is_counted=False) if only_made or is_settled else shared.object_rules.get(class_id, Rule())
-        for class_id in labelling.stored.runs.ids - shared.without_objects
+        class_id: Rule(is_counted=False) if only_made or settled else inputs.shared.object_rules.get(class_id, Rule())
+        for class_id in labelling.stored.runs.ids - inputs.shared.without_objects
     }
-    ids = find_ids(
-        kind_of(scene).geometry_of(scene, options),
-        labels,
-        rules,
-        made,
-        progress,
-        reserved=source.instances if source else None,
-    )
+    geometry = kind_of(scene).geometry_of(scene, options)
+    ids = find_ids(geometry, labels, rules, made, progress, reserved=source.instances if source else None)
     objects = Objects(scene, ids, labels, options, extras=inputs.object_extras)
     if source and (classless := source.instances_for(labels) * (labels == 0)).any():
         objects.classless_ids = classless
