@@ -25,6 +25,8 @@ from seglab.project.source import Data, Outline, Source
 
 @dataclass(frozen=True, eq=False)
 class FoundObjects:
+    """The objects in one file or picture, and the page that they are for."""
+
     source: Source
     outline: Outline
     annotated: Annotated
@@ -32,6 +34,8 @@ class FoundObjects:
 
 @dataclass(eq=False)
 class Imported:
+    """What was read for an import of objects."""
+
     found: list[FoundObjects] = field(default_factory=list)
     # Every category that the files list, in use or not.
     categories: list[Category] = field(default_factory=list)
@@ -44,10 +48,6 @@ class Imported:
             dict.fromkeys(f"in {one.annotated.name}, {note}" for one in self.found for note in one.annotated.notes)
         )
 
-    def add(self, path: Path, picture: Picture, source: Source, data: Data | None = None) -> None:
-        data = data or source.read()
-        self.found.append(FoundObjects(source, data.outline, annotated(path, picture, data.scene.shape)))
-
 
 def objects_for_file(path: Path, source: Source, data: Data, field: str | None = None) -> Imported:
     """Read one file's objects from COCO, labelme, YOLO or an instance mask."""
@@ -57,9 +57,8 @@ def objects_for_file(path: Path, source: Source, data: Data, field: str | None =
     picture = _pictures_of([source.path], data_set).get(source.path)
     if picture is None and len(data_set.pictures) != 1:
         raise InputError(f"{path}: none of its {len(data_set.pictures):,} pictures is {source.path.name}")
-    imported = Imported(categories=list(data_set.categories))
-    imported.add(path, picture or data_set.pictures[0], source, data)
-    return imported
+    objects = annotated(path, picture or data_set.pictures[0], data.scene.shape)
+    return Imported([FoundObjects(source, data.outline, objects)], list(data_set.categories))
 
 
 def objects_for_files(
@@ -82,12 +81,14 @@ def objects_for_files(
     for number, (file, own_path) in enumerate(pairs.items()):
         progress(f"Reading the objects of {file.name}", number / len(pairs))
         try:
+            source, data = first_pages[file], first_pages[file].read()
             if is_by_name:
-                one = objects_for_file(own_path, first_pages[file], first_pages[file].read(), field)
+                one = objects_for_file(own_path, source, data, field)
                 imported.found += one.found
                 imported.categories += one.categories
             else:
-                imported.add(path, pictures[file], first_pages[file])
+                objects = annotated(path, pictures[file], data.scene.shape)
+                imported.found.append(FoundObjects(source, data.outline, objects))
         except InputError as error:
             problems.insert(0, one_line(error) + f" ({file.name})" * (file.name not in str(error)))
     if not imported.found:
@@ -97,18 +98,15 @@ def objects_for_files(
 
 def project_of_data_set(path: Path, progress: Progress = silent) -> tuple[Project, list[str]]:
     """Return a project of the pictures and objects in a COCO, labelme or `data.yaml` file, and notes."""
-    pictures = read_data_set(path).pictures
-    paths = [found.absolute() for one in pictures if (found := next(filter(Path.is_file, one.places), None))]
+    paths = _pictures_on_disk(read_data_set(path))
     if not paths:
         raise InputError(f"{path}: its pictures are not beside it; open their folder, and then import it")
-    project = Project([ProjectFile(file, "image") for file in dict.fromkeys(map(Path.resolve, paths))])
+    project = Project([ProjectFile(file, "image") for file in paths])
     imported = objects_for_files(path, [file.source for file in project.files], None, progress)
     import_objects(project, imported, "start")
     project.history = History()
-    return project, [
-        *(line.replace("is not in the project", "was not found") for line in imported.problems),
-        *imported.notes,
-    ]
+    problems = [line.replace("is not in the project", "was not found") for line in imported.problems]
+    return project, [*problems, *imported.notes]
 
 
 def import_objects(project: Project, imported: Imported, layer: str, class_id: int | None = None) -> list[str]:
@@ -119,15 +117,12 @@ def import_objects(project: Project, imported: Imported, layer: str, class_id: i
     problems = []
     with project.step("Import objects"):
         files = files_of(project, [one.source for one in imported.found])
-        in_use = (
-            one.annotated.categories.values()
-            for one, file in zip(imported.found, files)
-            if not _has_classes(project, file, one)
-        )
-        categories = list(dict.fromkeys(itertools.chain(imported.categories, *in_use)))
-        class_ids, background = (
-            classes_for(project, categories, class_id) if categories or layer != "start" else ({}, 0)
-        )
+        categories = list(imported.categories)
+        for one, file in zip(imported.found, files):
+            if not _has_classes(project, file, one):
+                categories += one.annotated.categories.values()
+        needs_classes = categories or layer != "start"
+        class_ids, background = classes_for(project, categories, class_id) if needs_classes else ({}, 0)
         for one, file in zip(imported.found, files):
             if reason := admit(file, one.outline, layer, is_one_of_many=len(files) > 1):
                 problems.append(reason)
@@ -152,18 +147,15 @@ def classes_for(
     project: Project, categories: Iterable[Category], usual: int | None = None
 ) -> tuple[dict[Category, int], int]:
     """Return each category's class id, matched by name or code or else added, and the background's id."""
-    categories = list(categories)
+    categories = list(dict.fromkeys(categories))
     used = ids_in_use(project)
+    is_new = not used and not any(entry.is_named and not entry.background for entry in project.classes)
     # The classes of a new project give way, so that a file's numbers can be the ids.
-    if (
-        not used
-        and not any(entry.is_named and not entry.background for entry in project.classes)
-        and any(one.code is not None for one in categories)
-    ):
+    if is_new and any(one.code is not None for one in categories):
         project.assign("", project, classes=())
     wanted = {one.code for one in categories}
     spare_ids = (one for one in itertools.count(1) if one not in wanted and project.class_of(one) is None)
-    if not any(entry.background for entry in project.classes):
+    if not project.background_id:
         named = next((entry for entry in project.classes if entry.is_background), None)
         background = named or with_own_code(LabelClass(next(spare_ids), "Background"), project.classes)
         project.define("", [dataclasses.replace(background, background=True)])
@@ -171,19 +163,17 @@ def classes_for(
     for category in categories:
         entry = _known(project, category, usual, used | set(class_ids.values()))
         if entry is None:
-            is_free = category.code and project.class_of(category.code) is None
-            (entry,) = distinctly_coloured(
-                [LabelClass(category.code if is_free and category.code else next(spare_ids))], project.classes
-            )
+            new_id = category.code if category.code and not project.class_of(category.code) else next(spare_ids)
+            (entry,) = distinctly_coloured([LabelClass(new_id)], project.classes)
+        name = entry.name if entry.is_named else category.name
         code = entry.code if category.code is None else category.code
-        project.define(
-            "", [dataclasses.replace(entry, name=entry.name if entry.is_named else category.name, code=code)]
-        )
+        project.define("", [dataclasses.replace(entry, name=name, code=code)])
         class_ids[category] = entry.id
-    return class_ids, next(entry.id for entry in project.classes if entry.background)
+    return class_ids, project.background_id
 
 
 def _known(project: Project, category: Category, usual: int | None, used: set[int]) -> LabelClass | None:
+    """Return the project's class for a category: by name, or else by code, or else the `usual` one."""
     things = [entry for entry in project.classes if not entry.background]
     if category.name:
         namesakes = (
@@ -206,11 +196,14 @@ def _has_classes(project: Project, file: ProjectFile, one: FoundObjects) -> bool
     return not (file.made_objects and any(entry.background and entry.id in start.ids for entry in project.classes))
 
 
+def _pictures_on_disk(data_set: DataSet) -> dict[Path, Picture]:
+    """Return the pictures that lie where the data set says, by their real paths."""
+    return {path.resolve(): one for one in data_set.pictures if (path := next(filter(Path.is_file, one.places), None))}
+
+
 def _pictures_of(files: Sequence[Path], data_set: DataSet) -> dict[Path, Picture]:
     """Return each file's picture in a data set, matched by path or else by name."""
-    by_place = {
-        found.resolve(): one for one in data_set.pictures if (found := next(filter(Path.is_file, one.places), None))
-    }
+    by_place = _pictures_on_disk(data_set)
     pictures = {file: by_place[file.resolve()] for file in files if file.resolve() in by_place}
     taken = set(pictures.values())
     by_stem: dict[str, dict[Path, Picture]] = {}

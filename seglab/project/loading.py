@@ -79,9 +79,9 @@ def load_objects(path: PathLike, scene: Scene, field: str | None = None) -> Obje
         assert mask.point_labels is not None
         return Objects(scene, mask.point_labels.object_ids(mask.point_labels.classes), mask.point_labels.classes)
     imported = objects_for_file(path, Source(scene.path or Path(scene.name)), Data(scene, None), field)
-    log_notes(path, imported.found[0].annotated.notes)
     found, project = imported.found[0].annotated, Project.blank()
-    class_ids, background = classes_for(project, dict.fromkeys([*imported.categories, *found.categories.values()]))
+    log_notes(path, found.notes)
+    class_ids, background = classes_for(project, [*imported.categories, *found.categories.values()])
     labels = class_runs(found, class_ids, background).expanded()
     return Objects(scene, found.ids.expanded(), labels, classes=project.classes, extras=found.extras)
 
