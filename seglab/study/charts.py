@@ -60,7 +60,7 @@ def _own_energies(run: Run) -> list[float | None]:
 
 
 def _gaps(run: Run) -> list[float | None]:
-    """A log scale has no room for a gap of 0."""
+    """Return the gaps, with None for those of 0, which a log scale cannot show."""
     return [record.gap if record.gap and record.gap > 0 else None for record in run.records]
 
 

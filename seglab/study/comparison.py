@@ -29,7 +29,6 @@ from seglab.scenes.scene import Scene
 from seglab.study.runs import Run
 
 _MOST_MATCHED = 100_000
-_BLOCKS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,15 +85,18 @@ def compare(
 
 @cache
 def _load_kernels(solver: str, published: bool) -> None:
-    """A solver's first run in a process would otherwise be timed with its compiling or loading."""
+    """Solve two images of random blocks, or a solver's first run would be timed with its compiling or loading."""
+    pixels = np.random.default_rng(0).random((24, 24))
+    seeds = np.zeros(pixels.size, np.uint16)
+    seeds[[0, 300, -1]] = 1, 2, 3
     own = Settings(solver, options={"smoothness": 50.0, "tuned_solver": not published})
-    for size, settings in ((24, own), (96, Settings())):
-        scene, seeds = noise_image(size)
-        deque(run(scene, Marks(seeds), settings), maxlen=0)
+    for block, settings in ((1, own), (4, Settings())):
+        scene = Image(pixels.repeat(block, 0).repeat(block, 1))
+        deque(run(scene, Marks(seeds.repeat(block**2)), settings), maxlen=0)
 
 
 class _CommonEnergy:
-    """Settings may change the nodes and the costs, so every result is carried to one problem."""
+    """Measures a result's energy in the reference's problem, as settings may change the nodes and the costs."""
 
     def __init__(self, reference: Model, model: Model) -> None:
         self._reference = reference
@@ -141,7 +143,7 @@ def labels_to_show(runs: Sequence[Run], one: Run, result: Result) -> Array:
 
 
 def _numbered_like(first: Array, labels: Array) -> Array:
-    """Regions that were found have no names, so each takes the number of the one that it overlaps most."""
+    """Return the labels with each region given the number of the one in `first` that it overlaps most."""
     ids, numbers = np.unique([thinned(one.ravel(), _MOST_MATCHED) for one in (labels, first)], return_inverse=True)
     overlaps = np.zeros((len(ids), len(ids)))
     np.add.at(overlaps, tuple(numbers.reshape(2, -1)), 1)
@@ -164,12 +166,3 @@ def disagreement_overlay(classes: tuple[LabelClass, ...], labellings: Sequence[A
     labels = np.where(differs, np.max(labellings, axis=0).ravel(), labellings[0].ravel())
     other = np.where(labels == 1, np.uint16(2), np.uint16(1))
     return Overlay(classes, labels, truth=np.where(differs, other, labels), opacity=opacity)
-
-
-def noise_image(side: int) -> tuple[Image, Array]:
-    """Return an image of random blocks, and flat seeds of three classes. `side` is a multiple of 24."""
-    block = side // _BLOCKS
-    pixels = np.random.default_rng(0).random((_BLOCKS, _BLOCKS))
-    seeds = np.zeros(_BLOCKS**2, np.uint16)
-    seeds[[0, 300, -1]] = 1, 2, 3
-    return Image(pixels.repeat(block, 0).repeat(block, 1)), seeds.repeat(block**2)

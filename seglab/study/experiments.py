@@ -1,7 +1,6 @@
 """The papers' experiments, on data that seglab ships or makes."""
 
 import dataclasses
-import io
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -18,7 +17,7 @@ from seglab.pipeline.settings import Settings
 from seglab.project.file import ProjectFile
 from seglab.project.project import Project
 from seglab.project.samples import samples
-from seglab.study.runs import Run, run_of, with_sizes
+from seglab.study.runs import Run, run_of
 
 _PUBLISHED = Settings(options={"published": True})
 # Half circles: the centre, and the radius, which is negative for a lower half.
@@ -60,14 +59,12 @@ def _moons(name: str, arcs: tuple[tuple[float, float, float], ...], seeds_each: 
 
 
 def _table_file(name: str, rows: Array) -> ProjectFile:
-    """It stays in the user's folder, so that a project which is saved on it opens again."""
+    """Write the rows as a table in the user's folder, so that a project which is saved on it opens again."""
     path = state_folder() / "experiments" / f"{name}.csv"
     path.parent.mkdir(exist_ok=True)
-    text = io.BytesIO()
     header = ",".join(["x", "y", *(f"noise {number}" for number in range(1, rows.shape[1] - 1))])
-    np.savetxt(text, rows, "%.3f", ",", header=header, comments="")
     with atomic(path) as stream:
-        stream.write(text.getvalue())
+        np.savetxt(stream, rows, "%.3f", ",", header=header, comments="")
     file = ProjectFile(path, "table", follows=False)
     file.adopt(file.source.read())
     return file
@@ -87,7 +84,7 @@ def _unpainted_coffee() -> Project:
 
 
 def _unpainted_street() -> Project:
-    """The paper has no class for vehicles: they are human-made, like buildings."""
+    """Return the street with the paper's three classes, in which vehicles are human-made, like buildings."""
     roles = {"ground": 1, "vegetation": 2, "building": 3}
     project = _sample("street-simulated.laz", dataclasses.replace(_PUBLISHED, preset="ladar", roles=roles))
     layers = project.current.layers
@@ -109,7 +106,9 @@ def _beside_seglab(*solvers: str) -> Callable[[Settings], list[Run]]:
 
 def _with_and_without_sizes(base: Settings) -> list[Run]:
     plain = run_of(base, "maxflow")
-    return [plain, with_sizes(plain, {1: (0.48, 0.52)}), run_of(base, "maxflow", published=False)]
+    bounded = dataclasses.replace(plain.settings, sizes={1: (0.48, 0.52)})
+    sized = Run(f"{plain.name} sizes", f"{plain.title}, with class sizes", bounded)
+    return [plain, sized, run_of(base, "maxflow", published=False)]
 
 
 def _greedy_and_classic(base: Settings) -> list[Run]:

@@ -157,7 +157,7 @@ class _Panes:
         return list(grid[: len(pictures)])
 
     def _ring_seeds(self, axes: Axes) -> None:
-        """Single points would be lost among the others."""
+        """Draw a ring round each painted point, which would be lost among the others."""
         report = self._report
         if self._frame.depths is None or report.seeds is None or np.count_nonzero(report.seeds) > _MOST_RINGED:
             return
@@ -211,7 +211,7 @@ def _span(marked: Array) -> slice:
 
 
 def _plain(text: str) -> str:
-    """Matplotlib would take what lies between dollars for mathematics."""
+    """Escape dollar signs, between which Matplotlib would see mathematics."""
     return text.replace("$", r"\$")
 
 

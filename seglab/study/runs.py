@@ -1,7 +1,6 @@
 """The runs of a comparison: what each is, and what it has come to."""
 
 import dataclasses
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -96,10 +95,6 @@ def values_to_try(name: str, about: Description, present: Any) -> list[Any]:
         return list(_TRIED[name])
     values = (min(max(present * factor, about.low), about.high) for factor in (1 / _FACTOR, 1, _FACTOR))
     return list(dict.fromkeys(type(present)(float(f"{value:.3g}")) for value in values))
-
-
-def with_sizes(one: Run, sizes: Mapping[int, tuple[float, float]]) -> Run:
-    return Run(f"{one.name} sizes", f"{one.title}, with class sizes", dataclasses.replace(one.settings, sizes=sizes))
 
 
 def _in_words(name: str, about: Description | None, value: Any) -> str:
