@@ -25,22 +25,21 @@ class Tally:
     counts: Array = field(default_factory=lambda: np.zeros(MAX_CLASS_ID + 1, np.int64))
     confidence: float | None = None
     notes: list[str] = field(default_factory=list)
-
-    @property
-    def labelled(self) -> int:
-        return int(self.counts[1:].sum())
+    # How many labelled elements `confidence` is the mean of. Some stored labels have none.
+    _rated: int = 0
 
     @property
     def shares(self) -> dict[int, float]:
         present = np.flatnonzero(self.counts[1:]) + 1
-        return {int(class_id): float(self.counts[class_id] / self.labelled) for class_id in present}
+        return dict(zip(present.tolist(), (self.counts[present] / self.counts[present].sum()).tolist()))
 
     def add(self, labels: Array, confidence: float | None, notes: Iterable[str]) -> None:
-        earlier = self.labelled
-        self.counts += count_labels(labels)
-        if confidence is not None and self.labelled:
-            earlier_share = earlier / self.labelled
-            self.confidence = earlier_share * (self.confidence or 0) + (1 - earlier_share) * confidence
+        counts = count_labels(labels)
+        self.counts += counts
+        if confidence is not None and (labelled := int(counts[1:].sum())):
+            self._rated += labelled
+            weight = labelled / self._rated
+            self.confidence = (1 - weight) * (self.confidence or 0) + weight * confidence
         self.notes = list(dict.fromkeys([*self.notes, *notes]))
 
 

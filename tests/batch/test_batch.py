@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 import seglab
 from seglab.batch import running
 from seglab.batch.plan import BatchOptions, plan_batch
-from seglab.batch.tiling import Tiling
+from seglab.batch.tiling import Tally, Tiling
 from seglab.cli import main
 from seglab.core.run_lengths import RunLengths
 from seglab.io.folders import output_stems
@@ -184,3 +184,11 @@ def test_each_point_is_labelled_among_its_neighbours_whichever_tile_they_are_in(
     assert outcome.status == "done" and len(sizes) > 4
     labels = laspy.read(tmp_path / "out/in.laz").classification
     assert np.array_equal(labels, neighbours_within_a_metre(seglab.load(source)))
+
+
+@pytest.mark.parametrize("confidences", [(None, 0.9, 0.6), (0.9, None, 0.6), (0.9, 0.6, None)])
+def test_a_page_with_no_stored_confidence_is_left_out_of_the_mean(confidences):
+    tally = Tally()
+    for confidence in confidences:
+        tally.add(np.array([0, 1, 1, 1, 2], np.uint16), confidence, ())
+    assert tally.confidence == pytest.approx(0.75) and tally.shares == {1: 0.75, 2: 0.25}
