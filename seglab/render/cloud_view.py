@@ -10,22 +10,20 @@ import scipy
 
 from seglab.cloud.points import spatial_order
 from seglab.core.arrays import MAX_CLASS_ID, Array, as_float32, thinned
-from seglab.core.progress import Progress
 from seglab.core.threads import in_chunks, together
 from seglab.graphs.neighbours import nearest
-from seglab.graphs.weights import GraphOptions
 from seglab.render import splatting
 from seglab.render.camera import FOCAL_LENGTH, OrbitCamera
-from seglab.render.colouring import HEIGHT, PLAIN, RGB, CloudColouring, Colouring
+from seglab.render.colouring import PLAIN, CloudColouring, Colouring
 from seglab.render.regions import Region
-from seglab.render.view import Frame, Size, View, ViewChoices
+from seglab.render.view import Frame, Size, View
 from seglab.scenes.cloud import UPRIGHT, Cloud
+from seglab.scenes.scene import Scene
 
 # Points drawn in one spell of work, which is all of them while the camera moves.
 _PASS = 350_000
 _LARGEST_POINT = 10
 _REACH = 4
-_THUMBNAIL_POINTS = 40_000
 # The projection, the slabs, the labels and the table of hidden classes, as the kernels take them.
 _Filters = tuple[Array, Array, Array, Array]
 
@@ -42,13 +40,17 @@ class CloudStyle:
 
 
 class CloudView(View):
-    """Draws points. With `flat`, they lie in a plane, and are seen from above without depth."""
+    """Draws a cloud, or the points that stand for the elements of the table or network `layout_of`.
+
+    With `flat`, they lie in a plane, and are seen from above without depth.
+    """
 
     camera_type = OrbitCamera
 
-    def __init__(self, cloud: Cloud, colouring: Colouring, *, flat: bool = False) -> None:
-        self.colouring = colouring
-        self.colour_modes = colouring.modes()
+    def __init__(self, cloud: Cloud, *, layout_of: Scene | None = None, flat: bool = False) -> None:
+        self.is_layout = layout_of is not None
+        self.colouring = CloudColouring(cloud) if layout_of is None else Colouring(layout_of)
+        self.colour_modes = self.colouring.modes()
         self.can_orbit = not flat
         order, offsets, self.origin = spatial_order(cloud)
         self.cloud, self.flat, self.style = cloud, flat, CloudStyle()
@@ -62,18 +64,6 @@ class CloudView(View):
         self._sample = as_float32(thinned(offsets, 20_000))
         self.spacing = _spacing(offsets)
         self._bounds = np.array([[extreme(column) for column in offsets.T] for extreme in (np.min, np.max)])
-
-    @classmethod
-    def of(cls, scene: Cloud, choices: ViewChoices, progress: Progress) -> CloudView:
-        return cls(scene, CloudColouring(scene))
-
-    @classmethod
-    def at_a_glance(cls, scene: Cloud) -> CloudView:
-        rows = np.arange(scene.size) if scene.shown is None else np.flatnonzero(scene.shown)
-        few = scene.crop((rows[:: 1 + len(rows) // _THUMBNAIL_POINTS],)) if len(rows) else scene
-        view = cls(few, CloudColouring(few))
-        view.colours = view.colouring.colours(RGB if RGB in view.colour_modes else HEIGHT, GraphOptions())
-        return view
 
     def focused_on(self, camera: OrbitCamera, element: int) -> OrbitCamera:
         return camera.focused(self.point(element))

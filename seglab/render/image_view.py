@@ -9,10 +9,9 @@ from PIL import Image as Pillow
 
 from seglab.core.arrays import Array
 from seglab.core.jit import inline, kernel
-from seglab.core.progress import Progress
 from seglab.core.threads import in_chunks
 from seglab.render.regions import Region
-from seglab.render.view import Frame, Size, View, ViewChoices
+from seglab.render.view import Frame, Size, View
 from seglab.scenes.display import Display, display_colours
 from seglab.scenes.image import Image
 
@@ -50,10 +49,6 @@ class ImageView(View):
         self._levels = [np.require(display_colours(image, display), requirements=["C", "W"])]
         while max(self._levels[-1].shape) > 600:
             self._levels.append(_halved(self._levels[-1]))
-
-    @classmethod
-    def of(cls, scene: Image, choices: ViewChoices, progress: Progress) -> ImageView:
-        return cls(scene, choices.display)
 
     def fitted(self, size: Size, camera: FlatCamera | None = None) -> FlatCamera:
         return FlatCamera(self.width / 2, self.height / 2, 0.97 * min(size[0] / self.width, size[1] / self.height))

@@ -6,17 +6,23 @@ from pathlib import Path
 
 import numpy as np
 
+from seglab.base.kind import ViewStyle
 from seglab.core.arrays import Array
 from seglab.core.classes import LabelClass
 from seglab.core.run_lengths import RunLengths
+from seglab.graphs.weights import GraphOptions
 from seglab.io.readers import load
 from seglab.pipeline.kinds import kind_of
+from seglab.render.cloud_view import CloudView
+from seglab.render.colouring import HEIGHT, RGB
 from seglab.render.overlay import Overlay, compose
 from seglab.render.view import Frame, Size
-from seglab.render.views import VIEWS
+from seglab.render.views import view_of
+from seglab.scenes.cloud import Cloud
 from seglab.scenes.scene import Scene
 
 _LARGEST_FILE = 200_000_000
+_MOST_POINTS = 40_000
 _BACKDROP = 0x1B1D21
 
 
@@ -25,12 +31,20 @@ def thumbnail(path: Path, kind: str | None, page: int, size: Size) -> Array | No
     if path.exists() and path.stat().st_size > _LARGEST_FILE:
         return None
     scene = load(path, kind, page=page)
-    return compose(small_frame(scene, size), Overlay(), _BACKDROP) if VIEWS[kind_of(scene).view].has_thumbnail else None
+    return None if kind_of(scene).view is ViewStyle.LAYOUT else compose(small_frame(scene, size), Overlay(), _BACKDROP)
 
 
 def small_frame(scene: Scene, size: Size) -> Frame:
-    view = VIEWS[kind_of(scene).view].at_a_glance(scene)
+    view = _thinned_view(scene) if isinstance(scene, Cloud) else view_of(scene)
     return view.frame(view.fitted(size), size)
+
+
+def _thinned_view(cloud: Cloud) -> CloudView:
+    """Return a coloured view of a sample of the points, which is quick to make."""
+    rows = np.arange(cloud.size) if cloud.shown is None else np.flatnonzero(cloud.shown)
+    view = CloudView(cloud.crop((rows[:: 1 + len(rows) // _MOST_POINTS],)) if len(rows) else cloud)
+    view.colours = view.colouring.colours(RGB if RGB in view.colour_modes else HEIGHT, GraphOptions())
+    return view
 
 
 def labelled_thumbnail(frame: Frame, labels: RunLengths, classes: Iterable[LabelClass]) -> Array:

@@ -2,13 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from seglab.core.arrays import Array
-from seglab.core.progress import Progress, silent
 from seglab.render.regions import Region
-from seglab.scenes.display import Display
 
 # Width and height of the canvas, in the logical pixels that cameras and regions use.
 type Size = tuple[int, int]
@@ -30,36 +28,18 @@ class Frame:
     rough: bool = False
 
 
-@dataclass(frozen=True)
-class ViewChoices:
-    display: Display = field(default_factory=Display)
-    # Of a layout.
-    dimensions: int = 2
-
-
 class View(ABC):
     """Draws one scene. Its cameras are frozen dataclasses with `panned(dx, dy)` and `zoomed(factor, dx, dy)`."""
 
     camera_type: ClassVar[type[Any]]
-    # Whether other files of this kind are shown as thumbnails.
-    has_thumbnail: ClassVar[bool] = True
     # Whether the elements have no place of their own, and are laid out for the eye.
-    is_layout: ClassVar[bool] = False
+    is_layout = False
     can_orbit = False
     # Of an image: how many bands it has, and which are on show.
     band_count = 0
     shown_bands: Sequence[int] = ()
     # Of points: the ways in which they can be coloured. The first is the default.
     colour_modes: Sequence[str] = ()
-
-    @classmethod
-    @abstractmethod
-    def of(cls, scene: Any, choices: ViewChoices, progress: Progress) -> View: ...
-
-    @classmethod
-    def at_a_glance(cls, scene: Any) -> View:
-        """Return a view that is quick to make, for a thumbnail."""
-        return cls.of(scene, ViewChoices(), silent)
 
     @abstractmethod
     def fitted(self, size: Size, camera: Any = None) -> Any:

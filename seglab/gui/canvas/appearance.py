@@ -9,7 +9,6 @@ from PySide6.QtCore import Signal
 from seglab.core.arrays import Array, as_float32
 from seglab.gui.canvas.object_editor import ObjectEditor
 from seglab.gui.guidance import Guidance
-from seglab.gui.running.loading import view_choices
 from seglab.gui.session import Service, Session
 from seglab.render.camera import OrbitCamera
 from seglab.render.cloud_view import CloudStyle, CloudView
@@ -158,11 +157,11 @@ class Appearance(Service):
 
     def _rebuild(self) -> None:
         session = self.session
-        scene, choices = session.scene, view_choices(session.file)
+        scene, display, dimensions = session.scene, session.file.display, self.value("dimensions", 2)
 
         def apply(view: View) -> None:
             same_place = not view.is_layout and not session.viewport.is_fitted
             session.viewport.show(view, session.viewport.camera if same_place else None)
             self._opened()
 
-        self.worker.submit(lambda job: job.deliver(apply, view_of(scene, choices, job.progress)))
+        self.worker.submit(lambda job: job.deliver(apply, view_of(scene, display, dimensions, job.progress)))

@@ -17,7 +17,7 @@ from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.settings import Settings
 from seglab.project.file import ProjectFile
 from seglab.project.source import Data
-from seglab.render.view import View, ViewChoices
+from seglab.render.view import View
 from seglab.render.views import view_of
 
 
@@ -26,10 +26,6 @@ class Loaded:
     file: ProjectFile
     data: Data
     view: View
-
-
-def view_choices(file: ProjectFile) -> ViewChoices:
-    return ViewChoices(file.display, file.view.get("dimensions", 2))
 
 
 def saved_camera(file: ProjectFile, view: View) -> Any:
@@ -50,9 +46,7 @@ class Loader(QObject):
         self.ahead = Worker(self, lambda error: None)
         self._ready: tuple[Loaded, object] | None = None
 
-    def load(
-        self, file: ProjectFile, done: Callable[[Loaded], None], failed: Callable[[BaseException], None] | None = None
-    ) -> None:
+    def load(self, file: ProjectFile, done: Callable[[Loaded], None], failed: Callable[[BaseException], None]) -> None:
         ready, self._ready = self._ready, None
         if ready and ready[0].file is file and ready[1] == _state_of(file):
             self.worker.submit(lambda job: job.deliver(done, ready[0]), failed)
@@ -82,7 +76,7 @@ class Loader(QObject):
 
     def _reading(self, file: ProjectFile) -> Callable[[Job], Loaded]:
         """Return a job that reads a file and makes its view."""
-        source, choices = file.source, view_choices(file)
+        source, display, dimensions = file.source, file.display, file.view.get("dimensions", 2)
 
         def read(job: Job) -> Loaded:
             job.progress(f"Opening {source.title}", 0.1)
@@ -91,7 +85,7 @@ class Loader(QObject):
                 self._warmup.wait_for_kind(job.progress, data.scene.kind)
             else:
                 self._warmup.wait_for(job.progress, warmup_jobs.views)
-            view = view_of(data.scene, choices, job.progress)
+            view = view_of(data.scene, display, dimensions, job.progress)
             warm_up_view(view)
             return Loaded(file, data, view)
 
