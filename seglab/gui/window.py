@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import (
     QAbstractSpinBox,
@@ -48,7 +48,7 @@ from seglab.gui.running.warmup import Warmup
 from seglab.gui.running.workers import Worker
 from seglab.gui.session import Session
 from seglab.gui.widgets import theme
-from seglab.gui.widgets.controls import column, holder, slider
+from seglab.gui.widgets.controls import column, holder, set_quietly, slider
 from seglab.gui.widgets.fields import ignore_wheel, share_keyboard
 from seglab.gui.widgets.messages import ask, literal, report
 from seglab.project.class_edits import add_class
@@ -395,8 +395,7 @@ class MainWindow(QMainWindow):
             self.editor.choose(project.classes[place].id if place < len(project.classes) else add_class(project).id)
 
     def _editor_changed(self) -> None:
-        with QSignalBlocker(self.brush):
-            self.brush.setValue(self.editor.width)
+        set_quietly(self.brush, self.editor.width)
         self.canvas.update()
 
     def _cancel(self) -> None:

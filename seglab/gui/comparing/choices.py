@@ -80,20 +80,16 @@ class Choices(QWidget):
 
     def _list_settings(self) -> None:
         hidden = kind_of(self._scene).unused_settings | {"up", *PRESET_OPTIONS}
-        descriptions = {
-            name: about
+        titles = {
+            name: about.label
             for solver in self._solvers()
             for name, about in self.settings.with_solver(solver).descriptions().items()
             if name not in hidden and (name != "size_penalty" or self.settings.sizes)
         }
         chosen = self.varied.currentData()
         with QSignalBlocker(self.varied):
-            self.varied.clear()
-            self.varied.addItem("Nothing", None)
-            self.varied.addItem("Each switch", _SWITCHES)
-            for name, about in descriptions.items():
-                self.varied.addItem(about.label, name)
-            self.varied.setCurrentIndex(max(self.varied.findData(chosen), 0))
+            self.varied.offer({None: "Nothing", _SWITCHES: "Each switch"} | titles)
+            self.varied.select(chosen)
         if chosen is None or self.varied.currentData() != chosen:
             self._suggest_values()
 

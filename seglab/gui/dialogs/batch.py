@@ -10,7 +10,6 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
     QCheckBox,
-    QComboBox,
     QDialog,
     QDialogButtonBox,
     QFormLayout,
@@ -29,13 +28,17 @@ from seglab.core.errors import InputError, one_line
 from seglab.gui.dialogs.paths import PathField, ask_folder
 from seglab.gui.running.workers import Job, Worker
 from seglab.gui.session import Session
-from seglab.gui.widgets.controls import plain_label, spin_box
+from seglab.gui.widgets.controls import ComboBox, plain_label, spin_box
 from seglab.gui.widgets.messages import ask, counted, listed, report, sentence
 from seglab.io.cloud.sequences import DATA_SETS, label_format
 from seglab.io.writers import FORMATS
 from seglab.project.class_edits import load_classes
 from seglab.project.project import Project
 from seglab.project.setting_edits import set_preset
+
+_BY_PROJECT = {None: "This project's strokes and settings"}
+_BY_PRESET = {"ladar": "The LaDAR preset: ground, vegetation and buildings"}
+_USUAL_FORMAT = {None: "The usual one for each file"}
 
 
 class BatchDialog(QDialog):
@@ -45,19 +48,13 @@ class BatchDialog(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self._session, self.worker = session, Worker(self, self._failed)
         folder = session.preferences.folder()
-        self.method = QComboBox()
-        if session.is_open:
-            self.method.addItem("This project's strokes and settings", None)
-        self.method.addItem("The LaDAR preset: ground, vegetation and buildings", "ladar")
+        self.method = ComboBox(_BY_PROJECT | _BY_PRESET if session.is_open else _BY_PRESET)
         self.inputs = PathField(folder, partial(ask_folder, self, "The files to label"))
         results = folder.parent / f"{folder.name}-labels"
         self.outputs = PathField(results, partial(ask_folder, self, "Where the results go"))
-        self.formats = QComboBox()
-        self.formats.addItem("The usual one for each file", None)
-        for entry in FORMATS.values():
-            self.formats.addItem(entry.title, entry.name)
+        self.formats = ComboBox(_USUAL_FORMAT | {entry.name: entry.title for entry in FORMATS.values()})
         if session.is_open:
-            self.formats.setCurrentIndex(max(self.formats.findData(label_format(session.file.path)), 0))
+            self.formats.select(label_format(session.file.path))
         self.object_ids = QCheckBox("Add each point's object to clouds")
         self.polygons = QCheckBox("Give COCO polygons in place of run lengths")
         self.workers = spin_box(1, 256, tip="" if has_dask() else sentence(INSTALL_DASK))

@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
 
-from PySide6.QtWidgets import QCheckBox, QComboBox, QHeaderView, QSpinBox, QTableWidget, QTableWidgetItem, QWidget
+from PySide6.QtWidgets import QCheckBox, QHeaderView, QSpinBox, QTableWidget, QTableWidgetItem, QWidget
 
 from seglab.core.arrays import MAX_CLASS_ID
 from seglab.core.classes import CLASS_PRESETS, LabelClass
@@ -13,7 +13,7 @@ from seglab.export.plan import Choices, ExportPlan, plan_for_file, plan_for_file
 from seglab.gui.dialogs.form import FormDialog
 from seglab.gui.dialogs.paths import PathField, ask_folder, ask_save_path, may_replace
 from seglab.gui.widgets import theme
-from seglab.gui.widgets.controls import plain_label
+from seglab.gui.widgets.controls import ComboBox, plain_label
 from seglab.gui.widgets.fields import ignore_wheel
 from seglab.gui.widgets.messages import ask, counted, listed
 from seglab.io.cloud.las import check_codes
@@ -49,12 +49,8 @@ class ExportDialog(FormDialog[ExportChoice]):
         self._scene = scene
         self._everything = everything
         self._scopes = _scopes(project) if everything else {"": [project.current]}
-        self.scope = QComboBox()
-        for title, files in self._scopes.items():
-            self.scope.addItem(f"{title} ({len(files)})", title)
-        self.formats = QComboBox()
-        for entry in formats_for(scene.kind, in_folder=everything):
-            self.formats.addItem(entry.title, entry.name)
+        self.scope = ComboBox({title: f"{title} ({len(files)})" for title, files in self._scopes.items()})
+        self.formats = ComboBox({entry.name: entry.title for entry in formats_for(scene.kind, in_folder=everything)})
         self.note = plain_label(wrap=True)
         self.caution = plain_label(wrap=True)
         self.target = PathField(start, self._browse)
@@ -74,7 +70,7 @@ class ExportDialog(FormDialog[ExportChoice]):
         self.rows.addRow("Codes", self.codes)
         self.rows.setRowVisible(self.scope, everything)
         usual = None if everything else choose_format(start, scene.kind).name
-        self.formats.setCurrentIndex(max(self.formats.findData(last or usual), 0))
+        self.formats.select(last or usual)
         self.scope.currentIndexChanged.connect(self._scope_changed)
         self.formats.currentIndexChanged.connect(self._format_changed)
         self.target.line.textChanged.connect(self._follow_suffix)
@@ -92,7 +88,7 @@ class ExportDialog(FormDialog[ExportChoice]):
     def repeat(self, earlier: ExportChoice) -> None:
         """Start from the same folder and the same choice of files, so that predictions do not join approved masks."""
         self.target.line.setText(str(earlier.target))
-        self.scope.setCurrentIndex(self.scope.findData(earlier.scope))
+        self.scope.select(earlier.scope)
 
     def choice(self) -> ExportChoice | None:
         target = self.target.path()
@@ -180,7 +176,7 @@ class ExportDialog(FormDialog[ExportChoice]):
         suffix = Path(name).suffix.lower()
         fitting = [entry.name for entry in formats_for(self._scene.kind) if suffix in entry.suffixes]
         if fitting and self._format.name not in fitting and not self._everything:
-            self.formats.setCurrentIndex(self.formats.findData(fitting[0]))
+            self.formats.select(fitting[0])
 
     def _format_changed(self) -> None:
         chosen, path = self._format, self.target.path()

@@ -15,7 +15,7 @@ from seglab.core.errors import InputError
 from seglab.gui.dialogs.form import FormDialog
 from seglab.gui.dialogs.paths import PathField, ask_folder, ask_open_paths
 from seglab.gui.widgets import theme
-from seglab.gui.widgets.controls import image_of, plain_label, read_only_table
+from seglab.gui.widgets.controls import ComboBox, image_of, plain_label, read_only_table
 from seglab.gui.widgets.fields import ignore_wheel
 from seglab.gui.widgets.messages import sentence
 from seglab.io.annotations.legend import Legend, Zero, name_of
@@ -37,10 +37,10 @@ _MOST_ROWS = 64
 _VALUE, _SHARE, _CLASS = range(3)
 INSTANCES = "instances"
 _USES = {
-    "A result to correct": "start",
-    "Strokes": "seeds",
-    "The truth, to score against": "truth",
-    "Objects, from an instance mask or field": INSTANCES,
+    "start": "A result to correct",
+    "seeds": "Strokes",
+    "truth": "The truth, to score against",
+    INSTANCES: "Objects, from an instance mask or field",
 }
 _FILE, _FOLDER = "Another file", "A folder, with labels named after each file"
 
@@ -57,8 +57,8 @@ class ImportDialog(FormDialog[ImportChoice]):
     def __init__(self, parent: QWidget, scene: Scene, *, has_several_files: bool) -> None:
         super().__init__(parent, "Import Labels", "Import")
         self._folder = scene.path.parent if scene.path else Path.home()
-        self.use = QComboBox()
-        self.use.addItems([title for title, layer in _USES.items() if kind_of(scene).has_objects or layer != INSTANCES])
+        has_objects = kind_of(scene).has_objects
+        self.use = ComboBox({layer: title for layer, title in _USES.items() if has_objects or layer != INSTANCES})
         self.source = QComboBox()
         self.source.addItems([_FILE, _FOLDER] if has_several_files else [_FILE])
         fields = [name for name, values in scene.fields.items() if values.dtype.kind != "U"]
@@ -80,7 +80,7 @@ class ImportDialog(FormDialog[ImportChoice]):
             self.file.line.setText(str(masks))
 
     def choice(self) -> ImportChoice:
-        layer, path = _USES[self.use.currentText()], self.file.path()
+        layer, path = self.use.currentData(), self.file.path()
         if own := self.source.currentData():
             return ImportChoice(layer, None, own)
         if path is None:
@@ -164,8 +164,7 @@ class LegendDialog(FormDialog[Legend]):
         self._draw()
 
     def _box(self, classes: Sequence[LabelClass], class_id: int) -> QComboBox:
-        box = QComboBox()
-        box.addItem("Unlabelled", 0)
+        box = ComboBox({0: "Unlabelled"})
         for entry in classes:
             is_new = self._project.class_of(entry.id) is None
             box.addItem(theme.swatch(entry.colour), entry.name + " (new)" * is_new, entry.id)

@@ -42,7 +42,8 @@ from seglab.render.thumbnail import thumbnail
 _SIZE = (56, 42)
 # Twice that, for dense screens.
 _THUMBNAIL_SIZE = (112, 84)
-_ORDERS = ("In order", "Least confident first")
+_ORDERS = {False: "In order", True: "Least confident first"}
+_ORDER_TIP = "Sorting by confidence first predicts labels for each file that has none."
 _SELECTING_KEYS = Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier
 
 
@@ -71,8 +72,7 @@ class FilePanel(QWidget):
         self._marked_current: ProjectFile | None = None
         self._just_ticked = False
         self.worker = Worker(self, session.failed.emit)
-        self.order = narrow_combo(_ORDERS, "Sorting by confidence first predicts labels for each file that has none.")
-        self.order.activated.connect(self._choose_order)
+        self.order = narrow_combo(_ORDERS, self._choose_order, _ORDER_TIP)
         self.list = QListWidget()
         self.list.setIconSize(QSize(*_SIZE))
         self.list.setUniformItemSizes(True)
@@ -151,13 +151,13 @@ class FilePanel(QWidget):
             item.setToolTip(tooltip(f"{file.path}. The percentage is its confidence. Tick it when it is done."))
         self._thumbnail_timer.start()
 
-    def _choose_order(self, order: int) -> None:
+    def _choose_order(self, by_confidence: bool) -> None:
         self._sort()
-        if order:
+        if by_confidence:
             self._session.when_settled(self._updater.predict)
 
     def _sort(self) -> None:
-        self._navigator.sort(by_confidence=self.order.currentIndex() > 0)
+        self._navigator.sort(by_confidence=self.order.currentData())
 
     def _clicked(self, item: QListWidgetItem) -> None:
         ticked, self._just_ticked = self._just_ticked, False

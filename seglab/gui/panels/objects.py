@@ -10,7 +10,6 @@ from PySide6.QtCore import (
     QItemSelectionModel,
     QModelIndex,
     QPersistentModelIndex,
-    QSignalBlocker,
     QSize,
     Qt,
 )
@@ -20,7 +19,16 @@ from PySide6.QtWidgets import QDockWidget, QMainWindow, QTableView, QWidget
 from seglab.core.arrays import Array
 from seglab.gui.canvas.editor import Editor
 from seglab.gui.measuring import Measurer
-from seglab.gui.widgets.controls import STRETCH, action_button, check_box, column, plain_label, row, spin_box
+from seglab.gui.widgets.controls import (
+    STRETCH,
+    action_button,
+    check_box,
+    column,
+    plain_label,
+    row,
+    set_quietly,
+    spin_box,
+)
 from seglab.gui.widgets.messages import counted
 from seglab.objects.finding import Rule
 from seglab.project.object_edits import set_rule
@@ -141,9 +149,8 @@ class ObjectPanel(QWidget):
         self.tally.setText(f"{entry.name[:24]}: {counted(count, 'object')} " if entry else "")
         self.counted.setChecked(rule.is_counted)
         self.split.setChecked(rule.split)
-        with QSignalBlocker(self.least):
-            if self.least.value() != rule.min_size:
-                self.least.setValue(rule.min_size)
+        if self.least.value() != rule.min_size:
+            set_quietly(self.least, rule.min_size)
         for widget in (self.counted, self.split, self.least):
             widget.setEnabled(entry is not None and self._session.file.settled_objects is None)
         self.rows.class_names = {one.id: one.name for one in project.classes}

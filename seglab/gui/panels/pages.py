@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 
-from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QToolButton, QWidget
 
 from seglab.gui.actions.navigation import Navigator
 from seglab.gui.session import Session
-from seglab.gui.widgets.controls import plain_label, row, slider, timer, triggering
+from seglab.gui.widgets.controls import plain_label, row, set_quietly, slider, timer, triggering
 
 # The pages that a drag only passes over are not opened.
 _PAUSE_MS = 80
@@ -43,9 +43,7 @@ class PageBar(QWidget):
         scene = self._session.scene
         self.setVisible(scene.pages > 1)
         if not (self.busy or self.slider.isSliderDown()):
-            with QSignalBlocker(self.slider):
-                self.slider.setMaximum(scene.pages - 1)
-                self.slider.setValue(scene.page)
+            set_quietly(self.slider, scene.page, most=scene.pages - 1)
         self.place.setMinimumWidth(self.fontMetrics().horizontalAdvance(f"{scene.pages} of {scene.pages} "))
         self._show_place()
 

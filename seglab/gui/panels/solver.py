@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QPalette
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
 
@@ -22,6 +22,7 @@ from seglab.gui.widgets.controls import (
     plain_label,
     push_button,
     row,
+    set_quietly,
     spin_box,
     tool_button,
     tooltip,
@@ -42,10 +43,9 @@ class SolverPanel(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session, self._rows = session, form_layout(self, 8)
-        self.solvers, self.summary = narrow_combo(), plain_label(wrap=True)
-        for solver in METHODS.values():
-            self.solvers.addItem(f"{solver.title} ({solver.name})", solver.name)
-        self.solvers.activated.connect(lambda: session.configure(set_solver, self.solvers.currentData()))
+        titles = {name: f"{solver.title} ({name})" for name, solver in METHODS.items()}
+        self.solvers = narrow_combo(titles, lambda name: session.configure(set_solver, name))
+        self.summary = plain_label(wrap=True)
         self.summary.setForegroundRole(QPalette.ColorRole.PlaceholderText)
         self.regions = spin_box(0, MAX_REGIONS, lambda count: session.configure(set_regions, count or None), _REGIONS)
         self.regions.setSpecialValueText("as painted")
@@ -91,10 +91,9 @@ class SolverPanel(QWidget):
     def refresh(self) -> None:
         session, settings, more = self._session, self._session.settings, self.advanced.isChecked()
         hidden = session.kind.unused_settings | set(() if settings.preset else PRESET_OPTIONS)
-        self.solvers.setCurrentIndex(self.solvers.findData(settings.solver))
+        self.solvers.select(settings.solver)
         self.summary.setText(settings.method.summary)
-        with QSignalBlocker(self.regions):
-            self.regions.setValue(settings.regions or 0)
+        set_quietly(self.regions, settings.regions or 0)
         self.preset.setChecked(bool(settings.preset))
         for preset in session.kind.presets:
             self.preset.setText(f"Stop finding {preset.finds}" if settings.preset else f"Find {preset.finds}")

@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from functools import partial
 
-from PySide6.QtCore import QSignalBlocker
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QCheckBox, QSlider, QSpinBox, QWidget
+from PySide6.QtWidgets import QCheckBox, QWidget
 
 from seglab.graphs.weights import GraphOptions
 from seglab.gui.canvas.appearance import WHOLE, Appearance
@@ -16,6 +15,7 @@ from seglab.gui.widgets.controls import (
     grid,
     holder,
     narrow_combo,
+    set_quietly,
     slider,
     spin_box,
     triggering,
@@ -26,7 +26,8 @@ from seglab.gui.widgets.range_slider import RangeSlider
 from seglab.project.setting_edits import set_option
 from seglab.render.camera import STANDARD_VIEWS
 
-_CONTRASTS = {"Automatic": None, "Full range": 0.0, "Cut 1%": 1.0, "Cut 2%": 2.0, "Cut 5%": 5.0}
+_CONTRASTS = {None: "Automatic", 0.0: "Full range", 1.0: "Cut 1%", 2.0: "Cut 2%", 5.0: "Cut 5%"}
+_CONTRAST = "Only the display changes. The solver always sees the original values."
 _FIRST_SECTION = (0.45, 0.55)
 _SHADING = "Eye-dome lighting: darkens the points behind an edge"
 _UP = "The axis that points to the sky. Heights are measured along it, so results change too."
@@ -53,22 +54,17 @@ class ViewPanel(QWidget):
 
         self.bands = [spin_box(1, 99, choose_bands, f"The band shown as {name}") for name in ("red", "green", "blue")]
         self._bands_row = holder(grid(self.bands, 3))
-        self.contrast = narrow_combo(
-            _CONTRASTS, "Only the display changes. The solver always sees the original values."
-        )
-        self.contrast.textActivated.connect(lambda text: self._appearance.choose(clip=_CONTRASTS[text]))
+        self.contrast = narrow_combo(_CONTRASTS, lambda clip: self._appearance.choose(clip=clip), _CONTRAST)
         self._rows.addRow("Bands", self._bands_row)
         self._rows.addRow("Contrast", self.contrast)
 
     def _add_point_rows(self, actions: Mapping[str, QAction]) -> None:
         appearance, rows = self._appearance, self._rows
-        self.colour = narrow_combo()
-        self.colour.textActivated.connect(lambda mode: appearance.choose(colour=mode, opacity=None))
+        self.colour = narrow_combo(chosen=lambda mode: appearance.choose(colour=mode, opacity=None))
         rows.addRow("Colour by", self.colour)
         self.point_size = slider(3, 30, lambda value: appearance.choose(point_size=value / 10))
         rows.addRow("Point size", self.point_size)
-        self.dimensions = narrow_combo(["2D", "3D"])
-        self.dimensions.activated.connect(lambda place: appearance.choose(dimensions=place + 2))
+        self.dimensions = narrow_combo({2: "2D", 3: "3D"}, lambda count: appearance.choose(dimensions=count))
         rows.addRow("Layout", self.dimensions)
         sides = [action_button(actions[name]) for name in STANDARD_VIEWS]
         for button in sides:
@@ -76,8 +72,8 @@ class ViewPanel(QWidget):
         rows.addRow("Look from", camera := holder(grid(sides, 3)))
         self.shading = check_box("Shading", lambda on: appearance.choose(shading=on), _SHADING)
         rows.addRow(ticks := holder(grid([_tick(actions["perspective"]), self.shading], 2)))
-        self.up = narrow_combo(GraphOptions.descriptions()["up"].choices, _UP)
-        self.up.textActivated.connect(lambda axis: self._session.configure(set_option, "up", axis))
+        axes = GraphOptions.descriptions()["up"].choices
+        self.up = narrow_combo(axes, partial(self._session.configure, set_option, "up"), _UP)
         rows.addRow("Up axis", self.up)
         self.clips = [with_tip(RangeSlider(), _CLIP) for _ in range(3)]
         for axis, title in enumerate(("Clip across", "Clip along", "Clip height")):
@@ -91,27 +87,20 @@ class ViewPanel(QWidget):
 
     def refresh(self) -> None:
         session, appearance = self._session, self._appearance
-        view, display = session.viewport.view, session.file.display
+        view = session.viewport.view
         if view is None:
             return
         points, bands = bool(view.colour_modes), view.band_count
-        numbers: list[tuple[QSlider | QSpinBox, int | None, float]] = [
-            (self.opacity, None, 100 * appearance.opacity),
-            (self.point_size, None, 10 * appearance.value("point_size", 1)),
-        ]
-        numbers += [(box, bands, band + 1) for box, band in zip(self.bands, list(view.shown_bands) * 3)]
-        for widget, most, value in numbers:
-            with QSignalBlocker(widget):
-                widget.setMaximum(most or widget.maximum())
-                widget.setValue(round(value))
+        set_quietly(self.opacity, round(100 * appearance.opacity))
+        set_quietly(self.point_size, round(10 * appearance.value("point_size", 1)))
+        for box, band in zip(self.bands, list(view.shown_bands) * 3):
+            set_quietly(box, band + 1, most=bands)
         if [self.colour.itemText(place) for place in range(self.colour.count())] != appearance.modes:
-            self.colour.clear()
-            self.colour.addItems(appearance.modes)
-        self.colour.setCurrentText(appearance.colour_mode)
-        contrast = next((text for text, clip in _CONTRASTS.items() if clip == display.clip), "Automatic")
-        self.contrast.setCurrentText(contrast)
-        self.up.setCurrentText(session.settings.graph.up)
-        self.dimensions.setCurrentIndex(appearance.value("dimensions", 2) - 2)
+            self.colour.offer(appearance.modes)
+        self.colour.select(appearance.colour_mode)
+        self.contrast.select(session.file.display.clip)
+        self.up.select(session.settings.graph.up)
+        self.dimensions.select(appearance.value("dimensions", 2))
         self.shading.setChecked(appearance.value("shading", True))
         self.section.setChecked(appearance.section is not None)
         self.section_range.setEnabled(appearance.section is not None)

@@ -1,9 +1,10 @@
 """Makes Qt's common controls, layouts and timers, each with its settings and its slot. Tips are plain text."""
 
 import html
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
-from PySide6.QtCore import QObject, Qt, QTimer
+from PySide6.QtCore import QObject, QSignalBlocker, Qt, QTimer
 from PySide6.QtGui import QAction, QImage
 from PySide6.QtWidgets import (
     QAbstractButton,
@@ -32,6 +33,8 @@ NO_MARGINS = (0, 0, 0, 0)
 STRETCH = None
 # In a row or a column, a number is a gap in pixels.
 Part = QWidget | QLayout | int | None
+# For a combo box: the title of each value, or values that are their own titles.
+Titles = Mapping[Any, str] | Iterable[str]
 
 
 def row(*parts: Part, grow: QWidget | None = None, margins: Margins | None = None, spacing: int = -1) -> QHBoxLayout:
@@ -111,11 +114,37 @@ def spin_box(low: int, high: int, changed: Slot | None = None, tip: str = "") ->
     return box
 
 
-def narrow_combo(items: Iterable[str] = (), tip: str = "") -> QComboBox:
-    """Return a combo box that its longest item does not widen."""
-    policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-    box = QComboBox(minimumContentsLength=6, sizeAdjustPolicy=policy)
-    box.addItems(list(items))
+def set_quietly(field: QSlider | QSpinBox, value: int, *, most: int | None = None) -> None:
+    """Set a field's value, and its maximum if `most` is given, without calling its slot."""
+    with QSignalBlocker(field):
+        field.setMaximum(field.maximum() if most is None else most)
+        field.setValue(value)
+
+
+class ComboBox(QComboBox):
+    """A choice among values. The chosen one is its `currentData()`."""
+
+    def __init__(self, titles: Titles = ()) -> None:
+        super().__init__()
+        self.offer(titles)
+
+    def offer(self, titles: Titles) -> None:
+        self.clear()
+        for value in titles:
+            self.addItem(titles[value] if isinstance(titles, Mapping) else value, value)
+
+    def select(self, value: object) -> None:
+        """Show a value, or the first if it is not on offer."""
+        self.setCurrentIndex(max(self.findData(value), 0))
+
+
+def narrow_combo(titles: Titles = (), chosen: Slot | None = None, tip: str = "") -> ComboBox:
+    """Return a combo box that its longest title does not widen. `chosen` is given each value that the user picks."""
+    box = ComboBox(titles)
+    box.setMinimumContentsLength(6)
+    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    if chosen:
+        box.activated.connect(lambda: chosen(box.currentData()))
     return with_tip(box, tip)
 
 

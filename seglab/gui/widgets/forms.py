@@ -2,13 +2,14 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from PySide6.QtCore import QSignalBlocker
-from PySide6.QtWidgets import QCheckBox, QComboBox, QFormLayout, QLineEdit, QSpinBox, QWidget
+from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QWidget
 
 from seglab.core.options import Description, Options, value_from_text
-from seglab.gui.widgets.controls import narrow_combo, spin_box, tooltip
+from seglab.gui.widgets.controls import Slot, narrow_combo, spin_box, tooltip
 
 
 def form_layout(owner: QWidget, margin: int = 0) -> QFormLayout:
@@ -24,12 +25,14 @@ class OptionsForm(QWidget):
         self, group: type[Options], changed: Callable[[str, Any], None], names: Iterable[str] | None = None
     ) -> None:
         super().__init__()
-        self._changed, self._rows = changed, form_layout(self)
+        self._rows = form_layout(self)
         self._defaults = dataclasses.asdict(group())
         self.fields: dict[str, QWidget] = {}
+        self._setters: dict[str, Slot] = {}
         for name in names or group.descriptions():
             about = group.descriptions()[name]
-            self.fields[name] = field = self._field(name, about)
+            field, self._setters[name] = _field(about, self._defaults[name], partial(changed, name))
+            self.fields[name] = field
             if isinstance(field, QCheckBox):
                 self._rows.addRow(field)
             else:
@@ -39,33 +42,25 @@ class OptionsForm(QWidget):
 
     def present(self, values: Mapping[str, Any], hidden: Iterable[str] = ()) -> None:
         for name, field in self.fields.items():
-            value = values.get(name, self._defaults[name])
             self._rows.setRowVisible(field, name not in hidden)
             with QSignalBlocker(field):
-                if isinstance(field, QCheckBox):
-                    field.setChecked(value)
-                elif isinstance(field, QComboBox):
-                    field.setCurrentText(value)
-                elif isinstance(field, QSpinBox):
-                    field.setValue(value)
-                elif isinstance(field, QLineEdit):
-                    field.setText(f"{value:g}")
+                self._setters[name](values.get(name, self._defaults[name]))
 
-    def _field(self, name: str, about: Description) -> QWidget:
-        default = self._defaults[name]
-        if about.choices:
-            combo = narrow_combo(about.choices)
-            combo.textActivated.connect(lambda text: self._changed(name, text))
-            return combo
-        if isinstance(default, bool):
-            tick = QCheckBox(about.label)
-            tick.toggled.connect(lambda on: self._changed(name, on))
-            return tick
-        if isinstance(default, int):
-            spin = spin_box(int(about.low), int(about.high), lambda value: self._changed(name, value))
-            spin.setSpecialValueText("" if default else "auto")
-            return spin
-        # Typed, as these range over many powers of ten.
-        line = QLineEdit()
-        line.editingFinished.connect(lambda: self._changed(name, value_from_text(line.text().replace(",", "."))))
-        return line
+
+def _field(about: Description, default: object, changed: Slot) -> tuple[QWidget, Slot]:
+    """Return the field that edits an option, and the function that shows a value in it."""
+    if about.choices:
+        combo = narrow_combo(about.choices, changed)
+        return combo, combo.setCurrentText
+    if isinstance(default, bool):
+        tick = QCheckBox(about.label)
+        tick.toggled.connect(changed)
+        return tick, tick.setChecked
+    if isinstance(default, int):
+        spin = spin_box(int(about.low), int(about.high), changed)
+        spin.setSpecialValueText("" if default else "auto")
+        return spin, spin.setValue
+    # Typed, as these range over many powers of ten.
+    line = QLineEdit()
+    line.editingFinished.connect(lambda: changed(value_from_text(line.text().replace(",", "."))))
+    return line, lambda value: line.setText(f"{value:g}")
