@@ -12,6 +12,7 @@ from seglab.gui.viewport import Viewport
 from seglab.gui.widgets import theme
 from seglab.gui.widgets.controls import (
     NO_MARGINS,
+    column,
     plain_label,
     push_button,
     row,
@@ -47,16 +48,9 @@ class Pane(QWidget):
             label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.title.setAlignment(Qt.AlignmentFlag.AlignVCenter)
         self.caption.setFixedHeight(self.adopt.sizeHint().height())
-        grid = QGridLayout(self)
-        grid.setContentsMargins(0, 0, 0, 0)
-        grid.setSpacing(2)
-        grid.addWidget(self.swatch, 0, 0)
-        grid.addWidget(self.title, 0, 1, 1, 2)
-        grid.addWidget(self.canvas, 1, 0, 1, 3)
-        grid.addWidget(self.caption, 2, 0, 1, 2)
-        grid.addWidget(self.adopt, 2, 2)
-        grid.setColumnStretch(1, 1)
-        grid.setRowStretch(1, 1)
+        head = row(self.swatch, self.title, grow=self.title)
+        foot = row(self.caption, self.adopt, grow=self.caption)
+        self.setLayout(column(head, self.canvas, foot, grow=self.canvas, margins=NO_MARGINS, spacing=2))
         # They share one camera, so they must be of one size.
         self.title.setFixedHeight(2 * self.fontMetrics().height())
 
@@ -92,8 +86,8 @@ class PaneGrid(QWidget):
             self.panes[-1].adopt.hide()
         rows = 1 if len(self.panes) <= _MOST_IN_ONE_ROW else 2
         columns = math.ceil(len(self.panes) / rows)
-        for column in range(max(self._grid.columnCount(), columns)):
-            self._grid.setColumnStretch(column, column < columns)
+        for place in range(max(self._grid.columnCount(), columns)):
+            self._grid.setColumnStretch(place, place < columns)
         for line in range(2):
             self._grid.setRowStretch(line, line < rows)
         for number, pane in enumerate(self.panes):

@@ -71,19 +71,15 @@ class BatchDialog(QDialog):
         buttons.rejected.connect(self.reject)
         self.worker.busy_changed.connect(lambda: self.start.setText("Stop" if self.worker.busy else "Start"))
         rows = QFormLayout(self)
-        fields = {
-            "Label by": self.method,
-            "Folder of files": self.inputs,
-            "Results folder": self.outputs,
-            "Format": self.formats,
-            "Objects": self.object_ids,
-            "": self.polygons,
-            "Workers": self.workers,
-            "Scheduler": self.scheduler,
-            "Memory a worker": self.memory,
-        }
-        for title, field in fields.items():
-            rows.addRow(title, field)
+        rows.addRow("Label by", self.method)
+        rows.addRow("Folder of files", self.inputs)
+        rows.addRow("Results folder", self.outputs)
+        rows.addRow("Format", self.formats)
+        rows.addRow("Objects", self.object_ids)
+        rows.addRow("", self.polygons)
+        rows.addRow("Workers", self.workers)
+        rows.addRow("Scheduler", self.scheduler)
+        rows.addRow("Memory a worker", self.memory)
         for widget in (self.bar, self.state, self.log, buttons):
             rows.addRow(widget)
 

@@ -3,7 +3,6 @@
 import inspect
 import platform
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,21 +17,11 @@ from PySide6.QtGui import (
     QTextDocument,
     QTextTable,
 )
-from PySide6.QtWidgets import (
-    QDialog,
-    QHBoxLayout,
-    QListWidget,
-    QListWidgetItem,
-    QMessageBox,
-    QPlainTextEdit,
-    QTextBrowser,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtWidgets import QDialog, QListWidget, QListWidgetItem, QMessageBox, QPlainTextEdit, QTextBrowser, QWidget
 
 import seglab
 from seglab.core.resources import MANUAL
-from seglab.gui.widgets.controls import plain_label
+from seglab.gui.widgets.controls import column, plain_label, row
 from seglab.gui.widgets.messages import log_path, tell
 
 _HOME = MANUAL / "index.md"
@@ -62,18 +51,19 @@ class _Page(QTextBrowser):
 
     def _finish(self, source: QUrl) -> None:
         # In one edit, since Qt leaves parts of a page undrawn if it is edited while it is being laid out.
-        edit = QTextCursor(self.document())
+        document = self.document()
+        edit = QTextCursor(document)
         edit.beginEditBlock()
-        for block in _blocks(self.document()):
+        for block in map(document.findBlockByNumber, range(document.blockCount())):
             if block.blockFormat().headingLevel():
                 _mark_heading(block)
-        for table in self.document().rootFrame().childFrames():
+        for table in document.rootFrame().childFrames():
             if isinstance(table, QTextTable):
                 style = table.format()
                 style.setCellPadding(4)
                 style.setBottomMargin(12)
                 table.setFormat(style)
-        self.document().markContentsDirty(0, self.document().characterCount())
+        document.markContentsDirty(0, document.characterCount())
         edit.endEditBlock()
         self.scrollToAnchor(source.fragment())
 
@@ -97,9 +87,7 @@ class ManualDialog(QDialog):
         self.contents.currentItemChanged.connect(self._open)
         self.page.sourceChanged.connect(self._follow)
         self.contents.setCurrentRow(0)
-        row = QHBoxLayout(self)
-        row.addWidget(self.contents)
-        row.addWidget(self.page)
+        self.setLayout(row(self.contents, self.page))
 
     def _open(self, item: QListWidgetItem) -> None:
         if source := item.data(_PATH):
@@ -107,10 +95,10 @@ class ManualDialog(QDialog):
 
     def _follow(self, source: QUrl) -> None:
         """Select the page that a link has led to."""
-        for row in range(self.contents.count()):
-            if self.contents.item(row).data(_PATH) == QUrl.fromLocalFile(source.toLocalFile()):
+        for place in range(self.contents.count()):
+            if self.contents.item(place).data(_PATH) == QUrl.fromLocalFile(source.toLocalFile()):
                 with QSignalBlocker(self.contents):
-                    self.contents.setCurrentRow(row)
+                    self.contents.setCurrentRow(place)
 
 
 def table_of_contents() -> list[tuple[str, Path | None]]:
@@ -133,9 +121,7 @@ def show_log(parent: QWidget) -> None:
     text.moveCursor(QTextCursor.MoveOperation.End)
     place = plain_label(str(path))
     place.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-    column = QVBoxLayout(dialog)
-    column.addWidget(place)
-    column.addWidget(text)
+    dialog.setLayout(column(place, text))
     dialog.show()
 
 
@@ -146,10 +132,6 @@ def show_about(parent: QWidget) -> None:
 
 def _title_of(page: Path) -> str:
     return page.read_text("utf-8").partition("\n")[0].removeprefix("# ")
-
-
-def _blocks(document: QTextDocument) -> Iterator[QTextBlock]:
-    return map(document.findBlockByNumber, range(document.blockCount()))
 
 
 def _mark_heading(block: QTextBlock) -> None:
