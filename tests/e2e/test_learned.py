@@ -1,9 +1,11 @@
 import numpy as np
 from PIL import Image
+from PySide6.QtWidgets import QProgressDialog
 from skimage import data
 
 import seglab
-from seglab.learned import weights
+from seglab.learned import installing, weights
+from tests.e2e.user import Gate
 from tests.weights import needs_weights
 
 
@@ -23,6 +25,20 @@ def test_the_window_states_size_and_licence_and_asks_before_it_downloads(on_imag
     user.push(panel, "Install the learned model…")
     user.wait()
     assert not weights.missing() and not panel.install.isVisible()
+
+
+def test_asking_twice_for_the_download_leaves_no_progress_window_behind(on_image, server, monkeypatch):
+    user, panel = on_image, on_image.window.solver_panel
+    gate = Gate(monkeypatch, installing, "download")
+    for calls in (1, 2):
+        user.expect("Download")
+        user.push(panel, "Install the learned model…")
+        user.until(lambda calls=calls: gate.calls == calls)
+    assert sum(dialog.isVisible() for dialog in user.window.findChildren(QProgressDialog)) == 1
+    gate.opened.set()
+    user.wait()
+    assert not weights.missing()
+    assert not any(dialog.isVisible() for dialog in user.window.findChildren(QProgressDialog))
 
 
 @needs_weights

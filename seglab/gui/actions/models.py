@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from PySide6.QtCore import QObject, Qt, Signal
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QProgressDialog, QWidget
 
 from seglab.core.errors import InputError
@@ -11,16 +11,21 @@ from seglab.gui.widgets.messages import ask, report
 from seglab.learned import weights
 
 
-class Installer(QObject):
-    finished = Signal()
+class Installer(QProgressDialog):
+    """Downloads the weights in the background, and is on show while it does."""
+
+    ended = Signal()
 
     def __init__(self, parent: QWidget) -> None:
-        super().__init__(parent)
+        super().__init__(parent, autoReset=False)
+        self.setWindowTitle("Installing the learned model")
+        # Or it would show itself after a few seconds.
+        self.reset()
         self._parent = parent
         self._worker = Worker(self, lambda error: report(parent, error))
         self._worker.progressed.connect(self._show_progress)
         self._worker.busy_changed.connect(self._close_if_idle)
-        self._dialog: QProgressDialog | None = None
+        self.canceled.connect(self._worker.cancel)
 
     def ensure(self, then: Callable[[], object]) -> None:
         """Download any missing weights if the user agrees, and call `then` once all are there."""
@@ -49,21 +54,16 @@ class Installer(QObject):
                 download(one, job.progress)
             job.deliver(then)
 
-        self._dialog = QProgressDialog("Connecting…", "Cancel", 0, 0, self._parent, autoReset=False)
-        self._dialog.setWindowTitle("Installing the learned model")
-        self._dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self._dialog.canceled.connect(self._worker.cancel)
-        self._dialog.show()
+        self._show_progress("Connecting", -1)
+        self.show()
         self._worker.submit(work)
 
     def _show_progress(self, stage: str, share: float) -> None:
-        if self._dialog:
-            self._dialog.setLabelText(f"{stage}…")
-            self._dialog.setMaximum(100 if share >= 0 else 0)
-            self._dialog.setValue(round(100 * max(share, 0)))
+        self.setLabelText(f"{stage}…")
+        self.setMaximum(100 if share >= 0 else 0)
+        self.setValue(round(100 * max(share, 0)))
 
     def _close_if_idle(self) -> None:
-        if self._dialog and not self._worker.busy:
-            dialog, self._dialog = self._dialog, None
-            dialog.close()
-            self.finished.emit()
+        if not self._worker.busy:
+            self.reset()
+            self.ended.emit()

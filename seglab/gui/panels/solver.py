@@ -67,7 +67,7 @@ class SolverPanel(QWidget):
         basic_names = ("smoothness", "learned", *PRESET_OPTIONS)
         self.basic = OptionsForm(ModelOptions, self._set, basic_names)
         self._installer = Installer(self)
-        self._installer.finished.connect(self._refresh_if_open)
+        self._installer.ended.connect(self._refresh_if_open)
         self.install = push_button("Install the learned model…", self._install, "It asks before it downloads")
         graph_names = [name for name in GraphOptions.descriptions() if name != "up"]
         model_names = [name for name in ModelOptions.descriptions() if name not in (*basic_names, "everywhere")]
