@@ -133,12 +133,15 @@ class Navigator(Service):
     def load_first(self, project: Project, files: Sequence[ProjectFile], done: Callable[[Loaded], None]) -> None:
         """Load the first file that can be opened. Only the very first is looked for if it is missing."""
 
-        def try_the_rest() -> None:
-            self.broken.emit(files[0])
-            if present := [file for file in files[1:] if file.path.exists()][: min(len(files) - 1, _MOST_TRIES)]:
-                self.load_first(project, present, done)
+        def failed(error: BaseException) -> None:
+            if self._mend(project, files[0], error):
+                self.load_first(project, files, done)
+            elif not isinstance(error, AmbiguousKind):
+                self.broken.emit(files[0])
+                if present := [file for file in files[1:] if file.path.exists()][:_MOST_TRIES]:
+                    self.load_first(project, present, done)
 
-        self._load(project, files[0], done, try_the_rest)
+        self.session.loader.load(files[0], done, failed)
 
     def _here(self) -> ProjectFile:
         """Return the file that is opening, or else the one on show."""
@@ -197,23 +200,15 @@ class Navigator(Service):
             self._heading = nearest[0]
             self.load_first(session.project, nearest, partial(session.show, session.project))
 
-    def _load(
-        self, project: Project, file: ProjectFile, done: Callable[[Loaded], None], gave_up: Callable[[], None]
-    ) -> None:
-        def failed(error: BaseException) -> None:
-            has_moved = isinstance(error, InputError) and file.sha256 and not file.path.exists()
-            if isinstance(error, AmbiguousKind):
-                if self._ask_kind(project, file, error):
-                    self._load(project, file, done, gave_up)
-            elif not (has_moved or isinstance(error, Reshaped)):
-                self.session.failed.emit(error)
-                gave_up()
-            elif self._relink(project, file, str(error)):
-                self._load(project, file, done, gave_up)
-            else:
-                gave_up()
-
-        self.session.loader.load(file, done, failed)
+    def _mend(self, project: Project, file: ProjectFile, error: BaseException) -> bool:
+        """Ask what a file holds or where it has gone, or else report the error. Return whether to try again."""
+        if isinstance(error, AmbiguousKind):
+            return self._ask_kind(project, file, error)
+        has_moved = isinstance(error, InputError) and file.sha256 and not file.path.exists()
+        if has_moved or isinstance(error, Reshaped):
+            return self._relink(project, file, str(error))
+        self.session.failed.emit(error)
+        return False
 
     def _ask_kind(self, project: Project, file: ProjectFile, error: AmbiguousKind) -> bool:
         kinds = [kind.capitalize() for kind in KINDS if kind in str(error).rpartition("any of")[2]]
