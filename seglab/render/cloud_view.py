@@ -14,7 +14,7 @@ from seglab.core.threads import in_chunks, together
 from seglab.graphs.neighbours import nearest
 from seglab.render import splatting
 from seglab.render.camera import FOCAL_LENGTH, OrbitCamera
-from seglab.render.colouring import PLAIN, CloudColouring, Colouring
+from seglab.render.colouring import PLAIN, colour_modes
 from seglab.render.regions import Region
 from seglab.render.view import Frame, Size, View
 from seglab.scenes.cloud import UPRIGHT, Cloud
@@ -49,8 +49,7 @@ class CloudView(View):
 
     def __init__(self, cloud: Cloud, *, layout_of: Scene | None = None, flat: bool = False) -> None:
         self.is_layout = layout_of is not None
-        self.colouring = CloudColouring(cloud) if layout_of is None else Colouring(layout_of)
-        self.colour_modes = self.colouring.modes()
+        self.colour_modes = colour_modes(cloud if layout_of is None else layout_of)
         self.can_orbit = not flat
         order, offsets, self.origin = spatial_order(cloud)
         self.cloud, self.flat, self.style = cloud, flat, CloudStyle()

@@ -22,55 +22,41 @@ _CHUNK = 1 << 19
 PLAIN = 0xA0A4AC
 
 
-class Colouring:
-    """Any scene's points can be left plain, or coloured by one of its columns."""
-
-    def __init__(self, scene: Scene) -> None:
-        self._scene = scene
-
-    def modes(self) -> list[str]:
-        """Return the ways to colour the points. The first is the default."""
-        return [LABEL, *self._field_modes()]
-
-    def colours(self, mode: str, options: GraphOptions, progress: Progress = silent) -> Array:
-        """Return 0xRRGGBB for each element."""
-        if mode.startswith(_FIELD):
-            return _graded(self._scene.numeric_columns()[mode.removeprefix(_FIELD)], _SCALE, categories=True)
-        return np.full(self._scene.size, PLAIN, np.uint32)
-
-    def _field_modes(self) -> list[str]:
-        return [_FIELD + name for name in self._scene.numeric_columns()]
+def colour_modes(scene: Scene) -> list[str]:
+    """Return the ways to colour a scene's points. The first is the default."""
+    fields = [_FIELD + name for name in scene.numeric_columns()]
+    if not isinstance(scene, Cloud):
+        return [LABEL, *fields]
+    signals = signal_names(scene)
+    modes = [RGB] if {"red", "green", "blue"} & set(signals) else []
+    modes += [LABEL, HEIGHT]
+    if "intensity" in signals:
+        modes.append(INTENSITY)
+    features = [_FEATURE + name for name in feature_names(signals)]
+    return [*modes, NORMAL, *features, *fields]
 
 
-class CloudColouring(Colouring):
-    _scene: Cloud
-
-    def modes(self) -> list[str]:
-        signals = signal_names(self._scene)
-        modes = [RGB] if {"red", "green", "blue"} & set(signals) else []
-        modes += [LABEL, HEIGHT]
-        if "intensity" in signals:
-            modes.append(INTENSITY)
-        features = [_FEATURE + name for name in feature_names(signals)]
-        return [*modes, NORMAL, *features, *self._field_modes()]
-
-    def colours(self, mode: str, options: GraphOptions, progress: Progress = silent) -> Array:
-        cloud = self._scene
-        if mode == RGB and (colours := cloud.colours()) is not None:
+def colours_of(scene: Scene, mode: str, options: GraphOptions, progress: Progress = silent) -> Array:
+    """Return 0xRRGGBB for each element, in one of the scene's `colour_modes`."""
+    if mode.startswith(_FIELD):
+        return _graded(scene.numeric_columns()[mode.removeprefix(_FIELD)], _SCALE, categories=True)
+    if isinstance(scene, Cloud):
+        if mode == RGB and (colours := scene.colours()) is not None:
             return packed(colours)
-        if mode == INTENSITY and (intensity := cloud.field("intensity")) is not None:
+        if mode == INTENSITY and (intensity := scene.field("intensity")) is not None:
             return _graded(intensity, _GREYS)
         if mode == HEIGHT:
-            order, offsets, _ = spatial_order(cloud)
-            colours = np.full(cloud.size, PLAIN, np.uint32)
+            order, offsets, _ = spatial_order(scene)
+            colours = np.full(scene.size, PLAIN, np.uint32)
             colours[order] = _graded(offsets @ UPRIGHT[options.up][:, 2], _SCALE)
             return colours
-        if mode != NORMAL and not mode.startswith(_FEATURE):
-            return super().colours(mode, options, progress)
-        sites = superpoints_of(cloud, options, progress).sites
         if mode == NORMAL:
+            sites = superpoints_of(scene, options, progress).sites
             return sites.to_elements(packed((127.5 * (sites.normals + 1)).astype(np.uint8)))
-        return sites.to_elements(_graded(sites.feature(mode.removeprefix(_FEATURE)), _SCALE))
+        if mode.startswith(_FEATURE):
+            sites = superpoints_of(scene, options, progress).sites
+            return sites.to_elements(_graded(sites.feature(mode.removeprefix(_FEATURE)), _SCALE))
+    return np.full(scene.size, PLAIN, np.uint32)
 
 
 def packed(rgb: Array) -> Array:

@@ -14,7 +14,7 @@ from seglab.graphs.weights import GraphOptions
 from seglab.io.readers import load
 from seglab.pipeline.kinds import kind_of
 from seglab.render.cloud_view import CloudView
-from seglab.render.colouring import HEIGHT, RGB
+from seglab.render.colouring import HEIGHT, RGB, colours_of
 from seglab.render.overlay import Overlay, compose
 from seglab.render.view import Frame, Size
 from seglab.render.views import view_of
@@ -43,7 +43,7 @@ def _thinned_view(cloud: Cloud) -> CloudView:
     """Return a coloured view of a sample of the points, which is quick to make."""
     rows = np.arange(cloud.size) if cloud.shown is None else np.flatnonzero(cloud.shown)
     view = CloudView(cloud.crop((rows[:: 1 + len(rows) // _MOST_POINTS],)) if len(rows) else cloud)
-    view.colours = view.colouring.colours(RGB if RGB in view.colour_modes else HEIGHT, GraphOptions())
+    view.colours = colours_of(view.cloud, RGB if RGB in view.colour_modes else HEIGHT, GraphOptions())
     return view
 
 

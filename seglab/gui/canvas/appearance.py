@@ -12,7 +12,7 @@ from seglab.gui.guidance import Guidance
 from seglab.gui.session import Service, Session
 from seglab.render.camera import OrbitCamera
 from seglab.render.cloud_view import CloudStyle, CloudView
-from seglab.render.colouring import LABEL, RGB
+from seglab.render.colouring import LABEL, RGB, colours_of
 from seglab.render.overlay import Overlay
 from seglab.render.view import View
 from seglab.render.views import view_of
@@ -143,7 +143,7 @@ class Appearance(Service):
 
     def _recolour(self) -> None:
         viewport, mode, options = self.session.viewport, self.colour_mode, self.session.settings.graph
-        view = viewport.view
+        view, scene = viewport.view, self.session.scene
         if not isinstance(view, CloudView):
             return
 
@@ -151,9 +151,7 @@ class Appearance(Service):
             view.colours = colours
             viewport.restyle()
 
-        self.worker.submit(
-            lambda job: job.deliver(apply, view.colouring.colours(mode, options, job.progress)), queue=True
-        )
+        self.worker.submit(lambda job: job.deliver(apply, colours_of(scene, mode, options, job.progress)), queue=True)
 
     def _rebuild(self) -> None:
         session = self.session
