@@ -114,6 +114,11 @@ class Session(Scheduler, QObject):
         else:
             action()
 
+    def conclude(self, action: Callable[[], object]) -> None:
+        """Accept any object that is being made, and act once things are settled."""
+        self.concluding.emit()
+        self.when_settled(action)
+
     def with_labels(self, action: Callable[[], object]) -> None:
         """Act once things are settled, and with labels on show if the file can have any."""
 
@@ -122,8 +127,7 @@ class Session(Scheduler, QObject):
                 self.start_solve()
             self.waiting.add(action, first=True)
 
-        self.concluding.emit()
-        self.when_settled(solve_if_need_be)
+        self.conclude(solve_if_need_be)
 
     def before_leaving(self, action: Callable[[], object]) -> None:
         """Act once the labels of the last edit have come. A half-made prediction is not waited for."""

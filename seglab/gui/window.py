@@ -104,10 +104,8 @@ class MainWindow(QMainWindow):
 
     @property
     def busy(self) -> bool:
-        session = self.session
-        if session.solver.busy or self.editor.busy or session.viewport.busy or session.waiting.busy:
-            return True
-        return self.page_bar.busy or any(worker.busy for worker in self.findChildren(Worker))
+        parts = self.editor, self.page_bar, self.session.viewport, self.session.waiting, *self.findChildren(Worker)
+        return any(part.busy for part in parts)
 
     def report(self, error: BaseException) -> None:
         report(self, error)
@@ -247,7 +245,7 @@ class MainWindow(QMainWindow):
             "save_as": self.saver.save_as,
             "import_labels": settled(self.importer.import_labels),
             "export": partial(session.with_labels, exporter.export),
-            "export_all": partial(self._conclude, exporter.export_all),
+            "export_all": partial(session.conclude, exporter.export_all),
             "export_seeds": settled(exporter.export_seeds),
             "batch": settled(self._show_batch),
             "previous_file": partial(navigator.step, -1),
@@ -301,10 +299,6 @@ class MainWindow(QMainWindow):
         arguments = [action.isChecked()] if action.isCheckable() else []
         self.session.attempt(handler, *arguments)
         self.commands["done"].setChecked(self.session.file.done)
-
-    def _conclude(self, action: Callable[[], object]) -> None:
-        self.session.concluding.emit()
-        self.session.when_settled(action)
 
     def _enter_typing(self) -> None:
         """Take the keyboard from any field, which makes it enter its text."""

@@ -1,6 +1,5 @@
 """Makes labels for the files that are not on show, in the background."""
 
-from dataclasses import dataclass
 from functools import partial
 
 from PySide6.QtCore import Signal
@@ -14,13 +13,6 @@ from seglab.project.inputs import Inputs, Status
 from seglab.project.labels import StoredLabels
 from seglab.project.solving import NoLabels, solve
 from seglab.project.source import Data
-
-
-@dataclass(frozen=True, eq=False)
-class _Update:
-    file: ProjectFile
-    inputs: Inputs
-    labels: StoredLabels
 
 
 class Updater(Service):
@@ -47,7 +39,8 @@ class Updater(Service):
         predicted: list[ProjectFile] = []
 
         def work(job: Job) -> None:
-            painted, problems = [], []
+            painted: dict[ProjectFile, StoredLabels] = {}
+            problems = []
             for number, (file, inputs) in enumerate(due.items()):
                 job.progress(f"Labelling {inputs.source.title}", number / len(due))
                 try:
@@ -55,32 +48,32 @@ class Updater(Service):
                     if inputs.has_changed(data):
                         raise InputError("it has changed since it was painted; open it to check its strokes")
                     session.warmup.wait_for_kind(job.progress, data.scene.kind)
-                    update = _Update(file, inputs, solve(inputs, data, cache, lambda *_: job.check()).stored)
+                    labels = solve(inputs, data, cache, lambda *_: job.check()).stored
                 except NoLabels:
                     continue
                 except InputError as error:
                     problems.append(f"{inputs.source.title}: {one_line(error).removeprefix(f'{inputs.source.path}: ')}")
                     continue
                 if inputs.is_painted:
-                    painted.append(update)
+                    painted[file] = labels
                 else:
-                    job.deliver(keep_prediction, update, data)
+                    job.deliver(keep_prediction, file, labels, data)
             job.deliver(session.when_settled, partial(finish, painted, problems))
 
-        def keep_prediction(update: _Update, data: Data) -> None:
-            if session.project is project and update.file is not session.file and self._still_applies(update):
-                update.file.adopt(data)
-                project.store(update.file, update.labels)
-                predicted.append(update.file)
+        def keep_prediction(file: ProjectFile, labels: StoredLabels, data: Data) -> None:
+            if session.project is project and file is not session.file and self._is_unchanged(file, due[file]):
+                file.adopt(data)
+                project.store(file, labels)
+                predicted.append(file)
                 self.changed.emit()
 
-        def finish(painted: list[_Update], problems: list[str]) -> None:
+        def finish(painted: dict[ProjectFile, StoredLabels], problems: list[str]) -> None:
             if session.project is not project:
                 return
-            updates = [update for update in painted if self._still_applies(update)]
+            updates = [file for file in painted if self._is_unchanged(file, due[file])]
             with project.step("Update labels"):
-                for update in updates:
-                    project.store(update.file, update.labels, asked=True)
+                for file in updates:
+                    project.store(file, painted[file], asked=True)
             self.finished.emit()
             session.announced.emit(f"New labels for {counted(len(predicted) + len(updates), 'other file')}")
             if problems:
@@ -88,9 +81,9 @@ class Updater(Service):
 
         self.worker.submit(work)
 
-    def _still_applies(self, update: _Update) -> bool:
+    def _is_unchanged(self, file: ProjectFile, then: Inputs) -> bool:
         """Return whether the file is as it was when its labels were begun."""
-        now, then = self.session.shared_inputs.of(update.file), update.inputs
+        now = self.session.shared_inputs.of(file)
         if now.done or now.stored is not then.stored or now.is_painted != then.is_painted:
             return False
         kind = now.source.kind

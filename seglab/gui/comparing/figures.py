@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from html import escape
 
-from PySide6.QtWidgets import QGridLayout, QHeaderView, QSizePolicy, QTableWidgetItem, QTabWidget, QTextBrowser, QWidget
+from PySide6.QtWidgets import QHeaderView, QSizePolicy, QTableWidgetItem, QTabWidget, QTextBrowser, QWidget
 
 from seglab.gui.widgets import theme
-from seglab.gui.widgets.controls import plain_label, read_only_table, tooltip
+from seglab.gui.widgets.controls import column, grid, holder, plain_label, read_only_table, tooltip
 from seglab.gui.widgets.plot import Plot
 from seglab.solvers.registry import METHODS
 from seglab.study.charts import CHARTS, colour_of
@@ -20,19 +20,13 @@ _LEADING = ("solver", "accuracy", "mean IoU", "label energy", "iterations", "sec
 class Figures(QTabWidget):
     def __init__(self) -> None:
         super().__init__()
-        self.plots = {}
-        curves = QWidget()
-        grid = QGridLayout(curves)
-        grid.setContentsMargins(4, 4, 4, 2)
-        for column, chart in enumerate(CHARTS):
-            self.plots[chart] = plot = Plot(f"{chart.title}, by {'step' if chart.by_step else 'second'}")
+        self.plots = {chart: Plot(f"{chart.title}, by {'step' if chart.by_step else 'second'}") for chart in CHARTS}
+        for chart, plot in self.plots.items():
             plot.setToolTip(tooltip(COLUMNS[chart.value][1]))
-            grid.addWidget(plot, 0, column)
-            grid.setColumnStretch(column, 1)
         self.stages = plain_label(wrap=True)
         self.stages.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        grid.addWidget(self.stages, 1, 0, 1, len(CHARTS))
-        grid.setRowStretch(0, 1)
+        plots, curves = holder(grid(self.plots.values(), len(CHARTS))), QWidget()
+        curves.setLayout(column(plots, self.stages, grow=plots, margins=(4, 4, 4, 2)))
         self.table = read_only_table()
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.table.horizontalHeader().setStretchLastSection(True)
@@ -60,13 +54,13 @@ class Figures(QTabWidget):
         keys = [key for key in dict.fromkeys([*leading, *rows[0]]) if key in rows[0]]
         self.table.setRowCount(len(rows))
         self.table.setColumnCount(len(keys))
-        for column, key in enumerate(keys):
+        for place, key in enumerate(keys):
             heading, sentence = explained(key)
             header = QTableWidgetItem(heading)
             header.setToolTip(tooltip(sentence))
-            self.table.setHorizontalHeaderItem(column, header)
+            self.table.setHorizontalHeaderItem(place, header)
             for number, row in enumerate(rows):
-                self.table.setItem(number, column, QTableWidgetItem(_text(key, row[key])))
+                self.table.setItem(number, place, QTableWidgetItem(_text(key, row[key])))
         for number, one in enumerate(runs):
             item = QTableWidgetItem(theme.swatch(colour_of(number)), one.title)
             item.setToolTip(tooltip(one.settings.method.summary))
