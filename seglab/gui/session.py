@@ -1,4 +1,4 @@
-"""The scheduler with Qt's signals, the viewport, and commands that wait their turn. Panels edit through it."""
+"""Joins the window to the open project: panels watch its signals and edit through it, and commands queue on it."""
 
 import dataclasses
 import textwrap

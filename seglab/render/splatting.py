@@ -59,7 +59,7 @@ def pick(
     points: Array, elements: Array, projection: Array, slabs: Array, labels: Array, hidden: Array,
     left: int, top: int, deepest: Array, found: Array,
 ) -> int:  # fmt: skip
-    """Return the points that fall in a box of the screen, no deeper than `deepest` at their pixel."""
+    """Write to `found` the points in a box of the screen that are no deeper than `deepest`; return their count."""
     count, (height, width) = 0, deepest.shape
     for point in range(len(points)):
         divisor = _dot(projection, 3, points, point)

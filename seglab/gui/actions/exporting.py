@@ -1,4 +1,4 @@
-"""Labels, strokes and class tables out of the window."""
+"""Exporting labels, strokes and class tables."""
 
 import dataclasses
 from functools import partial

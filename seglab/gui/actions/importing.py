@@ -1,4 +1,4 @@
-"""Labels and class tables into the window."""
+"""Importing labels and class tables."""
 
 from collections.abc import Sequence
 from functools import partial

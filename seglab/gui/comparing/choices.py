@@ -46,7 +46,7 @@ class Choices(QWidget):
 
     @property
     def base(self) -> Settings:
-        """The file's own settings, under the switch."""
+        """The file's own settings, with As Published on or off as it is ticked here."""
         settings = self.settings
         if self.published.isChecked() == settings.switches.published:
             return settings

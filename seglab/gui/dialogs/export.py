@@ -1,4 +1,4 @@
-"""The Export and Export All dialogs. They end with a plan that has leave for all that it replaces."""
+"""The Export and Export All dialogs. They return a plan, once the user has agreed to all that it replaces."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -98,7 +98,7 @@ class ExportDialog(FormDialog[ExportChoice]):
         writes_las = any(path.suffix.lower() in _LAS_SUFFIXES for path in plan.paths())
         if writes_las and not self._las_codes_pass(plan):
             return None
-        allowed = self._with_leave_for_all(plan) if self._everything else self._with_leave(plan)
+        allowed = self._confirm_replacing_many(plan) if self._everything else self._confirm_replacing(plan)
         return ExportChoice(allowed, target, writes_las, self.scope.currentData()) if allowed else None
 
     def _plan(self, target: Path) -> ExportPlan:
@@ -119,7 +119,7 @@ class ExportDialog(FormDialog[ExportChoice]):
         files = None if self.scope.currentData() == _ALL else self._files
         return plan_for_files(self._project, files, target, choices)
 
-    def _with_leave(self, plan: ExportPlan) -> ExportPlan | None:
+    def _confirm_replacing(self, plan: ExportPlan) -> ExportPlan | None:
         if own := [path for path in plan.paths() if plan.guard.is_input(path)]:
             text = f"{own[0].name} is data that you are labelling."
             if ask(self, "Replace the input?", text, ("Keep it", "Replace it", "Cancel")) != "Replace it":
@@ -129,7 +129,7 @@ class ExportDialog(FormDialog[ExportChoice]):
         plan.check(plan.items[0], self._scene.kind)
         return plan if not existing or may_replace(self, _already_there(existing)) else None
 
-    def _with_leave_for_all(self, plan: ExportPlan) -> ExportPlan | None:
+    def _confirm_replacing_many(self, plan: ExportPlan) -> ExportPlan | None:
         if own := [path for path in plan.paths() if plan.guard.is_input(path)]:
             raise InputError(
                 f"that would replace {own[0]}, which is one of the project's own files; choose another folder"

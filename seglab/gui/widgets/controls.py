@@ -108,7 +108,7 @@ def slider(low: int, high: int, changed: Slot | None = None, tip: str = "") -> Q
 
 
 def spin_box(low: int, high: int, changed: Slot | None = None, tip: str = "") -> QSpinBox:
-    """Return one that reports a typed number only once it is entered."""
+    """Return a spin box that reports a typed number only once it is entered."""
     box = _ranged(QSpinBox(), low, high, changed, tip)
     box.setKeyboardTracking(changed is None)
     return box
