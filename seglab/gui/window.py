@@ -104,8 +104,9 @@ class MainWindow(QMainWindow):
 
     @property
     def busy(self) -> bool:
-        parts = self.editor, self.page_bar, self.session.viewport, self.session.waiting, *self.findChildren(Worker)
-        return any(part.busy for part in parts)
+        if self.editor.busy or self.page_bar.busy or self.session.viewport.busy or self.session.waiting.busy:
+            return True
+        return any(worker.busy for worker in self.findChildren(Worker))
 
     def report(self, error: BaseException) -> None:
         report(self, error)
