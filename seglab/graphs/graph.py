@@ -1,7 +1,7 @@
 """The weighted undirected graph that every solver works on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -41,8 +41,6 @@ class Graph:
     heads: Array
     tails: Array
     weights: Array
-    # Slow results that depend on nothing but the graph.
-    cache: dict[Any, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
     def from_edges(cls, size: int, heads: Any, tails: Any, weights: Any) -> Graph:

@@ -1,5 +1,6 @@
 """The energy that a solver minimises: a graph, and the unary term on its nodes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,9 +13,12 @@ from seglab.base.seeding import PlacedSeeds
 from seglab.base.task import Task
 from seglab.base.terms import Unary
 from seglab.core.arrays import Array, as_float32, row_min, softmax
+from seglab.core.cache import cached
+from seglab.core.progress import Progress
 from seglab.graphs.graph import Graph
 from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.settings import Settings
+from seglab.solvers.papers import Paper
 from seglab.solvers.problem import Problem, Sizes
 
 # A node counts as locked when more than this share of its elements are. It then keeps this size.
@@ -78,15 +82,10 @@ class Model:
 
     @cached_property
     def _full_graph(self) -> Graph:
-        task, papers, cache = self.task, kind_of(self.task.scene).paper_graphs, self.partition.rag.cache
+        task, papers = self.task, kind_of(self.task.scene).paper_graphs
         if task.switches.tuned_graph or papers is None:
             return self._tuned_graph
-        paper = self.settings.method.paper
-        if paper not in cache:
-            task.progress("Building the paper's graph", -1)
-            cache[paper] = papers.build(self.partition, paper, task.progress)
-        graph: Graph = cache[paper]
-        return graph
+        return _paper_graph(self.partition, self.settings.method.paper, papers.build, task.progress)
 
     @cached_property
     def _locked(self) -> Array | None:
@@ -117,3 +116,9 @@ class Model:
         if method.parameters.descriptions():
             read.add("tuned_solver")
         return [name for name in task.graph.changes() | task.options.changes() | switches.changes() if name not in read]
+
+
+@cached(keep=len(Paper))
+def _paper_graph(partition: Partition, paper: Paper, build: Callable[..., Graph], progress: Progress) -> Graph:
+    progress("Building the paper's graph", -1)
+    return build(partition, paper, progress)

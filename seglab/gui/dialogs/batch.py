@@ -105,7 +105,8 @@ class BatchDialog(QDialog):
                 object_ids=self.object_ids.isChecked(),
                 polygons=self.polygons.isChecked(),
             )
-            self.worker.submit(partial(self._plan, self._project(), inputs, outputs, options))
+            open_files = [file.path for file in self._session.project.files]
+            self.worker.submit(partial(self._plan, self._project(), inputs, outputs, options, open_files))
 
     def _project(self) -> Project:
         preset = self.method.currentData()
@@ -117,8 +118,9 @@ class BatchDialog(QDialog):
             load_classes(project, CLASS_PRESETS[data_set])
         return project
 
-    def _plan(self, project: Project, inputs: Path, outputs: Path, options: BatchOptions, job: Job) -> None:
-        open_files = [file.path for file in self._session.project.files]
+    def _plan(
+        self, project: Project, inputs: Path, outputs: Path, options: BatchOptions, open_files: list[Path], job: Job
+    ) -> None:
         batch = plan_batch(project, [inputs], outputs, options, self._session.lessons, job.progress, open_files)
         job.deliver(self._start, batch, in_the_way(batch))
 
