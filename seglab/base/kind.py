@@ -98,7 +98,7 @@ class Kind:
     # The contents of its `profile.toml`. Boundaries are refined site by site if it has a section "refinement".
     profile: Profile
     partitioner: Partitioner
-    # The unary term from a scene's own strokes.
+    # Summed in order by the recipe "strokes", and blended into a lesson by the recipe "correction".
     stroke_terms: tuple[Part, ...]
     # What stands for stronger edges at the seeds. A solver as published can have it too.
     seed_terms: tuple[Term, ...] = ()

@@ -63,7 +63,7 @@ class Term:
 
 
 @dataclass(frozen=True)
-class Step:
+class Adjustment:
     """A change to the sum that is no summand, such as confining each class to its strokes. A weight of 0 skips it."""
 
     name: str
@@ -76,7 +76,7 @@ class Step:
         unary.read.update((self.switch, *self.reads))
 
 
-type Part = Term | Step
+type Part = Term | Adjustment
 
 
 def unary_of[P: Partition](task: Task[Any], placed: PlacedSeeds[P], parts: Iterable[Part]) -> Unary[P]:

@@ -121,7 +121,7 @@ def _check_format(options: BatchOptions) -> None:
         return
     if options.format not in FORMATS:
         raise InputError(f"the formats are {', '.join(FORMATS)}, not '{options.format}'")
-    if options.confidence and not FORMATS[options.format].holds_confidence:
+    if options.confidence and not FORMATS[options.format].has_fields:
         raise InputError(f"the {options.format} format has no place for confidence")
 
 

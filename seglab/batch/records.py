@@ -121,8 +121,8 @@ def in_the_way(batch: Batch) -> dict[Path, Owner]:
     outputs = [(output, item.inputs.source.path) for item in plan.items for output in outputs_of(batch, item)]
     owners = {output: owner_of(output, source, batch.folder) for output, source in outputs}
     owners |= dict.fromkeys(plan.foreign_sidecars(), Owner.STRANGER)
-    if plan.whole:
-        owners[plan.whole] = owner_of(plan.whole, None, batch.folder)
+    if plan.joined_path:
+        owners[plan.joined_path] = owner_of(plan.joined_path, None, batch.folder)
     free = Owner.NOBODY, Owner.THIS_INPUT
     return {path: owner for path, owner in owners.items() if owner not in free and not plan.guard.is_input(path)}
 

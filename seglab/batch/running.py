@@ -24,7 +24,7 @@ def run_batch(
 ) -> Generator[Outcome]:
     """Yield each file's outcome as it comes. The summary is written even if the run is cut short."""
     check_summary(batch)
-    if whole := batch.plan.whole:
+    if whole := batch.plan.joined_path:
         batch = _allowing_own(batch, whole)
     for note in (*batch.notes, *renamed_outputs(batch)):
         say(note)

@@ -82,6 +82,6 @@ def _rows(batch: Batch, outcomes: Sequence[Outcome]) -> list[Sequence[object]]:
         figures = [one.confidence, one.seconds, one.elements, *(one.shares.get(class_id, 0) for class_id in class_ids)]
         values = ["" if one.status == "failed" or figure is None else round(figure, 4) for figure in figures]
         values += ["" if one.objects is None else one.objects.get(class_id, 0) for class_id in counted]
-        output = batch.plan.whole.name if batch.plan.whole and STATE_FOLDER in one.output else one.output
+        output = batch.plan.joined_path.name if batch.plan.joined_path and STATE_FOLDER in one.output else one.output
         rows.append([one.source, one.status, *values, output, one.note])
     return rows

@@ -111,13 +111,15 @@ class ExportPlan:
         return FORMATS.get(self.format or "")
 
     @property
-    def whole(self) -> Path | None:
+    def joined_path(self) -> Path | None:
         """The path of the one file that joins all the outputs, such as `annotations.json`, if the format has one."""
-        return self.folder / self.chosen.whole if self.folder and self.chosen and self.chosen.whole else None
+        return (
+            self.folder / self.chosen.joined_name if self.folder and self.chosen and self.chosen.joined_name else None
+        )
 
     def paths(self) -> list[Path]:
         """Return every path that may be written, or removed as left over from an earlier export."""
-        return [*(path for item in self.items for path in self.paths_of(item)), *filter(None, [self.whole])]
+        return [*(path for item in self.items for path in self.paths_of(item)), *filter(None, [self.joined_path])]
 
     def paths_of(self, item: ExportItem, kind: str | None = None) -> list[Path]:
         """Return an item's paths. Until its kind is known, they are those of every kind that it could be."""
@@ -126,7 +128,7 @@ class ExportPlan:
         kinds = [kind] if kind else possible_kinds(source.path)
         paths = []
         for path, chosen in (self.destination(item, one) for one in kinds):
-            if item.part and chosen.whole:
+            if item.part and chosen.joined_name:
                 paths += item.part.paths(source.path, path.suffix)
             else:
                 paths += paths_of(path, chosen, self.classes, self.class_files)
@@ -191,7 +193,7 @@ class ExportPlan:
             export, labellings = self._page_export(item, data, cache, progress)
         earlier = self.class_files.perhaps_of(path) if chosen.per_class else []
         pictures = {}
-        if item.part and chosen.whole and self.folder:
+        if item.part and chosen.joined_name and self.folder:
             source = item.inputs.source.path
             pictures = picture_for(item.part, source, chosen, export)
             earlier = [one for one in self.paths_of(item, data.scene.kind) if one.exists()]
@@ -211,12 +213,12 @@ class ExportPlan:
     def join(self, parts: Sequence[Path], before_replacing: Callable[[Path], None] | None = None) -> None:
         """Write the `whole` from the files that were written for the items."""
         chosen = self.chosen
-        assert chosen and chosen.join and self.whole and self.folder
+        assert chosen and chosen.join and self.joined_path and self.folder
         known = {self.destination(item, chosen.kinds[0])[0] for item in self.items}
         parts = [path for path in parts if path in known]
         if chosen.name == "yolo-dataset":
             parts = [path.relative_to(self.folder) for path in parts]
-        with self.guard.open(self.whole, before_replacing) as stream:
+        with self.guard.open(self.joined_path, before_replacing) as stream:
             chosen.join(stream, parts, self.classes)
 
     def _page_export(
@@ -226,7 +228,7 @@ class ExportPlan:
         path, chosen = self.destination(item, scene.kind)
         labelling = labelling_of(item.inputs, data, cache, progress)
         confidence = None
-        if self.choices.confidence and chosen.holds_confidence:
+        if self.choices.confidence and chosen.has_fields:
             confidence = confidence_of(labelling, item.inputs, data, cache, progress)
         labels = labelling.labels.reshape(scene.shape)
         objects = None
@@ -321,7 +323,7 @@ def items_in(
         for group, stem in zip(groups, stems)
         if (wanted := next((page for page in group if page.is_wanted), None))
     ]
-    if chosen is None or not chosen.whole:
+    if chosen is None or not chosen.joined_name:
         return items
     sources, names = [item.inputs.source.path for item in items], [item.target.relative_to(folder) for item in items]
     parts = parts_for(chosen, folder, scratch, sources, names)

@@ -9,7 +9,7 @@ from PySide6.QtCore import QObject, Signal
 
 from seglab.core.arrays import Array
 from seglab.gui.widgets.controls import timer
-from seglab.render.regions import Region
+from seglab.render.regions import ScreenRegion
 from seglab.render.view import Frame, Size, View
 
 _SETTLE_MS = 120
@@ -79,7 +79,7 @@ class Viewport(QObject):
         assert self.view is not None
         return np.asarray(self.view.positions_of(self.camera, self.size, np.array([element]))[0])
 
-    def select(self, region: Region, *, through: bool) -> Iterator[Array]:
+    def select(self, region: ScreenRegion, *, through: bool) -> Iterator[Array]:
         """Return the elements under a region, a batch at a time."""
         frame = self.frame()
         return self.view.select(frame, region, through=through) if self.view and frame else iter(())

@@ -19,7 +19,7 @@ from seglab.scenes.image import MAX_PIXELS, Image
 from seglab.scenes.scene import Scene
 from seglab.scenes.table import Table
 
-KINDS = ("image", "cloud", "table", "network")
+READABLE_KINDS = ("image", "cloud", "table", "network")
 
 
 def read_array(stream: IO[bytes], size: int) -> Array:

@@ -11,7 +11,7 @@ from seglab.io.cloud import e57, kitti, las, meshes, pcd, ply
 from seglab.io.cloud.metadata import apply_metadata
 from seglab.io.files import PathLike, identity_of, reading
 from seglab.io.raster import pictures, tiff
-from seglab.io.request import KINDS, Request
+from seglab.io.request import KIND_NAMES, Request
 from seglab.io.table import networks, text
 from seglab.scenes.cloud import Cloud
 from seglab.scenes.scene import Scene
@@ -41,9 +41,9 @@ _READERS = (
     Reader((".e57",), "an E57 file", _CLOUD, e57.read_e57, (b"ASTM-E57",)),
     Reader((".bin",), "a KITTI or nuScenes scan", _CLOUD, kitti.read_kitti),
     Reader((".obj", ".stl", ".gltf", ".glb"), "a mesh", _CLOUD, meshes.read_mesh),
-    Reader((".csv", ".tsv", ".txt", ".asc", ".xyz", ".pts"), "delimited text", text.KINDS, text.read_text),
-    Reader((".npy",), "a NumPy array", arrays.KINDS, arrays.read_npy, (b"\x93NUMPY",)),
-    Reader((".npz",), "a NumPy archive", arrays.KINDS, arrays.read_npz, (b"PK\x03\x04",)),
+    Reader((".csv", ".tsv", ".txt", ".asc", ".xyz", ".pts"), "delimited text", text.READABLE_KINDS, text.read_text),
+    Reader((".npy",), "a NumPy array", arrays.READABLE_KINDS, arrays.read_npy, (b"\x93NUMPY",)),
+    Reader((".npz",), "a NumPy archive", arrays.READABLE_KINDS, arrays.read_npz, (b"PK\x03\x04",)),
     Reader((".edges", ".edgelist"), "an edge list", _NETWORK, networks.read_edge_list),
     Reader((".mtx",), "a Matrix Market file", _NETWORK, networks.read_matrix_market, (b"%%MatrixMarket",)),
 )
@@ -63,8 +63,8 @@ def load(path: PathLike, kind: str | None = None, *, page: int = 0) -> Scene:
     <seglab.Cloud 3 points>
     """
     path = Path(path)
-    if kind is not None and kind not in KINDS:
-        raise InputError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
+    if kind is not None and kind not in KIND_NAMES:
+        raise InputError(f"kind must be one of {', '.join(KIND_NAMES)}, not {kind!r}")
     reader = READERS.get(path.suffix.lower()) or reader_by_contents(path, kind)
     with reading(path, reader.what if reader else ""):
         if reader is None:
@@ -83,7 +83,7 @@ def load(path: PathLike, kind: str | None = None, *, page: int = 0) -> Scene:
 def possible_kinds(path: Path) -> tuple[str, ...]:
     """Return the kinds of scene that a file could hold, judging by its suffix."""
     reader = READERS.get(path.suffix.lower())
-    return reader.kinds if reader else KINDS
+    return reader.kinds if reader else KIND_NAMES
 
 
 def page_count(path: Path) -> int:

@@ -21,7 +21,7 @@ from seglab.scenes.table import Network, Table
 if TYPE_CHECKING:
     from seglab.objects.objects import Objects
 
-KINDS = (Image.kind, Cloud.kind, Table.kind, Network.kind)
+KIND_NAMES = (Image.kind, Cloud.kind, Table.kind, Network.kind)
 
 
 class AmbiguousKind(InputError):

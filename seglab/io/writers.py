@@ -19,7 +19,7 @@ from seglab.io.cloud import kitti, las, pcd, ply
 from seglab.io.cloud.sequences import LIDARSEG_ENDING, is_lidarseg
 from seglab.io.files import relative_path
 from seglab.io.raster import pictures_out, tiff_out
-from seglab.io.request import KINDS, Export
+from seglab.io.request import KIND_NAMES, Export
 from seglab.io.table import text
 from seglab.objects.objects import Objects
 from seglab.scenes.scene import Scene
@@ -38,7 +38,8 @@ class Format:
     write: Callable[[BinaryIO, Export], None]
     note: str = ""
     kinds: tuple[str, ...] = _IMAGE
-    holds_confidence: bool = False
+    # Whether it can store further values for each element, such as confidence and object ids.
+    has_fields: bool = False
     # Writes `<stem>_<id>_<name><suffix>` for each class.
     per_class: bool = False
     # Whether it is a grid of pixels, which gets the image's georeferencing.
@@ -48,17 +49,17 @@ class Format:
     # Whether it lists objects, and not each element's class. See also `holds_ids`.
     is_of_objects: bool = False
     # For many inputs: the name of the one file that joins their outputs, and the function that writes it.
-    whole: str = ""
+    joined_name: str = ""
     join: Callable[[BinaryIO, Sequence[Path], Sequence[LabelClass]], None] | None = None
 
     @property
     def holds_ids(self) -> bool:
         """True if object ids can be stored beside the classes."""
-        return self.holds_confidence or self.name == "label"
+        return self.has_fields or self.name == "label"
 
     def check_holds(self, path: Path, *, confidence: bool, objects: bool) -> None:
         """Raise if the format has no place for something that was asked for."""
-        if confidence and not self.holds_confidence:
+        if confidence and not self.has_fields:
             raise InputError(f"{path}: the {self.name} format has no place for confidence")
         if objects and not (self.holds_ids or self.is_of_objects):
             raise InputError(f"{path}: the {self.name} format has no place for objects; the instances format has")
@@ -75,7 +76,7 @@ def _write_points_of_class(stream: BinaryIO, export: Export) -> None:
 
 
 _raster = partial(Format, is_raster=True)
-_points = partial(Format, kinds=_CLOUD, holds_confidence=True)
+_points = partial(Format, kinds=_CLOUD, has_fields=True)
 _of_objects = partial(Format, is_of_objects=True)
 
 # Where formats share a suffix, the first is what that suffix means.
@@ -114,10 +115,10 @@ _FORMATS = (
     _points("las", "LAS", (".las",), las.write_las, "Only the classification changes."),
     _points("ply", "PLY", (".ply",), ply.write_ply, "CloudCompare shows the labels as a scalar field."),
     _points("pcd", "PCD", (".pcd",), pcd.write_pcd, "The labels are in the field 'label'."),
-    _points("csv", "CSV or text", (".csv", ".tsv", ".txt", ".xyz", ".asc"), text.write_text, kinds=text.KINDS),
-    Format("label", "SemanticKITTI labels", (".label",), kitti.write_kitti_labels, kinds=text.KINDS),
+    _points("csv", "CSV or text", (".csv", ".tsv", ".txt", ".xyz", ".asc"), text.write_text, kinds=text.READABLE_KINDS),
+    Format("label", "SemanticKITTI labels", (".label",), kitti.write_kitti_labels, kinds=text.READABLE_KINDS),
     Format("lidarseg", "nuScenes labels", (".bin",), kitti.write_lidarseg, kinds=_CLOUD),
-    Format("npy", "NumPy array", (".npy",), arrays.write_npy, "Each value is a class id.", kinds=KINDS),
+    Format("npy", "NumPy array", (".npy",), arrays.write_npy, "Each value is a class id.", kinds=KIND_NAMES),
     _raster("masks", "A binary mask for each class", _PNG, pictures_out.write_binary_mask, per_class=True),
     _raster("cutout", "A transparent cut-out for each class", _PNG, pictures_out.write_cut_out, per_class=True),
     _raster("overlay", "Overlay picture", (".png", ".jpg", ".jpeg"), pictures_out.write_overlay, "For looking at."),
@@ -132,7 +133,7 @@ _FORMATS = (
         _JSON,
         coco.write_coco,
         "One annotations.json for all the files.",
-        whole="annotations.json",
+        joined_name="annotations.json",
         join=coco.join_coco,
     ),
     _of_objects(
@@ -141,7 +142,7 @@ _FORMATS = (
         (".txt",),
         yolo.write_yolo_part,
         "Pictures, labels and data.yaml, with a fifth of the files for validation.",
-        whole="data.yaml",
+        joined_name="data.yaml",
         join=yolo.write_data_yaml,
     ),
     _of_objects(
@@ -151,7 +152,7 @@ _FORMATS = (
         objects_out.write_object_table,
         "A row of measures for each object.",
         kinds=(*_IMAGE, *_CLOUD),
-        whole="objects.csv",
+        joined_name="objects.csv",
         join=objects_out.join_object_tables,
     ),
     _of_objects(
@@ -208,7 +209,7 @@ def default_suffix(kind: str, source: Path, *, is_stack: bool = False) -> str:
     if is_stack:
         return ".tif"
     own = source.suffix.lower()
-    writable = any(own in entry.suffixes and entry.holds_confidence for entry in formats_for(kind))
+    writable = any(own in entry.suffixes and entry.has_fields for entry in formats_for(kind))
     return own if KIND_FORMATS[kind].keeps_format and writable else KIND_FORMATS[kind].usual_suffix
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from seglab.base.confinement import keep_to_strokes
 from seglab.base.seeding import PlacedSeeds
-from seglab.base.terms import Step, Term, Unary, unary_of
+from seglab.base.terms import Adjustment, Term, Unary, unary_of
 from seglab.core.arrays import Array, as_float32, below_best, one_hot
 from seglab.core.labels import class_numbers
 from seglab.graphs.components import components
@@ -156,8 +156,8 @@ def _only_painted_regions(unary: Unary[Any]) -> None:
 
 PRESET = Term("preset", _preset)
 LESSON = Term("lesson", _lesson)
-OWN_STROKES = Step("own strokes", _blend_in_own_strokes)
-START = Step("start", _start)
+OWN_STROKES = Adjustment("own strokes", _blend_in_own_strokes)
+START = Adjustment("start", _start)
 STROKE_REACH = Term("stroke reach", _stroke_reach, corrects=True)
-OUTWEIGH_BOUNDARIES = Step("outweigh boundaries", _outweigh_boundaries)
-ONLY_PAINTED_REGIONS = Step("only painted regions", _only_painted_regions)
+OUTWEIGH_BOUNDARIES = Adjustment("outweigh boundaries", _outweigh_boundaries)
+ONLY_PAINTED_REGIONS = Adjustment("only painted regions", _only_painted_regions)

@@ -3,7 +3,7 @@
 The path of a stroke:
 
 1. The canvas passes the mouse to a tool, whose editor calls `begin_stroke`, `Project.paint` and `end_stroke`.
-2. `_after_edit`, which follows every edit and undo, supersedes any solve of older marks, and calls `start_solve`.
+2. `begin_stroke` supersedes any running solve. `_after_edit`, which follows every edit and undo, calls `start_solve`.
 3. On the worker's thread, `solving.solve` calls `pipeline.run.run`.
 4. Back on the main thread, `_preview` and then `_finish` set `labels`, and `on_labels` has the canvas drawn again.
 """

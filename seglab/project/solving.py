@@ -92,7 +92,7 @@ def solve(
     cache: LessonCache,
     progress: Progress = silent,
     preview: Callable[[Result], None] | None = None,
-    watcher: ViewportPreview | None = None,
+    viewport: ViewportPreview | None = None,
 ) -> Labelling:
     """Return new labels from the pipeline, whatever is stored."""
     scene = data.scene
@@ -111,7 +111,7 @@ def solve(
         drawn = StoredLabels(_drawn_by_hand(inputs, scene), data.sha256, fingerprint, confidence=1.0, reproducible=True)
         return Labelling(drawn, renewed=True)
 
-    for result in run(scene, arguments.marks, arguments.settings, arguments.lesson, progress, watcher):
+    for result in run(scene, arguments.marks, arguments.settings, arguments.lesson, progress, viewport):
         progress("Solving", -1)
         if preview and not result.done:
             preview(result)

@@ -4,7 +4,7 @@ import numpy as np
 
 from seglab.base.appearance import tempered_log_odds
 from seglab.base.confinement import confine
-from seglab.base.terms import Step, Term, Unary
+from seglab.base.terms import Adjustment, Term, Unary
 from seglab.core.arrays import Array, as_float32, one_hot, softmax, thinned
 from seglab.graphs.clusters import log_densities
 from seglab.graphs.diffusion import harmonic
@@ -87,5 +87,5 @@ RASTER_TERMS = (
     Term("geodesic", geodesic),
     Term("compactness", compactness),
     Term("appearance", appearance),
-    Step("confinement", confine_to_strokes),
+    Adjustment("confinement", confine_to_strokes),
 )

@@ -15,7 +15,7 @@ from seglab.graphs.neighbours import nearest
 from seglab.render import splatting
 from seglab.render.camera import FOCAL_LENGTH, OrbitCamera
 from seglab.render.colouring import PLAIN, colour_modes
-from seglab.render.regions import Region
+from seglab.render.regions import ScreenRegion
 from seglab.render.view import Frame, Size, View
 from seglab.scenes.cloud import UPRIGHT, Cloud
 from seglab.scenes.scene import Scene
@@ -138,7 +138,7 @@ class CloudView(View):
         )
         yield Frame(camera, size, scale, ids, colours, depths, len(passes) < len(self._passes))
 
-    def select(self, frame: Frame, region: Region, *, through: bool = False) -> Iterator[Array]:
+    def select(self, frame: Frame, region: ScreenRegion, *, through: bool = False) -> Iterator[Array]:
         shown, region = self._filters(frame.camera, frame.size, frame.scale), region.moved(frame.scale)
         return self._picked(frame, region, through, shown)
 
@@ -150,7 +150,7 @@ class CloudView(View):
         elements = np.asarray(elements[((places >= 0) & (places <= 1)).all(axis=1)])
         return elements if style.labels is None else elements[~np.isin(style.labels[elements], list(style.hidden))]
 
-    def _picked(self, frame: Frame, region: Region, through: bool, shown: _Filters) -> Iterator[Array]:
+    def _picked(self, frame: Frame, region: ScreenRegion, through: bool, shown: _Filters) -> Iterator[Array]:
         assert frame.depths is not None
         left, top, right, bottom = box = region.box(*frame.ids.shape[::-1])
         if left == right or top == bottom:

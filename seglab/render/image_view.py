@@ -10,7 +10,7 @@ from PIL import Image as Pillow
 from seglab.core.arrays import Array
 from seglab.core.jit import inline, kernel
 from seglab.core.threads import in_chunks
-from seglab.render.regions import Region
+from seglab.render.regions import ScreenRegion
 from seglab.render.view import Frame, Size, View
 from seglab.scenes.display import Display, display_colours
 from seglab.scenes.image import Image
@@ -82,7 +82,7 @@ class ImageView(View):
         in_chunks(_resample, len(ys), pixels, rows, columns, self.width, ids, colours, grain=100)
         yield Frame(camera, size, scale, ids, colours)
 
-    def select(self, frame: Frame, region: Region, *, through: bool = False) -> Iterator[Array]:
+    def select(self, frame: Frame, region: ScreenRegion, *, through: bool = False) -> Iterator[Array]:
         region = region.moved(1 / frame.camera.zoom, frame.camera.corner(frame.size))
         left, top, right, bottom = region.box(self.width, self.height)
         strip = max(_BATCH // max(right - left, 1), 1)

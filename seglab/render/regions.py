@@ -11,7 +11,7 @@ from seglab.core.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Region(ABC):
+class ScreenRegion(ABC):
     # (n, 2) of x and y. Pixel (0, 0) spans 0 to 1 in both.
     points: Array
     radius: float = 0.0
@@ -31,7 +31,7 @@ class Region(ABC):
         """Return which pixels of a box have their centres inside."""
 
 
-class Dab(Region):
+class Dab(ScreenRegion):
     """A round brush dragged from its first point to its last. It always covers the pixels under both."""
 
     def mask(self, left: int, top: int, right: int, bottom: int) -> Array:
@@ -46,7 +46,7 @@ class Dab(Region):
         return inside
 
 
-class Polygon(Region):
+class Polygon(ScreenRegion):
     def mask(self, left: int, top: int, right: int, bottom: int) -> Array:
         starts, ends = self.points, np.roll(self.points, -1, axis=0)
         y = np.arange(top, bottom)[:, None] + 0.5

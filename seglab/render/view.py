@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from seglab.core.arrays import Array
-from seglab.render.regions import Region
+from seglab.render.regions import ScreenRegion
 
 # Width and height of the canvas, in the logical pixels that cameras and regions use.
 type Size = tuple[int, int]
@@ -67,7 +67,7 @@ class View(ABC):
         return frame
 
     @abstractmethod
-    def select(self, frame: Frame, region: Region, *, through: bool = False) -> Iterator[Array]:
+    def select(self, frame: Frame, region: ScreenRegion, *, through: bool = False) -> Iterator[Array]:
         """Return the elements under a region, a batch at a time. `through` includes those behind others."""
 
     def focused_on(self, camera: Any, element: int) -> Any:

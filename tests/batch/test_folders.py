@@ -90,7 +90,11 @@ def test_a_batch_writes_every_format_as_the_library_does(entry):
     Path("own").mkdir()
     scene, classes = seglab.load("in/a.png"), [seglab.LabelClass(2, "Disc")]
     paths = seglab.save(
-        Path("own", entry.whole or f"a{entry.suffixes[0]}"), scene, picture_result(), format=entry.name, classes=classes
+        Path("own", entry.joined_name or f"a{entry.suffixes[0]}"),
+        scene,
+        picture_result(),
+        format=entry.name,
+        classes=classes,
     )
     assert listed() == listed("own") and all(path.read_bytes() == Path("out", path.name).read_bytes() for path in paths)
     assert batch(f"--format {entry.name}") == 0 and summary()[0]["status"] == "skipped"

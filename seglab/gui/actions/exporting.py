@@ -150,17 +150,17 @@ class Exporter(Service):
                 written += 1
             except Cancelled:
                 problems.insert(0, f"It was stopped at {item.title}. That and the later files were not written.")
-                problems += [f"Nor was {plan.whole.name}."] if plan.whole else []
+                problems += [f"Nor was {plan.joined_path.name}."] if plan.joined_path else []
                 break
             except NoLabels as error:
                 problems.append(f"{item.title}: {one_line(error) if error.reasons else 'it has no labels yet'}")
             except (InputError, OSError, MemoryError) as error:
                 problems.append(f"{item.title}: {one_line(error).removeprefix(f'{source.path}: ')}")
         else:
-            if plan.whole and written:
+            if plan.joined_path and written:
                 plan.join(paths)
-        if plan.whole:
-            discard_drafts([plan.whole.with_name(SCRATCH)])
+        if plan.joined_path:
+            discard_drafts([plan.joined_path.with_name(SCRATCH)])
         summary = f"Exported {written} of {counted(len(plan.items), 'file')}"
         job.deliver_anyway(self._report, "Export All", summary, [*problems, *map(sentence, dict.fromkeys(notes))])
 

@@ -16,7 +16,7 @@ from seglab.gui.session import Service, Session
 from seglab.gui.widgets.messages import ask, counted
 from seglab.io.folders import files_at
 from seglab.io.readers import READERS
-from seglab.io.request import KINDS, AmbiguousKind
+from seglab.io.request import KIND_NAMES, AmbiguousKind
 from seglab.objects.objects import Objects
 from seglab.project.file import ProjectFile
 from seglab.project.importing import label_files_of, tie_label_files
@@ -211,7 +211,7 @@ class Navigator(Service):
         return False
 
     def _ask_kind(self, project: Project, file: ProjectFile, error: AmbiguousKind) -> bool:
-        kinds = [kind.capitalize() for kind in KINDS if kind in str(error).rpartition("any of")[2]]
+        kinds = [kind.capitalize() for kind in KIND_NAMES if kind in str(error).rpartition("any of")[2]]
         answer = ask(self.window, "What is this?", f"What does {file.path.name} hold?", (*kinds, "Cancel"))
         if answer == "Cancel":
             return False

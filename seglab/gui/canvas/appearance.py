@@ -37,7 +37,7 @@ class Appearance(Service):
         # The last choices, which a file that has none of its own takes on.
         self._carried: dict[str, dict[str, Any]] = {}
         session.opened.connect(self._opened)
-        session.result_changed.connect(self._restyle)
+        session.result_changed.connect(self._redraw)
         for signal in (guidance.changed, objects.changed, objects.measurer.changed, objects.measurer.chosen_changed):
             signal.connect(session.overlay_changed)
 
@@ -64,7 +64,7 @@ class Appearance(Service):
             self._carried.setdefault(self.session.scene.kind, {}).update(values)
         if "colour" in values:
             self._recolour()
-        self._restyle()
+        self._redraw()
         self.changed.emit()
 
     def show(self, name: str, shown: bool) -> None:
@@ -98,14 +98,14 @@ class Appearance(Service):
 
     def set_clip(self, axis: int, shares: tuple[float, float]) -> None:
         self.clip[axis] = shares
-        self._restyle()
+        self._redraw()
         self.changed.emit()
 
     def set_section(self, shares: tuple[float, float] | None) -> None:
         """A new section stands upright and faces the camera."""
         facing = dataclasses.replace(self.session.viewport.camera, elevation=0).axes()[2]
         self.section = shares and (self.section[0] if self.section else facing, shares)
-        self._restyle()
+        self._redraw()
 
     def _opened(self) -> None:
         self.worker.cancel()
@@ -114,10 +114,11 @@ class Appearance(Service):
         self.modes = list(view.colour_modes) if view else []
         if self.colour_mode != LABEL:
             self._recolour()
-        self._restyle()
+        self._redraw()
         self.changed.emit()
 
-    def _restyle(self) -> None:
+    def _redraw(self) -> None:
+        """Have the overlay drawn again. On a cloud, also update what is clipped and hidden."""
         session, viewport = self.session, self.session.viewport
         view, up = viewport.view, session.settings.graph.up
         session.overlay_changed.emit()

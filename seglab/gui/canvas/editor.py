@@ -14,7 +14,7 @@ from seglab.gui.session import Service, Session
 from seglab.gui.widgets.controls import timer
 from seglab.pipeline.kinds import kind_of
 from seglab.project.inputs import Status
-from seglab.render.regions import Region
+from seglab.render.regions import ScreenRegion
 
 SMALLEST_BRUSH, LARGEST_BRUSH = 1, 200
 _SPELL_SECONDS = 0.012
@@ -77,7 +77,7 @@ class Editor(Service):
             self._later(partial(session.begin_stroke, title, erasing=erasing, touch_up=touch_up or self.touch_up))
         return self._stroking
 
-    def paint(self, region: Region, *, erasing: bool = False) -> None:
+    def paint(self, region: ScreenRegion, *, erasing: bool = False) -> None:
         if self._stroking:
             batches = self.session.viewport.select(region, through=self.through)
             self._add(self._painting(batches, 0 if erasing else self.class_id, self.touch_up))
@@ -87,7 +87,7 @@ class Editor(Service):
             self._stroking = False
             self._later(self.session.end_stroke)
 
-    def fill(self, region: Region) -> None:
+    def fill(self, region: ScreenRegion) -> None:
         if self.begin("Paint"):
             self.paint(region)
             self.end()

@@ -21,7 +21,7 @@ from seglab.objects.selecting import selected
 from seglab.pipeline.kinds import kind_of
 from seglab.project import object_edits
 from seglab.project.class_edits import add_class
-from seglab.render.regions import Dab, Region, sides_of
+from seglab.render.regions import Dab, ScreenRegion, sides_of
 
 _NONE = np.empty(0, np.int64)
 _OTHER_GUESSES = "Shift+O goes between a part and the whole. "
@@ -108,7 +108,7 @@ class ObjectEditor(Service):
 
         self._edit(other)
 
-    def confine(self, region: Region) -> None:
+    def confine(self, region: ScreenRegion) -> None:
         within = self._under(region)
         self._edit(lambda objects: self._select(dataclasses.replace(self.draft, within=within), objects))
 
@@ -139,7 +139,7 @@ class ObjectEditor(Service):
 
         self.measurer.when_current(choose)
 
-    def pick_within(self, region: Region, *, adding: bool) -> None:
+    def pick_within(self, region: ScreenRegion, *, adding: bool) -> None:
         elements = self._under(region)
 
         def choose(objects: Objects | None) -> None:
@@ -234,7 +234,7 @@ class ObjectEditor(Service):
             self.draft_mask[self.draft.elements] = True
         self.changed.emit()
 
-    def _under(self, region: Region) -> Array:
+    def _under(self, region: ScreenRegion) -> Array:
         """Return the elements under a region, in order, with the points behind the visible ones."""
         return np.sort(np.concatenate([_NONE, *self.session.viewport.select(region, through=True)]))
 

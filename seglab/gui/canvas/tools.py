@@ -92,6 +92,7 @@ class Brush(Tool):
         self.cancel()
 
     def cancel(self) -> bool:
+        """End the stroke. Its paint is kept, so there is nothing to drop."""
         if self._last is not None:
             self._last = None
             self.editor.end()

@@ -137,7 +137,7 @@ class ExportDialog(FormDialog[ExportChoice]):
         existing = plan.existing()
         if not existing:
             return plan
-        answers = "Replace", *["Skip those"] * (not plan.whole), "Cancel"
+        answers = "Replace", *["Skip those"] * (not plan.joined_path), "Cancel"
         answer = ask(self, "Replace?", _already_there(existing), answers)
         if answer == "Skip those":
             taken = set(existing)
@@ -183,7 +183,7 @@ class ExportDialog(FormDialog[ExportChoice]):
         naming = " The id and name of each class are added to the file name." if chosen.per_class else ""
         self.note.setText(f"{chosen.note}{naming}{self._about_pages()}".strip())
         self.rows.setRowVisible(self.all_pages, self._scene.pages > 1 and chosen.holds_pages and not self._everything)
-        self.rows.setRowVisible(self.confidence, chosen.holds_confidence)
+        self.rows.setRowVisible(self.confidence, chosen.has_fields)
         self.rows.setRowVisible(self.object_ids, chosen.holds_ids and kind_of(self._scene).has_objects)
         self.rows.setRowVisible(self.polygons, chosen.name.startswith("coco"))
         has_codes = KIND_FORMATS[self._scene.kind].holds_codes and chosen.name not in ("npy", "objects")
@@ -199,7 +199,9 @@ class ExportDialog(FormDialog[ExportChoice]):
         if scene.pages == 1 or self._format.holds_pages:
             return ""
         if self._everything:
-            return "" if self._format.whole else " Each page of a stack gets its own file. TIFF keeps them together."
+            return (
+                "" if self._format.joined_name else " Each page of a stack gets its own file. TIFF keeps them together."
+            )
         return f" This holds only page {scene.page + 1} of {scene.pages}. Export All, or a TIFF mask, takes them all."
 
     def _browse(self, start: Path) -> Path | None:

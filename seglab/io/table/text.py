@@ -26,7 +26,7 @@ from seglab.scenes.scene import Scene
 from seglab.scenes.table import Network, Table
 
 # The kinds of scene that are a list of rows.
-KINDS = ("cloud", "table", "network")
+READABLE_KINDS = ("cloud", "table", "network")
 _NOT_FEATURES = (*LABEL_NAMES, "id", "index", "classname", CONFIDENCE)
 _BLOCK_ROWS = 5000
 _ROW_NAME = re.compile(r"(?i)#|unnamed: 0|.*[ _]id")
