@@ -130,7 +130,7 @@ def test_settings_for_other_kinds_are_refused(case):
 
 
 def test_files_and_the_command_line_know_every_kind(capsys):
-    assert tuple(KINDS) == io_request.KINDS == tuple(KIND_FORMATS)
+    assert tuple(KINDS) == io_request.KIND_NAMES == tuple(KIND_FORMATS)
     with pytest.raises(SystemExit):
         sys.exit(main(["info", "--help"]))
     assert "{" + ",".join(KINDS) + "}" in capsys.readouterr().out
