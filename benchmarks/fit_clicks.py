@@ -31,12 +31,13 @@ _KIND_WEIGHTS = {"grabcut": 2.0, "coco": 2.0, "graz": 0.7, "medical": 0.7, "nucl
 class Examples:
     """For each model, the kind of data, the cues, the truth and the weights of some nodes."""
 
-    def __init__(self):
+    def __init__(self, kind_weights=_KIND_WEIGHTS):
+        self._kind_weights = kind_weights
         self.models = defaultdict(list)
 
     def add(self, model, kind, cues, truth, weights, kept):
         rows = {name: values[kept] for name, values in cues.items()}
-        self.models[model].append((kind, rows, truth[kept], _KIND_WEIGHTS.get(kind, 1) * weights[kept]))
+        self.models[model].append((kind, rows, truth[kept], self._kind_weights.get(kind, 1) * weights[kept]))
 
     def fitted(self, model, but=None):
         examples = [one[1:] for one in self.models[model] if one[0] != but]
@@ -156,7 +157,7 @@ def _score(targets):
     return {kind: np.mean(scores, axis=0).round(3).tolist() for kind, scores in by_kind.items()}
 
 
-def _write(package, models):
+def write_profile(package, models):
     """Put the fitted weights in a package's profile, and keep its comments."""
     path = Path(package.__file__).with_name("profile.toml")
     profile = tomlkit.parse(path.read_text("utf-8"))
@@ -184,7 +185,7 @@ def main():
         for number, target in enumerate(targets):
             watch(target, examples, np.random.default_rng([draw, number]), draw)
         package.PROFILE.update({model: examples.fitted(model) for model in examples.models})
-    _write(package, examples.models)
+    write_profile(package, examples.models)
     suite = [target for target in targets if target.in_suite]
     print("fitted on all:", _score(suite))
     for kind in dict.fromkeys(target.kind for target in suite if options.check):

@@ -3,6 +3,7 @@
 from seglab.base.lesson import Lesson
 from seglab.core.classes import LabelClass
 from seglab.core.errors import InputError
+from seglab.corrections.api import correct
 from seglab.export.saving import save, to_open3d
 from seglab.io.readers import load
 from seglab.objects.api import find_objects, select_object
@@ -18,6 +19,6 @@ from seglab.scenes.table import Network, Table
 
 __all__ = [
     "Cloud", "Image", "InputError", "LabelClass", "Lesson", "Network", "Objects", "Record", "Result", "Scene", "Table",
-    "find_objects", "iterate", "learn", "load", "load_labels", "load_objects", "save", "segment", "select_object",
-    "solve", "to_open3d",
+    "correct", "find_objects", "iterate", "learn", "load", "load_labels", "load_objects", "save", "segment",
+    "select_object", "solve", "to_open3d",
 ]  # fmt: skip

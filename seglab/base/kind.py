@@ -13,6 +13,7 @@ from seglab.base.options import ModelOptions, Switches
 from seglab.base.partition import Partition
 from seglab.base.preset import Preset
 from seglab.base.seeding import PlacedSeeds
+from seglab.base.surroundings import Surveyor
 from seglab.base.task import Task
 from seglab.base.terms import Part, Term
 from seglab.core.arrays import Array
@@ -112,6 +113,8 @@ class Kind:
     # Returns a small region of a large scene, if it holds everything that the strokes ask for.
     region_of_interest: Callable[[Task[Any]], Crop | None] | None = None
     geometry: Callable[[Any, GraphOptions], Geometry] | None = None
+    # Finds the part of a scene that a fix looks at.
+    surveyor: Surveyor | None = None
     # Returns the elements that are joined to one through its own label, more exactly than the partition can.
     flood: Callable[[Any, Array, int], Array] | None = None
     # Does ahead what the optional learned model needs for strokes and clicks.

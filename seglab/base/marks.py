@@ -29,6 +29,27 @@ class Painted:
     def where(self, kept: Array) -> Painted:
         return Painted(self.elements[kept], self.ids[kept])
 
+    def layer(self, size: int) -> Array:
+        """Return a flat array of the ids, with 0 where nothing is painted."""
+        layer = np.zeros(size, np.uint16)
+        layer[self.elements] = self.ids
+        return layer
+
+    def without(self, elements: Array) -> Painted:
+        return self.where(~np.isin(self.elements, elements))
+
+    def over(self, other: Painted) -> Painted:
+        """Return the elements of both. Where they overlap, these ids win."""
+        elements, firsts = np.unique(np.append(self.elements, other.elements), return_index=True)
+        return Painted(elements, np.append(self.ids, other.ids)[firsts])
+
+    def at(self, elements: Array) -> Array:
+        """Return the class id of each of some elements, or 0 if it is not painted."""
+        if not len(self.ids):
+            return np.zeros(len(elements), np.uint16)
+        places = np.minimum(np.searchsorted(self.elements, elements), len(self.ids) - 1)
+        return np.asarray(self.ids[places] * (self.elements[places] == elements))
+
 
 @dataclass(frozen=True, eq=False)
 class Marks:

@@ -9,6 +9,7 @@ from seglab.cloud.objects.geometry import CloudGeometry
 from seglab.cloud.points import signal_names
 from seglab.cloud.published import paper_graph
 from seglab.cloud.superpoints import superpoints_of
+from seglab.cloud.surroundings import CLOUD_SURVEYOR
 from seglab.cloud.terms import CLOUD_TERMS
 from seglab.core.arrays import Array
 from seglab.scenes.cloud import Cloud
@@ -31,5 +32,6 @@ CLOUD = Kind(
     teacher=CLOUD_TEACHER,
     presets=(LADAR,),
     geometry=CloudGeometry,
+    surveyor=CLOUD_SURVEYOR,
     describe_region=_describe_region,
 )

@@ -14,6 +14,7 @@ from seglab.base.task import Task
 from seglab.base.terms import Unary
 from seglab.core.arrays import Array, as_float32, row_min, softmax
 from seglab.core.cache import cached
+from seglab.core.labels import class_numbers
 from seglab.core.progress import Progress
 from seglab.graphs.graph import Graph
 from seglab.pipeline.kinds import kind_of
@@ -75,6 +76,16 @@ class Model:
         published = not task.switches.tuned_solver
         seeds = self.placed.seeds
         return Problem(self.graph, costs, seeds, self.node_sizes, sizes, start, regions, task.progress, published)
+
+    def margins(self, elements: Array, class_id: int, labels: Array) -> Array | None:
+        """Return the unary term's log-odds for a class against the labels of some elements, if it has an opinion."""
+        numbers, total = class_numbers(self.task.ids), self.unary.total
+        # Starting labels are put in the unary term as they are, right or wrong.
+        if numbers[class_id] < 0 or len(self.task.start.ids) or not self.task.switches.region_term:
+            return None
+        sites = self.partition.sites.locate(self.crop.nearest(elements) if self.crop else elements)
+        nodes, others = self.partition.node_of[sites], numbers[labels]
+        return as_float32((total[nodes, numbers[class_id]] - total[nodes, others]) * (others >= 0))
 
     @cached_property
     def _tuned_graph(self) -> Graph:

@@ -107,6 +107,18 @@ class Recorder:
         self._earlier_iterations = self.records[-1].iteration
 
 
+# Returns, for some elements, the log-odds of one class against each one's label; or None if it has no such class.
+type Margins = Callable[[Array, int, Array], Array | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Fixes:
+    """The strokes that corrections were given, and the elements that they changed."""
+
+    dabs: Painted
+    patches: Painted
+
+
 @dataclass(frozen=True, eq=False)
 class Origin:
     """What a result came from, so that it can be saved as a project or compared with others."""
@@ -116,11 +128,12 @@ class Origin:
     # Whether a lesson or a starting labelling had a say.
     borrowed: bool
     node_labels: Array
+    fixes: Fixes | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A labelling, from `segment`, `iterate` or `solve`. Its arrays are worked out when first asked for.
+    """A labelling, from `segment`, `iterate`, `correct` or `solve`. Its arrays are worked out when first asked for.
 
     Attributes
     ----------
@@ -142,7 +155,7 @@ class Result:
         Anything that had to be left out, and any setting that this solve had no use for.
     recipe : str
         Which made it: "strokes", "look-alikes", "thin strokes", "correction" or "as published".
-        It is empty for `solve`.
+        It is "fix here" or "fix alike" for `correct`, and empty for `solve`.
 
     Examples
     --------
@@ -169,6 +182,9 @@ class Result:
     _mean_confidence: Callable[[], float] | None = None
     # The label file that it started from, for its instance ids.
     _started_from: PointLabels | None = None
+    # For corrections: what the solve thought of each class, and its confidence before any of them.
+    _margins: Margins | None = None
+    _solved_confidence: Callable[[], Array] | None = None
 
     @cached_property
     def labels(self) -> Array:

@@ -110,6 +110,7 @@ def solve_model(model: Model, history: Recorder) -> Iterator[Result]:
         recipe=model.recipe,
         _origin=_origin(draft),
         _mean_confidence=partial(mean_confidence, draft),
+        _margins=model.margins,
     )
 
 

@@ -15,6 +15,7 @@ from seglab.raster.regions import region_of_interest
 from seglab.raster.sam.embeddings import whole_embedding
 from seglab.raster.sam.strokes import masks_of_corrections, network_masks
 from seglab.raster.superpixels import SUPERPIXEL_PARTITIONER
+from seglab.raster.surroundings import IMAGE_SURVEYOR
 from seglab.raster.terms import RASTER_TERMS
 from seglab.scenes.image import Image
 from seglab.solvers.papers import Paper
@@ -52,6 +53,7 @@ IMAGE = Kind(
     classifier=PIXEL_CLASSIFIER,
     region_of_interest=region_of_interest,
     geometry=lambda image, _: ImageGeometry(image),
+    surveyor=IMAGE_SURVEYOR,
     flood=_flood,
     prepare_network=whole_embedding,
     describe_region=_describe_region,

@@ -61,12 +61,12 @@ class Window:
         self.box = box
         self.image_shape = shape
         self.grid = grid = _SampledGrid(own_bands, box.shape, None, _PATCH, silent, most_sites=sites, space=space)
-        self._links = grid.graph()
+        self.links = grid.graph()
         colour = grid.features[:, grid.columns.colour]
         positions = grid.positions(np.arange(len(colour)))
         superpixels = min(superpixels, 1 + len(colour) // 4)
         scale = _COMPACTNESS * _spread(colour[::7]) / np.sqrt(len(colour) / superpixels)
-        node_of, rag = agglomerate(self._links, np.hstack([colour, positions * np.float32(scale)]), superpixels)
+        node_of, rag = agglomerate(self.links, np.hstack([colour, positions * np.float32(scale)]), superpixels)
         features, node_sizes = group_means(grid.features, node_of, rag.size)
         positions, _ = group_means(positions, node_of, rag.size)
         self.partition = Partition(grid, node_of, node_sizes, features, positions, rag, GraphOptions())
@@ -124,7 +124,17 @@ class Window:
 
     @cached_property
     def descriptors(self) -> Array:
-        features, columns = self.partition.features, self.grid.columns
+        return self.described(self.partition.features)
+
+    def sharpened(self, descriptors: Array) -> Array:
+        """Return descriptors for measuring contrast across an edge. Texture counts less, as it blurs over one."""
+        sharpened = descriptors.copy()
+        sharpened[:, self.grid.sharp :] *= _EDGE_TEXTURE
+        return sharpened
+
+    def described(self, features: Array) -> Array:
+        """Return rows of features as descriptors: whitened colour, and texture."""
+        columns = self.grid.columns
         return as_float32(
             np.hstack([features[:, columns.colour] @ self._whitening, _TEXTURE * features[:, columns.texture]])
         )
@@ -139,16 +149,18 @@ class Window:
     @cached_property
     def contrasts(self) -> Array:
         """The squared difference between touching superpixels; 1 on average."""
-        described = self.descriptors.copy()
-        described[:, self.grid.sharp :] *= _EDGE_TEXTURE
-        return relative(edge_squares(self.rag, described))
+        return relative(edge_squares(self.rag, self.sharpened(self.descriptors)))
+
+    @cached_property
+    def site_steps(self) -> Graph:
+        """The links between sites, weighted by the step in colour."""
+        colour = self.grid.features[:, self.grid.columns.colour] @ self._whitening
+        return self.links.reweighted(np.sqrt(edge_squares(self.links, colour)))
 
     @cached_property
     def steps(self) -> Array:
         """The mean colour step between the sites along each edge. Smooth shading adds little to it."""
-        colour = self.grid.features[:, self.grid.columns.colour] @ self._whitening
-        steps = self._links.reweighted(np.sqrt(edge_squares(self._links, colour)))
-        return relative(self._on_edges(contracted(steps, self.partition.node_of, self.partition.count)))
+        return relative(self._on_edges(contracted(self.site_steps, self.partition.node_of, self.partition.count)))
 
     @cached_property
     def jumps(self) -> Array:

@@ -1,0 +1,118 @@
+"""Finds the wrong patch under a stroke, and like errors elsewhere. Each is a two-class cut by the chosen solver."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from seglab.base.clicks import joined_to, log_odds
+from seglab.base.surroundings import Surroundings, Surveyor
+from seglab.core.arrays import Array, as_float32, as_int32
+from seglab.core.errors import InputError
+from seglab.corrections.correction import Correction
+from seglab.corrections.cues import EVIDENCE, Evidence
+from seglab.corrections.nodes import Nodes
+from seglab.pipeline.kinds import kind_of
+from seglab.pipeline.result import Record, Recorder
+from seglab.scenes.scene import Scene
+from seglab.solvers.problem import Problem
+
+# The surroundings grow by this factor for as long as the patch takes more than this share of their rim.
+_GROWTH = 6
+_CROWDED = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """The elements that are to change, in order, and how the solver's last cut went."""
+
+    elements: Array
+    history: tuple[Record, ...] = ()
+    converged: bool = True
+
+
+def surveyor_of(scene: Scene) -> Surveyor:
+    surveyor = kind_of(scene).surveyor
+    if surveyor is None:
+        raise InputError(
+            f"fixes are for images and clouds, and {scene.name} is {scene.description}; "
+            "add the stroke to its seeds, and solve again"
+        )
+    return surveyor
+
+
+def patch_under(correction: Correction, stroke: Array) -> Patch:
+    """Return the `stroke`'s wrong elements, and the rest of the errors that they lie in. The stroke is sorted."""
+    patch, pending = Patch(stroke[:0]), stroke[correction.may_change(stroke)]
+    # A long stroke, or several dabs, are taken a part at a time.
+    while len(pending):
+        found = _patch_round(correction, pending)
+        patch = dataclasses.replace(found, elements=np.union1d(patch.elements, found.elements))
+        pending = np.setdiff1d(pending, found.elements, assume_unique=True)
+    return patch
+
+
+def errors_like(correction: Correction, patch: Array) -> Patch:
+    """Return the elements elsewhere that seem wrong in the same way as a patch, which is not yet in the labels."""
+    scene, labels = correction.scene, correction.labels
+    surroundings = surveyor_of(scene).wide(scene, correction.settings.graph, int(patch[len(patch) // 2]))
+    nodes = Nodes(correction, surroundings, patch[surroundings.locate(patch) >= 0])
+    chosen, record = _cut(nodes, "alike", np.isin(nodes.labels, labels[patch]))
+    elements = _elements_of(nodes, chosen, None)
+    return dataclasses.replace(record, elements=np.setdiff1d(elements, patch, assume_unique=True))
+
+
+def _patch_round(correction: Correction, wrong: Array) -> Patch:
+    """Return the patch round the middle one of some wrong elements."""
+    scene, factor, centre = correction.scene, 1, int(wrong[len(wrong) // 2])
+    while True:
+        surroundings: Surroundings = surveyor_of(scene).near(
+            scene, correction.settings.graph, correction.labels, centre, factor
+        )
+        dab = wrong[surroundings.locate(wrong) >= 0]
+        nodes = Nodes(correction, surroundings, dab)
+        dab_nodes = np.flatnonzero(nodes.is_dab)
+        chosen, record = _cut(nodes, "here", joined_to(nodes.rag, ~(nodes.is_right | nodes.is_kept), dab_nodes))
+        chosen = joined_to(nodes.rag, chosen, dab_nodes)
+        if np.count_nonzero(chosen & nodes.is_rim) <= _CROWDED * np.count_nonzero(nodes.is_rim):
+            return dataclasses.replace(record, elements=_elements_of(nodes, chosen, dab))
+        factor *= _GROWTH
+
+
+def odds_of(evidence: Evidence, reach: str, is_open: Array) -> Array:
+    """Return each node's log-odds of having the dab's class, by the two logistic models of a reach."""
+    profile = kind_of(evidence.nodes.correction.scene).profile
+    guess = scipy.special.expit(log_odds(evidence.cues, profile[f"fix-{reach}"]))
+    odds = log_odds(evidence.cues | evidence.cues_after(guess * is_open), profile[f"fix-{reach}-again"])
+    return np.asarray(odds + log_odds(evidence.cues, profile[f"fix-{reach}-added"]))
+
+
+def _cut(nodes: Nodes, reach: str, is_open: Array) -> tuple[Array, Patch]:
+    """Return a mask of the dab's nodes and of those open ones that join it, and an empty patch with the records."""
+    scene, settings = nodes.correction.scene, nodes.correction.settings.as_published(False)
+    odds = odds_of(EVIDENCE[reach](nodes), reach, is_open)
+    gains = odds * np.sqrt(nodes.sizes)
+    problem = Problem(
+        graph=nodes.cut_graph,
+        costs=as_float32(np.column_stack([np.maximum(gains, 0), np.maximum(-gains, 0)])),
+        seeds=as_int32(np.select([nodes.is_dab | nodes.is_right, nodes.is_kept | ~is_open], [1, 0], -1)),
+        node_sizes=as_float32(nodes.sizes),
+        start=as_float32(scipy.special.expit(np.column_stack([-odds, odds]))),
+    )
+    history = Recorder()
+    *_, last = settings.method.run(problem, settings.parameters_for(scene))
+    history.add(problem, last)
+    return (last.labels == 1) & ~nodes.is_right, Patch(np.empty(0, np.int64), history.records, last.converged)
+
+
+def _elements_of(nodes: Nodes, chosen: Array, dab: Array | None) -> Array:
+    """Return the elements of some nodes that may change; with a `dab`, only those that are connected to it."""
+    correction, old_labels = nodes.correction, np.unique(nodes.labels[chosen])
+
+    def is_wanted(elements: Array) -> Array:
+        return np.asarray(correction.may_change(elements) & np.isin(correction.labels[elements], old_labels))
+
+    # Where a site is a block of pixels, one that counts as right may hold some wrong ones.
+    beside = nodes.is_right & (nodes.rag.matrix() @ chosen > 0)
+    return nodes.surroundings.elements_of((chosen | beside)[nodes.node_of], is_wanted, dab)
