@@ -28,6 +28,8 @@ class Clicks:
     # Whether to use the learned model, and which of its masks for a single click: 0 is the best.
     learned: bool = False
     guess: int = 0
+    # The sorted elements of the object as it stands, if the clicks correct one.
+    start: Array | None = None
 
 
 def log_odds(cues: Cues, weights: Mapping[str, float]) -> Array:

@@ -20,6 +20,8 @@ def selected(scene: Scene, clicks: Clicks, options: GraphOptions, progress: Prog
         raise InputError(f"the setting 'learned' does not apply to {scene.kind}s")
     if len(np.intersect1d(clicks.inside, clicks.outside)):
         raise InputError(f"one {scene.element_name} cannot be both inside and outside the object")
+    if clicks.start is not None:
+        return _corrected(scene, clicks.start, clicks, options, progress)
     if valid is not None:
         if not valid[clicks.inside].all():
             raise InputError(f"that {scene.element_name} has no data, so it cannot be part of an object")
@@ -38,6 +40,14 @@ def selected(scene: Scene, clicks: Clicks, options: GraphOptions, progress: Prog
     missing = np.unique(clicks.inside[~_are_among(clicks.inside, elements)])
     elements = np.insert(elements, np.searchsorted(elements, missing), missing)
     return np.delete(elements, np.searchsorted(elements, clicks.outside[_are_among(clicks.outside, elements)]))
+
+
+def _corrected(scene: Scene, start: Array, clicks: Clicks, options: GraphOptions, progress: Progress) -> Array:
+    """Return `start` with what is found at the clicks inside, and without what is found at those outside."""
+    adding = dataclasses.replace(clicks, start=None)
+    cutting = Clicks(clicks.outside, clicks.inside, learned=clicks.learned)
+    added, removed = (selected(scene, one, options, progress) for one in (adding, cutting))
+    return np.union1d(np.setdiff1d(start, removed), added)
 
 
 def _are_among(elements: Array, ordered: Array) -> Array:
