@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import ClassVar
 
 from seglab.base.clicks import Clicks
 from seglab.core.arrays import Array
@@ -10,6 +11,9 @@ from seglab.core.progress import Progress
 
 class Geometry(ABC):
     """The object operations of one scene. Arrays are flat. Objects are numbered from 1, and 0 is none."""
+
+    # The most elements that a speck can have.
+    largest_speck: ClassVar[int] = 0
 
     @abstractmethod
     def parts(self, marked: Array, *, split: bool) -> Array:

@@ -71,7 +71,8 @@ class Batch:
 def _own_part(inputs: Inputs) -> object:
     marks = inputs.source.kind and inputs.fingerprint(inputs.source.kind).marks
     layers = inputs.stored and inputs.stored.runs, inputs.made_objects, inputs.settled_objects
-    return marks, inputs.done, [runs and runs.digest for runs in layers]
+    covered = [extras["under"] for extras in inputs.object_extras.values() if "under" in extras]
+    return marks, inputs.done, [runs and runs.digest for runs in layers], *covered
 
 
 def tile_points_for(gibibytes: float) -> int:

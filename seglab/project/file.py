@@ -51,7 +51,7 @@ class ProjectFile:
     # The ids of the objects that were made, edited or imported; and what else the imported ones had, by id.
     made_objects: RunLengths | None = None
     object_extras: Extras = field(default_factory=dict)
-    # All its objects as they were when it was marked as done, if objects were in use.
+    # All its objects as they were at the last edit to one, or when it was marked as done with objects in use.
     settled_objects: RunLengths | None = None
     view: dict[str, Any] = field(default_factory=dict)
     layers: dict[str, Layer] = field(default_factory=dict)

@@ -15,6 +15,7 @@ from seglab.core.errors import InputError
 from seglab.core.point_labels import PointLabels
 from seglab.core.run_lengths import RunLengths
 from seglab.io.files import located
+from seglab.objects.objects import FOUND
 from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.settings import MAX_CLASSES, checked_sizes
 from seglab.project.file import ProjectContents, ProjectFile
@@ -159,7 +160,7 @@ class Project(ProjectContents):
                 runs = runs.over(file.runs("seeds"))
             elif layer == "start":
                 self.assign("", file, keeps_regions=False, instances=source and RunLengths.of(source.instances))
-                self.assign("", file, object_extras={})
+                self.assign("", file, object_extras={one: own for one, own in file.object_extras.items() if one})
                 self._forget_objects(file)
             self.replace_layer(file, layer, runs)
 
@@ -212,7 +213,10 @@ class Project(ProjectContents):
             if done and not file.is_painted:
                 self._take_over(file)
             self.assign("", file, done=done, approved=file.approved or file.labels is not None)
-            self.assign("", file, settled_objects=objects if done else None)
+            if done:
+                # Files that were done before specks were left out have no such record, and keep theirs.
+                record = {**file.object_extras.get(FOUND, {}), "without_specks": True}
+                self.assign("", file, settled_objects=objects, object_extras={**file.object_extras, FOUND: record})
 
     def store(self, file: ProjectFile, labels: StoredLabels | None, *, asked: bool = False) -> None:
         """Store new labels. If they were `asked` for, that is an undo step; otherwise they belong to the last edit."""
@@ -257,7 +261,9 @@ class Project(ProjectContents):
         made, is_imported = file.made_objects, bool(file.runs("start")) and 0 in file.object_extras
         if made and not is_imported:
             kept = made.where_empty(made.where_empty(file.runs("touch_ups")))
-            self.assign("", file, made_objects=kept if kept.values.any() else None, object_extras={})
+            ids = {*kept.values.tolist(), FOUND} - {0}
+            extras = {one: own for one, own in file.object_extras.items() if one in ids}
+            self.assign("", file, made_objects=kept if kept.values.any() else None, object_extras=extras)
 
     def _take_over(self, file: ProjectFile) -> None:
         """At a file's first mark, limit it to the classes of the prediction that the user is correcting."""
