@@ -21,6 +21,8 @@ from seglab.io.folders import output_stems
 from seglab.io.readers import page_count, possible_kinds
 from seglab.io.request import Export
 from seglab.io.writers import FORMATS, Format, choose_format, default_suffix, export_of, paths_of
+from seglab.objects.finding import usual_rule
+from seglab.objects.objects import Objects
 from seglab.pipeline.kinds import kind_of
 from seglab.project.file import ProjectFile
 from seglab.project.inputs import Inputs, ProjectInputs, Renewal
@@ -239,7 +241,28 @@ class ExportPlan:
         export = export_of(path, scene, labels, self.classes, objects, confidence=confidence, display=item.display)
         export = dataclasses.replace(export, polygons=self.choices.polygons, shared_classes=self.classes)
         export.notes.extend(labelling.notes)
+        if objects is not None and chosen.is_of_objects:
+            export.notes.extend(_marks_in_no_object(item.inputs, objects, self.classes))
         return export, {scene.page: labelling}
+
+
+def _marks_in_no_object(inputs: Inputs, objects: Objects, classes: Sequence[LabelClass]) -> list[str]:
+    """Return a note on each class with Find off that is painted where it has no object, since that is left out."""
+    rules = inputs.shared.object_rules
+    unfound = [
+        one for one in classes if one.id in rules and usual_rule(one).is_counted and not rules[one.id].is_counted
+    ]
+    painted = {
+        class_id
+        for name in inputs.marks.keys() & {"seeds", "touch_ups"}
+        for class_id in inputs.marks[name].where_empty(objects.runs).where_empty(inputs.made_objects).ids
+    }
+    return [
+        f"some of what is painted as {entry.name} in {inputs.source.title} is in no object, and was left out; "
+        "tick Find, or draw it as an object"
+        for entry in unfound
+        if entry.id in painted and not entry.is_background
+    ]
 
 
 def guard_of(project: Project, *others: Path | None, how_to_replace: str = "") -> Guard:

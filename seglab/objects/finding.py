@@ -22,6 +22,8 @@ _SURFACES = (
 # A part beside a made object is a sliver of it if it is less than this share of its size, and on average nearer
 # to it than this share of its radius, or about as near as can be.
 _SLIVER_SIZE, _SLIVER_DISTANCE = 0.25, 0.2
+# A speck is less than this share of the size of its class's typical object.
+_SPECK_SIZE = 0.03
 
 
 @dataclass(frozen=True)
@@ -29,13 +31,15 @@ class Rule:
     """How a class is divided into objects."""
 
     split: bool = False
-    # In elements. It does not apply to made objects.
-    min_size: int = 0
+    # In elements. None leaves out only specks. It does not apply to made objects.
+    min_size: int | None = None
     # If not, the class has only the objects that were made.
     is_counted: bool = True
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.min_size, int | float | np.number) and self.min_size >= 0):
+        if self.min_size is not None and not (
+            isinstance(self.min_size, int | float | np.number) and self.min_size >= 0
+        ):
             raise InputError(f"the least size of an object must be a number of elements, not {self.min_size!r}")
 
 
@@ -52,10 +56,12 @@ def find_ids(
     progress: Progress = silent,
     *,
     reserved: Array | None = None,
+    touched_up: Array | None = None,
 ) -> Array:
     """Return each element's object id, as flat uint32, for the classes that have rules.
 
     Found objects take the ids that are neither made nor `reserved`, in the order that they begin.
+    A made object takes in the slivers round it; but if it is `touched_up`, only those that are so too.
     """
     standing = None if made is None else standing_ids(made, labels, rules)
     ids = np.zeros(len(labels), np.uint32) if standing is None else standing
@@ -72,10 +78,13 @@ def find_ids(
             continue
         if standing is not None:
             fringe, owners = slivers(geometry, members, standing)
+            if touched_up is not None:
+                owners *= touched_up[fringe] | ~np.isin(owners, standing[touched_up])
             ids[fringe] = owners
             free[fringe] = False
         parts = geometry.parts(free, split=rule.split) if free.any() else np.zeros(len(labels), np.int32)
-        is_kept = np.bincount(parts) >= rule.min_size
+        sizes = np.bincount(parts)
+        is_kept = sizes >= (_least_size(sizes[1:], geometry) if rule.min_size is None else rule.min_size)
         is_kept[0] = False
         found += (np.where(is_kept, count + np.cumsum(is_kept), 0).astype(np.int32)).take(parts)
         count += int(is_kept.sum())
@@ -129,6 +138,14 @@ def slivers(geometry: Geometry, members: Array, standing: Array) -> tuple[Array,
         _SLIVER_DISTANCE * part_mean(radii[owners]), 1.5 * distances.min(initial=np.inf)
     )
     return elements[is_sliver[parts]], standing[made[nearest]][is_sliver[parts]]
+
+
+def _least_size(sizes: Array, geometry: Geometry) -> float:
+    """Return the size below which a part is a speck. The typical size is weighted, so that specks do not set it."""
+    if not sizes.any():
+        return 0
+    typical = float(np.quantile(sizes, 0.5, weights=sizes, method="inverted_cdf"))
+    return min(_SPECK_SIZE * typical, geometry.largest_speck + 1)
 
 
 def _means_by(groups: Array) -> Callable[[Array], Array]:

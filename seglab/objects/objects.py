@@ -10,11 +10,15 @@ from seglab.core.arrays import Array
 from seglab.core.classes import LabelClass
 from seglab.core.run_lengths import RunLengths
 from seglab.graphs.weights import GraphOptions
+from seglab.objects.finding import NO_OBJECT
 from seglab.pipeline.kinds import kind_of
 from seglab.scenes.scene import Scene
 
-# The other attributes of each imported object, by its id. Those of the picture itself are under 0.
+# By an object's id: the pixels of it that others cover, and the attributes that it was imported with.
+# Those of an imported picture itself are under 0.
 Extras = Mapping[int, Mapping[str, Any]]
+# The key among a file's extras for what concerns all its found objects.
+FOUND = NO_OBJECT
 
 
 class Objects:
@@ -60,8 +64,10 @@ class Objects:
         self.extras = extras or {}
         # Flat; the instance ids that a label file gives to points of no class.
         self.classless_ids: Array | None = None
+        # The ids of those that were made, edited or imported, and not found by a rule.
+        self.made_ids: frozenset[int] = frozenset()
         self._options = options or GraphOptions()
-        runs = RunLengths.of(self.ids)
+        self.runs = runs = RunLengths.of(self.ids)
         found, ranks = np.unique(np.append(np.uint32(0), runs.values), return_inverse=True)
         # By row of the table.
         self.row_ids = found[1:]
@@ -76,6 +82,11 @@ class Objects:
 
     def __repr__(self) -> str:
         return f"<seglab.Objects {len(self):,} in {self.scene.name}>"
+
+    @property
+    def can_overlap(self) -> bool:
+        """True on an image, whose formats hold overlapping objects. A point is in only one."""
+        return self.ids.ndim == 2
 
     @cached_property
     def table(self) -> dict[str, Array]:
@@ -102,7 +113,19 @@ class Objects:
 
     def elements_of(self, object_ids: Collection[int]) -> Array:
         """Return the sorted flat indices of some objects' elements."""
-        runs = self._numbered
-        wanted = np.append(False, np.isin(self.row_ids, np.fromiter(object_ids, np.uint32)))[runs.values]
-        lengths = runs.lengths[wanted].astype(np.int64)
-        return np.asarray(np.repeat(runs.ends[wanted] - np.cumsum(lengths), lengths) + np.arange(lengths.sum()))
+        wanted = np.fromiter(set(object_ids) - {0}, np.uint32)
+        order, ordered_ids, all_lengths = self._runs_by_id
+        firsts, lasts = (np.searchsorted(ordered_ids, wanted, side) for side in ("left", "right"))
+        runs = np.sort(order[_ranges(lasts, lasts - firsts)])
+        return _ranges(self.runs.ends[runs], all_lengths[runs])
+
+    @cached_property
+    def _runs_by_id(self) -> tuple[Array, Array, Array]:
+        """The order of the runs by id, the ids in that order, and the runs' lengths. An edit looks up many objects."""
+        order = np.argsort(self.runs.values, kind="stable")
+        return order, self.runs.values[order], self.runs.lengths.astype(np.int64)
+
+
+def _ranges(ends: Array, lengths: Array) -> Array:
+    """Return the numbers in some ranges, one range after another."""
+    return np.asarray(np.repeat(ends - np.cumsum(lengths), lengths) + np.arange(lengths.sum()))

@@ -19,6 +19,7 @@ from seglab.project.class_edits import ids_in_use, with_own_code
 from seglab.project.file import ProjectFile
 from seglab.project.history import History
 from seglab.project.importing import admit, files_of, first_pages_of, show_as_labels
+from seglab.project.overlaps import laid_over
 from seglab.project.project import Project
 from seglab.project.source import Data, Outline, Source
 
@@ -110,7 +111,7 @@ def project_of_data_set(path: Path, progress: Progress = silent) -> tuple[Projec
 
 
 def import_objects(project: Project, imported: Imported, layer: str, class_id: int | None = None) -> list[str]:
-    """Import objects as one undo step, and return a line on each file that was left as it is.
+    """Import objects as one undo step, and return a line on anything that was left out.
 
     Objects that come with no class are of the labelling that is being corrected, or else of `class_id`.
     """
@@ -132,7 +133,10 @@ def import_objects(project: Project, imported: Imported, layer: str, class_id: i
                 project.import_layer(file, layer, runs)
             if layer == "start":
                 file.check_editable()
-                project.assign("", file, made_objects=one.annotated.ids, object_extras={0: {}, **one.annotated.extras})
+                ids, extras = laid_over(file, one.annotated, project.background_id)
+                if hidden := len(np.setdiff1d(one.annotated.ids.values, np.append(ids.values, 0))):
+                    problems.append(f"in {file.title}, {hidden:,} objects lie wholly under yours, and were left out")
+                project.assign("", file, made_objects=ids, object_extras={0: {}, **extras})
                 show_as_labels(project, file, one.outline)
     return problems
 

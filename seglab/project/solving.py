@@ -16,14 +16,14 @@ from seglab.core.point_labels import PointLabels
 from seglab.core.progress import Progress, silent
 from seglab.core.run_lengths import RunLengths
 from seglab.objects.finding import NO_OBJECT, Rule, find_ids, slivers
-from seglab.objects.objects import Objects
+from seglab.objects.objects import FOUND, Objects
 from seglab.pipeline.kinds import PRESETS, kind_of
 from seglab.pipeline.result import Result
 from seglab.pipeline.run import run
 from seglab.pipeline.settings import Settings
 from seglab.pipeline.tasks import no_seeds
 from seglab.project.inputs import Inputs
-from seglab.project.labels import SolveReport, StoredLabels
+from seglab.project.labels import SolveReport, StoredLabels, digest_of
 from seglab.project.source import Data
 from seglab.project.teaching import LessonCache
 from seglab.scenes.scene import Scene
@@ -156,6 +156,7 @@ def run_arguments(inputs: Inputs, scene: Scene, cache: LessonCache, progress: Pr
         marked = uncovered | inputs.ids_in("start")
     training = inputs.shared.training
     if not inputs.is_taught(scene.kind):
+        marks = _among_made_objects(marks, inputs, scene)
         is_cut_off = inputs.follows and not (settings.switches.region_term or settings.preset or settings.regions)
         notes = [_NO_LESSONS] if is_cut_off and training.files(scene.kind, but=inputs.source) else []
         return RunArguments(marks, settings, None, notes, True, spare_id, marked)
@@ -164,6 +165,7 @@ def run_arguments(inputs: Inputs, scene: Scene, cache: LessonCache, progress: Pr
     if not (inputs.is_painted or training.files(scene.kind)):
         problem = _meant_for_other_kinds(inputs, scene)
     notes = [*learned.notes, *filter(None, [problem])]
+    marks = marks if lesson else _among_made_objects(marks, inputs, scene)
     return RunArguments(marks, settings, lesson, notes, learned.complete, spare_id, marked)
 
 
@@ -176,6 +178,18 @@ def settings_for(inputs: Inputs, kind: str) -> tuple[Settings, int | None]:
     spare_id = next(class_id for class_id in range(MAX_CLASS_ID, 0, -1) if class_id not in taken)
     roles = {name: class_id or spare_id for name, class_id in settings.roles.items()}
     return dataclasses.replace(settings, roles=roles), spare_id
+
+
+def _among_made_objects(marks: Marks, inputs: Inputs, scene: Scene) -> Marks:
+    """Return the marks, with the made objects as starting labels if the strokes would otherwise flood the rest."""
+    settings, background, painted = inputs.settings(scene.kind), inputs.shared.background, inputs.ids_in("seeds")
+    has_other_guide = "start" in inputs.marks or settings.preset or settings.regions
+    if not (inputs.made_objects and painted and settings.switches.region_term) or has_other_guide:
+        return marks
+    shown = inputs.stored.runs.where_empty(inputs.marks.get("touch_ups")).ids if inputs.stored else frozenset()
+    if background in painted or (len(painted) > 1 and background not in shown):
+        return marks
+    return dataclasses.replace(marks, start=_drawn_by_hand(inputs, scene).expanded(), keeps_gaps=True)
 
 
 def _meant_for_other_kinds(inputs: Inputs, scene: Scene) -> str:
@@ -248,19 +262,48 @@ def objects_of(
 ) -> Objects:
     """Return a file's objects: those made, imported or marked as done, and others found by each class's rule."""
     labels, options = labelling.labels, inputs.settings(scene.kind).graph
-    settled = inputs.settled_objects if inputs.done else None
     source = inputs.point_labels(len(labels))
-    made = settled.expanded() if settled else _made_ids(labels, inputs, source)
-    rules = {
-        class_id: Rule(is_counted=False) if only_made or settled else inputs.shared.object_rules.get(class_id, Rule())
-        for class_id in labelling.stored.runs.ids - inputs.shared.without_objects
-    }
-    geometry = kind_of(scene).geometry_of(scene, options)
-    ids = find_ids(geometry, labels, rules, made, progress, reserved=source.instances if source else None)
+    made = _made_ids(labels, inputs, source)
+    rules = _object_rules(labelling.stored, inputs)
+    record = inputs.object_extras.get(FOUND, {})
+    is_settled = inputs.done or (not only_made and record.get("digest") == finding_digest(labelling.stored, inputs))
+    settled = inputs.settled_objects if is_settled else None
+    if only_made or settled:
+        rules = dict.fromkeys(rules, Rule(is_counted=False))
+    elif inputs.done and not record.get("without_specks"):
+        rules = {class_id: dataclasses.replace(rule, min_size=rule.min_size or 0) for class_id, rule in rules.items()}
+    # A found object must not come by the extras of one that has been erased.
+    reserved = np.array(list(inputs.object_extras), np.uint32)
+    ids = find_ids(
+        kind_of(scene).geometry_of(scene, options),
+        labels,
+        rules,
+        settled.expanded() if settled else made,
+        progress,
+        reserved=np.append(reserved, source.instances) if source else reserved,
+        touched_up=inputs.marks["touch_ups"].expanded() > 0
+        if inputs.made_objects and "touch_ups" in inputs.marks
+        else None,
+    )
     objects = Objects(scene, ids, labels, options, extras=inputs.object_extras)
+    if made is not None:
+        objects.made_ids = frozenset(RunLengths.of(made).values.tolist()) - {0}
     if source and (classless := source.instances_for(labels) * (labels == 0)).any():
         objects.classless_ids = classless
     return objects
+
+
+def finding_digest(stored: StoredLabels, inputs: Inputs) -> str:
+    """Return a digest of what a file's objects are found from. While it holds, its settled objects stand."""
+    layers = stored.runs, inputs.made_objects, inputs.settled_objects, inputs.instances
+    rules = {class_id: dataclasses.astuple(rule) for class_id, rule in _object_rules(stored, inputs).items()}
+    return digest_of([runs and runs.digest for runs in layers], rules, inputs.shared.settings.graph.up)
+
+
+def _object_rules(stored: StoredLabels, inputs: Inputs) -> dict[int, Rule]:
+    """Return the rule of each class in the labels that can have objects."""
+    shared = inputs.shared
+    return {one: shared.object_rules.get(one, Rule()) for one in stored.runs.ids - shared.without_objects}
 
 
 def has_imported_objects(inputs: Inputs) -> bool:

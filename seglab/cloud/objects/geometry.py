@@ -23,6 +23,9 @@ _ANGLES, _ROUNDS = 18, 3
 
 @dataclass(frozen=True)
 class CloudGeometry(Geometry):
+    # A distant car may have only a handful of points.
+    largest_speck = 3
+
     cloud: Cloud
     options: GraphOptions
 

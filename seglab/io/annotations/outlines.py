@@ -19,7 +19,7 @@ Polygon = list[Array]
 
 @dataclass(frozen=True, eq=False)
 class Drawn:
-    """One object to export, including any part that another object covered when it was imported."""
+    """One object to export, including any part that another object covers."""
 
     id: int
     label_class: LabelClass
@@ -90,26 +90,36 @@ def checksum_of(starts: Array, lengths: Array) -> list[int]:
     return [int(lengths.sum()), int(starts @ lengths), int(starts.sum())]
 
 
-def uncovered(
-    extras: Mapping[str, Any], own: Array, freed: Array, shape: tuple[int, ...]
-) -> tuple[Array, dict[str, Any]]:
-    """Return the `freed` pixels that covered an imported object, and its extras once it has them back.
+def covered_part(extras: Mapping[str, Any], shape: tuple[int, ...]) -> Array:
+    """Return the pixels of an object that others cover, as sorted flat indices counted along the rows."""
+    if not extras.get("under"):
+        return np.empty(0, np.int64)
+    return _transposed(elements_of(*np.array(extras["under"])), shape[::-1])
 
-    `own` is its visible pixels. All pixels are flat indices, counted along the rows.
+
+def restacked(
+    extras: Mapping[str, Any], before: Array | None, visible: Array, covered: Array, shape: tuple[int, ...]
+) -> dict[str, Any]:
+    """Return an object's extras once these of its pixels are visible and covered. All are counted along the rows.
+
+    `before` is what was visible of it, or None if its outline is no longer the same.
     """
+    changed = {key: value for key, value in extras.items() if key not in ("under", "print")}
+    if len(covered):
+        changed["under"] = [part.tolist() for part in runs_of(_transposed(covered, shape))]
+    if (
+        before is not None
+        and "print" in extras
+        and extras["print"] == checksum_of(*runs_of(_transposed(before, shape)))
+    ):
+        changed["print"] = checksum_of(*runs_of(_transposed(visible, shape)))
+    return changed
 
-    def by_columns(elements: Array) -> Array:
-        return np.sort(np.ravel_multi_index(np.divmod(elements, shape[1]), shape, order="F"))
 
-    under, own = elements_of(*np.array(extras["under"])), by_columns(own)
-    is_freed = np.isin(under, by_columns(freed))
-    changed = {key: value for key, value in extras.items() if key != "under"}
-    if not is_freed.all():
-        changed["under"] = [part.tolist() for part in runs_of(under[~is_freed])]
-    if extras["print"] == checksum_of(*runs_of(own)):
-        changed["print"] = checksum_of(*runs_of(np.union1d(own, under[is_freed])))
-    columns, rows = np.divmod(under[is_freed], shape[0])
-    return np.sort(rows * shape[1] + columns), changed
+def _transposed(elements: Array, shape: tuple[int, ...]) -> Array:
+    """Return the sorted flat indices that some pixels have in the transposed picture."""
+    rows, columns = np.divmod(elements, shape[1])
+    return np.asarray(np.sort(columns * shape[0] + rows))
 
 
 def outlined_objects(export: Export) -> Iterator[tuple[Drawn, list[Polygon]]]:

@@ -21,6 +21,8 @@ _SMALLEST_PIECE = 0.02
 
 @dataclass(frozen=True)
 class ImageGeometry(Geometry):
+    largest_speck = 30
+
     image: Image
 
     def parts(self, marked: Array, *, split: bool) -> Array:
