@@ -41,7 +41,11 @@ TOOLS = (
     _switch(
         "object", "Make object", "O", "Click an object, or drag a box or with Shift a lasso. Enter accepts.", "objects"
     ),
-    _switch("pick", "Pick objects", "K", "Click one, or drag over several. Ctrl adds.", "objects"),
+    _switch(
+        "draw_polygon", "Polygon object", "Shift+P", "Click the corners of a new object, then press Enter.", "objects"
+    ),
+    _switch("draw_box", "Box object", "Shift+R", "Drag a box, all of which is a new object.", "objects"),
+    _switch("pick", "Pick objects", "K", "Click one to edit it, or drag over several. Ctrl adds.", "objects"),
     _switch("split", "Split object", "Y", "Draw right across an object to part it.", "objects"),
     _switch("picker", "Class picker", "I", "Click to make the class under the cursor the current one."),
     _switch("hand", "Move view", "H", "Drag to pan an image or orbit a cloud."),
@@ -122,6 +126,14 @@ MENUS: dict[str, tuple[Command | None, ...]] = {
             "After one click with the learned model, its other readings.",
             needs="objects",
         ),
+        Command(
+            "cut_object",
+            "Cut",
+            "Shift+E",
+            "Strokes and shapes cut from the picked object, and do not add to it.",
+            checkable=True,
+            needs="objects",
+        ),
         Command("join_objects", "Join", "J", "Make the picked objects one.", needs="objects"),
         Command("delete_objects", "Delete", "Del", "The picked objects become background.", needs="objects"),
         Command("reclassify_objects", "Reclassify", "Q", "Give the picked objects the current class.", needs="objects"),
@@ -130,7 +142,13 @@ MENUS: dict[str, tuple[Command | None, ...]] = {
         _switch("live", "Live", "L", "Solve after every edit."),
         Command("run", "Run", "Ctrl+R F5", "Solve now.", "run"),
         Command("update_all", "Update All", "Shift+F5", "New labels for every file that is out of date or predicted."),
-        Command("cancel", "Cancel", "Esc", "Stop the work in progress, or drop an unfinished shape.", needs=""),
+        Command(
+            "cancel",
+            "Cancel",
+            "Esc",
+            "Stop the work in progress, drop an unfinished shape, or stop editing an object.",
+            needs="",
+        ),
         None,
         Command("next_doubt", "Next Doubt", "N", "Go to where a stroke would help most.", "doubt"),
         Command("compare", "Compare…", "Ctrl+K", "See several solvers side by side.", "compare"),

@@ -87,7 +87,8 @@ class Measurer(Service):
         session, file = self.session, self.session.file
         shared = session.shared_inputs
         runs = session.labelling and session.labelling.stored.runs
-        return runs, file.made_objects, file.settled_objects, dict(shared.object_rules), shared.without_objects
+        kept = file.made_objects, file.settled_objects, file.object_extras, file.done
+        return runs, kept, dict(shared.object_rules), shared.without_objects
 
     def _forget(self) -> None:
         self.worker.cancel()

@@ -29,6 +29,7 @@ from seglab.gui.canvas.appearance import Appearance
 from seglab.gui.canvas.canvas import Canvas
 from seglab.gui.canvas.editor import LARGEST_BRUSH, SMALLEST_BRUSH, Editor
 from seglab.gui.canvas.object_editor import ObjectEditor
+from seglab.gui.canvas.reshaping import Reshaper
 from seglab.gui.canvas.tools import OBJECT_TOOLS, TOOL_CLASSES
 from seglab.gui.commands import TOOLS, commands, make_actions
 from seglab.gui.comparing.dialog import CompareDialog
@@ -36,6 +37,7 @@ from seglab.gui.dialogs.help import ManualDialog, show_about, show_log
 from seglab.gui.guidance import Guidance
 from seglab.gui.measuring import Measurer
 from seglab.gui.panels.classes import ClassPanel
+from seglab.gui.panels.editing import EditingBanner
 from seglab.gui.panels.energy import EnergyPanel
 from seglab.gui.panels.files import FilePanel
 from seglab.gui.panels.objects import ObjectPanel, ObjectView
@@ -61,6 +63,8 @@ _AREA = Qt.DockWidgetArea
 _FEATURE = QDockWidget.DockWidgetFeature
 # Commands that may be given in mid-stroke.
 _DURING_STROKE = ("smaller", "larger", "overlay", "outline", "uncertainty", "errors")
+# Tools that paint, but not on the object that is being edited. To choose one ends the editing.
+_NOT_FOR_EDITING = ("region", "draw_polygon", "draw_box")
 
 
 class MainWindow(QMainWindow):
@@ -77,6 +81,7 @@ class MainWindow(QMainWindow):
         self.updater = Updater(session)
         self.measurer = Measurer(session)
         self.object_editor = ObjectEditor(self.editor, self.measurer)
+        self.reshaper = Reshaper(self.object_editor)
         self.appearance = Appearance(session, self.guidance, self.object_editor)
         self.saver = Saver(session)
         self.navigator = Navigator(session, self.measurer)
@@ -146,6 +151,7 @@ class MainWindow(QMainWindow):
     def _add_centre(self) -> None:
         self.canvas = Canvas(self.session.viewport, self.appearance.overlay)
         self.banner = Banner(self.canvas)
+        self.editing_banner = EditingBanner(self.canvas, self.reshaper, self.commands["cut_object"])
         self.welcome = Welcome(self.opener, self.commands, self.compare)
         self.page_bar = PageBar(self.session, self.navigator, self.commands)
         self._workspace = holder(column(self.canvas, self.page_bar, grow=self.canvas, spacing=0))
@@ -153,7 +159,8 @@ class MainWindow(QMainWindow):
         self._centre.addWidget(self.welcome)
         self._centre.addWidget(self._workspace)
         self.setCentralWidget(self._centre)
-        watched = self.importer, self.exporter, self.updater, self.appearance, self.editor, self.object_editor
+        editors = self.editor, self.object_editor, self.reshaper
+        watched = self.importer, self.exporter, self.updater, self.appearance, *editors
         workers = [self.session.loader.worker, self.session.solver, *(service.worker for service in watched)]
         self.status = StatusBar(self.session, self.guidance, workers, self.commands["cancel"])
         self.setStatusBar(self.status)
@@ -272,6 +279,7 @@ class MainWindow(QMainWindow):
             "through": editor.set_through,
             "objects": self.object_view.show,
             "other_guess": self.object_editor.guess_again,
+            "cut_object": self.reshaper.set_cutting,
             "join_objects": self.object_editor.join,
             "delete_objects": self.object_editor.delete,
             "reclassify_objects": self.object_editor.reclassify,
@@ -375,10 +383,12 @@ class MainWindow(QMainWindow):
         self.session.in_turn(step_and_show)
 
     def _use_tool(self, name: str) -> None:
+        if name in _NOT_FOR_EDITING:
+            self.measurer.choose(())
         if name not in OBJECT_TOOLS:
             self.canvas.use(TOOL_CLASSES[name](self.editor) if name in TOOL_CLASSES else None)
             return
-        self.canvas.use(OBJECT_TOOLS[name](self.object_editor))
+        self.canvas.use(OBJECT_TOOLS[name](self.object_editor, self.reshaper))
         self.object_view.show(True)
         if name == "object":
             self.object_editor.get_ready()
@@ -410,7 +420,7 @@ class MainWindow(QMainWindow):
         self.banner.present("")
         session.cancel()
         short_jobs = session.loader.worker, self.importer.worker, self.appearance.worker, self.editor.worker
-        for worker in (*short_jobs, *long_jobs):
+        for worker in (*short_jobs, self.reshaper.worker, *long_jobs):
             worker.cancel()
 
     def _show_place(self, element: int) -> None:

@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 from PySide6.QtCore import Signal
@@ -21,6 +22,18 @@ _SPELL_SECONDS = 0.012
 _BATCH = 200_000
 
 
+class Painter(Protocol):
+    """What takes the tools' strokes and shapes."""
+
+    def begin(self, title: str, *, erasing: bool = False) -> bool: ...
+
+    def paint(self, region: ScreenRegion, *, erasing: bool = False) -> None: ...
+
+    def end(self) -> None: ...
+
+    def fill(self, region: ScreenRegion) -> None: ...
+
+
 class Editor(Service):
     """The current class and the brush, and the queue of paint still to be applied."""
 
@@ -32,6 +45,8 @@ class Editor(Service):
         # The brush's width on the screen.
         self.width = 12
         self.touch_up = self.through = False
+        # Set while an object is being edited.
+        self.reshaper: Painter | None = None
         self._queue: deque[Iterator[object]] = deque()
         self._stroking = False
         self._project = session.project
@@ -43,6 +58,10 @@ class Editor(Service):
     @property
     def busy(self) -> bool:
         return bool(self._queue) or self.worker.busy
+
+    @property
+    def painter(self) -> Painter:
+        return self.reshaper or self
 
     def choose(self, class_id: int) -> None:
         self.class_id = class_id

@@ -1,4 +1,4 @@
-"""Making an object by clicks, and the edits to those that are there."""
+"""Making an object by clicks or by drawing it, and the edits to those that are there."""
 
 import dataclasses
 from collections.abc import Callable
@@ -16,16 +16,18 @@ from seglab.gui.measuring import Measurer
 from seglab.gui.running import warmup_jobs
 from seglab.gui.running.workers import Job
 from seglab.gui.session import Service
+from seglab.gui.widgets.messages import counted
 from seglab.objects.objects import Objects
 from seglab.objects.selecting import selected
 from seglab.pipeline.kinds import kind_of
 from seglab.project import object_edits
 from seglab.project.class_edits import add_class
+from seglab.project.overlaps import whole_of
 from seglab.render.regions import Dab, ScreenRegion, sides_of
 
 _NONE = np.empty(0, np.int64)
 _OTHER_GUESSES = "Shift+O goes between a part and the whole. "
-_DONE = "This file is marked as done, so its objects stay as they are. Press D to lift the mark."
+DONE = "This file is marked as done, so its objects stay as they are. Press D to lift the mark."
 _HINT = "Click to add a part or to take one away. Enter accepts the object, and Esc drops it."
 
 
@@ -51,10 +53,20 @@ class Draft:
         return Clicks(inside, outside, self.within, learned, self.guess)
 
 
+@dataclasses.dataclass(frozen=True, eq=False)
+class Addition:
+    """The elements that can be added to an object, with a note if any others cannot."""
+
+    elements: Array
+    note: str
+
+
 class ObjectEditor(Service):
     """Edits objects. Its steps wait their turn, so that each acts on what the one before has made."""
 
     changed = Signal()
+    # A draft has been begun, changed or ended.
+    drafted = Signal()
 
     def __init__(self, editor: Editor, measurer: Measurer) -> None:
         super().__init__(editor.session)
@@ -62,7 +74,7 @@ class ObjectEditor(Service):
         self.measurer = measurer
         # The last is on show.
         self._drafts: list[Draft] = []
-        # Flat; marks its elements.
+        # Flat; marks its elements, or else those that are highlighted.
         self.draft_mask: Array | None = None
         self.session.opened.connect(self.drop)
         self.session.concluding.connect(self._accept_any)
@@ -71,6 +83,10 @@ class ObjectEditor(Service):
     @property
     def draft(self) -> Draft:
         return self._drafts[-1] if self._drafts else Draft()
+
+    @property
+    def is_drafting(self) -> bool:
+        return bool(self._drafts)
 
     def get_ready(self) -> None:
         """Prepare the scene, so that the first click is as quick as the rest."""
@@ -90,13 +106,13 @@ class ObjectEditor(Service):
         def extended(objects: Objects | None) -> None:
             draft = self.draft
             clicked = np.array([element])
-            if not len(object_edits.free_to_take(self.session.file, objects, clicked, clicked)):
-                self.session.say("That is an object already. To make it again, pick it (K) and press Delete first.")
+            if not len(object_edits.free_to_take(objects, clicked, clicked)):
+                self.session.say("That is an object already. To add to it or cut from it, pick it (K) first.")
                 return
             others = tuple(click for click in draft.clicks if click[0] != element)
             self._select(dataclasses.replace(draft, clicks=(*others, (element, not draft.holds(element)))), objects)
 
-        self._edit(extended)
+        self.edit(extended)
 
     def guess_again(self) -> None:
         def other(objects: Objects | None) -> None:
@@ -106,11 +122,11 @@ class ObjectEditor(Service):
             else:
                 self.session.say("This needs the learned model, and an object of just one click (O).")
 
-        self._edit(other)
+        self.edit(other)
 
     def confine(self, region: ScreenRegion) -> None:
-        within = self._under(region)
-        self._edit(lambda objects: self._select(dataclasses.replace(self.draft, within=within), objects))
+        within = self.under(region)
+        self.edit(lambda objects: self._select(dataclasses.replace(self.draft, within=within), objects))
 
     def take_back(self) -> None:
         self.session.when_settled(lambda: self._show(self._drafts[:-1]))
@@ -130,7 +146,24 @@ class ObjectEditor(Service):
                     object_edits.make_object(session.project, session.file, objects, elements, self._class_for_new())
                 self._show([])
 
-        self._edit(make)
+        self.edit(make)
+
+    def draw(self, region: ScreenRegion) -> None:
+        """Make one new object of what lies under a region."""
+        session, elements = self.session, self.under(region)
+
+        def make(objects: Objects | None) -> None:
+            with session.project.step("Draw object"):
+                class_id = self._class_for_new()
+                free = self.free_to_add(objects, elements, class_id)
+                if len(free.elements):
+                    object_edits.draw_object(session.project, session.file, objects, free.elements, class_id)
+            self.measurer.choose(())
+            if free.note:
+                session.say(free.note)
+
+        if len(elements):
+            self.edit(make)
 
     def pick(self, element: int | None, *, adding: bool) -> None:
         def choose(objects: Objects | None) -> None:
@@ -140,7 +173,7 @@ class ObjectEditor(Service):
         self.measurer.when_current(choose)
 
     def pick_within(self, region: ScreenRegion, *, adding: bool) -> None:
-        elements = self._under(region)
+        elements = self.under(region)
 
         def choose(objects: Objects | None) -> None:
             picked = set(np.unique(objects.ids.ravel()[elements]).tolist()) if objects else set()
@@ -154,14 +187,14 @@ class ObjectEditor(Service):
         view, camera, size = session.viewport.view, session.viewport.camera, session.viewport.size
         assert view is not None
         dabs = [Dab(np.array(ends), view.cut_radius(camera)) for ends in pairwise(stroke)]
-        cut = np.unique(np.concatenate([self._under(dab) for dab in dabs]))
+        cut = np.unique(np.concatenate([self.under(dab) for dab in dabs]))
 
         def split_crossed(objects: Objects | None) -> None:
             crossed = set(np.unique(objects.ids.ravel()[cut]).tolist()) - {0} if objects else set()
             geometry, pieces = session.kind.geometry_of(session.scene, session.settings.graph), {}
             for object_id in (crossed & self.measurer.chosen) or crossed:
                 assert objects is not None
-                elements = objects.elements_of([object_id])
+                elements = whole_of(objects, object_id)
                 sides = partial(sides_of, stroke, view.positions_of(camera, size, elements))
                 if (numbers := geometry.severed(elements, np.isin(elements, cut), sides)) is not None:
                     pieces[object_id] = numbers
@@ -170,7 +203,7 @@ class ObjectEditor(Service):
                 return
             object_edits.split_objects(session.project, session.file, objects, pieces)
 
-        self._edit(split_crossed)
+        self.edit(split_crossed)
 
     def join(self) -> None:
         self._edit_chosen(object_edits.join_objects)
@@ -184,21 +217,56 @@ class ObjectEditor(Service):
             raise InputError("this class is locked. Unlock it, or choose another")
         self._edit_chosen(partial(object_edits.reclassify_objects, class_id=class_id))
 
+    def edit(self, action: Callable[[Objects | None], object], *, first: bool = False) -> None:
+        """Act on the file's objects in turn, unless it is done."""
+        session = self.session
+
+        def checked(objects: Objects | None) -> None:
+            if session.file.done:
+                session.say(DONE)
+            else:
+                action(objects)
+
+        def solve_if_need_be() -> None:
+            # With live solving off there may be objects but no labels, and the edit must not overwrite them.
+            if session.labelling is None and session.file.made_objects:
+                session.start_solve()
+
+        if not first:
+            session.when_settled(solve_if_need_be)
+        self.measurer.when_current(checked, first=first)
+
+    def under(self, region: ScreenRegion) -> Array:
+        """Return the elements under a region, in order, with the points behind the visible ones."""
+        return np.sort(np.concatenate([_NONE, *self.session.viewport.select(region, through=True)]))
+
+    def free_to_add(self, objects: Objects | None, elements: Array, class_id: int) -> Addition:
+        scene = self.session.scene
+        elements = elements if scene.valid is None else elements[scene.valid[elements]]
+        free = object_edits.free_to_add(self.session.file, objects, elements, class_id)
+        left_out = len(elements) - len(free)
+        where = "a locked class" if objects is None or objects.can_overlap else "other objects or a locked class"
+        return Addition(free, f"Left out, as in {where}: {counted(left_out, scene.element_name)}." if left_out else "")
+
+    def highlight(self, elements: Array) -> None:
+        """Tint some more elements as a draft is tinted, unless there is one."""
+        if len(elements) and not self._drafts:
+            if self.draft_mask is None:
+                self.draft_mask = np.zeros(self.session.scene.size, bool)
+            self.draft_mask[elements] = True
+            self.changed.emit()
+
+    def clear_highlight(self) -> None:
+        if self.draft_mask is not None and not self._drafts:
+            self.draft_mask = None
+            self.changed.emit()
+
     def _has_other_guesses(self, draft: Draft) -> bool:
         return self.session.settings.model.learned and len(draft.clicks) == 1 and draft.within is None
 
     def _accept_any(self) -> None:
         if self._drafts:
             self.accept()
-
-    def _edit(self, action: Callable[[Objects | None], object]) -> None:
-        def checked(objects: Objects | None) -> None:
-            if self.session.file.done:
-                self.session.say(_DONE)
-            else:
-                action(objects)
-
-        self.measurer.when_current(checked)
 
     def _edit_chosen(self, change: Callable[..., object]) -> None:
         def apply(objects: Objects | None) -> None:
@@ -208,17 +276,17 @@ class ObjectEditor(Service):
             else:
                 change(session.project, session.file, objects, self.measurer.chosen)
 
-        self._edit(apply)
+        self.edit(apply)
 
     def _select(self, draft: Draft, objects: Objects | None) -> None:
         session = self.session
-        scene, options, file, view = session.scene, session.settings.graph, session.file.copy(), session.viewport.view
+        scene, options, view = session.scene, session.settings.graph, session.viewport.view
         clicks = draft.for_scene(session.settings.model.learned)
 
         def work(job: Job) -> None:
             session.warmup.wait_for(job.progress, warmup_jobs.objects)
             elements = selected(scene, clicks, options, job.progress)
-            elements = object_edits.free_to_take(file, objects, clicks.inside, elements)
+            elements = object_edits.free_to_take(objects, clicks.inside, elements)
             job.deliver(deliver, view.shown(elements) if view else elements)
 
         def deliver(elements: Array) -> None:
@@ -233,10 +301,7 @@ class ObjectEditor(Service):
         if self.draft_mask is not None:
             self.draft_mask[self.draft.elements] = True
         self.changed.emit()
-
-    def _under(self, region: ScreenRegion) -> Array:
-        """Return the elements under a region, in order, with the points behind the visible ones."""
-        return np.sort(np.concatenate([_NONE, *self.session.viewport.select(region, through=True)]))
+        self.drafted.emit()
 
     def _class_for_new(self) -> int:
         """Return the current class, unless that is background or locked."""

@@ -5,8 +5,9 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QColor, QGuiApplication, QPainter, QPen
 
 from seglab.core.arrays import Array
-from seglab.gui.canvas.editor import Editor
+from seglab.gui.canvas.editor import Editor, Painter
 from seglab.gui.canvas.object_editor import ObjectEditor
+from seglab.gui.canvas.reshaping import Reshaper
 from seglab.render.image_view import FlatCamera
 from seglab.render.regions import Dab, Polygon, corners
 
@@ -64,6 +65,10 @@ class Tool:
         """Undo a click that was the first half of a double-click."""
         self.cancel()
         self.editor.settle()
+        # A dab on an object may still be waiting its turn.
+        self.editor.session.in_turn(self._undo_click)
+
+    def _undo_click(self) -> None:
         history = self.editor.session.project.history
         if history.undoable and history.undoable[-1] is not self._step_before:
             self.editor.session.undo()
@@ -73,17 +78,19 @@ class Tool:
 class Brush(Tool):
     erasing = False
     _last: Array | None = None
+    _painter: Painter
 
     def press(self, position: Array) -> None:
         super().press(position)
-        if self.editor.begin("Erase" if self.erasing else "Paint", erasing=self.erasing):
+        self._painter = self.editor.painter
+        if self._painter.begin("Erase" if self.erasing else "Paint", erasing=self.erasing):
             self._last = position
             self.drag(position)
 
     def drag(self, position: Array) -> None:
         # The system drops mouse moves, so each is joined to the last.
         if self._last is not None:
-            self.editor.paint(Dab(np.array([self._last, position]), self.editor.width / 2), erasing=self.erasing)
+            self._painter.paint(Dab(np.array([self._last, position]), self.editor.width / 2), erasing=self.erasing)
             self._last = position
 
     def release(self, position: Array) -> None:
@@ -95,7 +102,7 @@ class Brush(Tool):
         """End the stroke. Its paint is kept, so there is nothing to drop."""
         if self._last is not None:
             self._last = None
-            self.editor.end()
+            self._painter.end()
         return False
 
     def draw(self, painter: QPainter, cursor: Array | None) -> None:
@@ -136,7 +143,7 @@ class Lasso(Tool):
         return corners(self.points[0], self.points[-1]) if self.is_box else np.array(self.points)
 
     def apply(self, outline: Array) -> None:
-        self.editor.fill(Polygon(outline))
+        self.editor.painter.fill(Polygon(outline))
 
     def draw(self, painter: QPainter, cursor: Array | None) -> None:
         if self.points:
@@ -210,11 +217,27 @@ class Picker(Tool):
             self.editor.choose(label)
 
 
-class _ClickOrDrag(Lasso):
-    def __init__(self, objects: ObjectEditor) -> None:
+class _OnObjects(Lasso):
+    def __init__(self, objects: ObjectEditor, reshaper: Reshaper) -> None:
         super().__init__(objects.editor)
         self.objects = objects
+        self.reshaper = reshaper
 
+
+class BoxObjectTool(_OnObjects):
+    """Makes a new object of exactly what is drawn."""
+
+    is_box = True
+
+    def apply(self, outline: Array) -> None:
+        self.objects.draw(Polygon(outline))
+
+
+class PolygonObjectTool(PolygonTool, BoxObjectTool):
+    is_box = False
+
+
+class _ClickOrDrag(_OnObjects):
     def release(self, position: Array) -> None:
         if self.points and np.ptp([*self.points, position], axis=0).max() < _CLICK:
             self.points = []
@@ -229,7 +252,11 @@ class _ClickOrDrag(Lasso):
 
 
 class ObjectTool(_ClickOrDrag):
-    """A drag is a box, or with Shift a lasso."""
+    """A drag is a box, or with Shift a lasso. It makes a new object, unless one is being edited."""
+
+    @property
+    def _selector(self) -> ObjectEditor | Reshaper:
+        return self.reshaper if self.reshaper.object_id else self.objects
 
     def press(self, position: Array) -> None:
         super().press(position)
@@ -237,10 +264,10 @@ class ObjectTool(_ClickOrDrag):
 
     def click(self, element: int | None) -> None:
         if element is not None:
-            self.objects.click(element)
+            self._selector.click(element)
 
     def apply(self, outline: Array) -> None:
-        self.objects.confine(Polygon(outline))
+        self._selector.confine(Polygon(outline))
 
     def accept(self) -> None:
         self.objects.accept()
@@ -252,7 +279,10 @@ class ObjectTool(_ClickOrDrag):
         return super().cancel() or self.objects.drop()
 
     def take_back_click(self) -> None:
-        self.objects.take_back()
+        if self.reshaper.object_id:
+            self.editor.session.when_settled(self._undo_click)
+        else:
+            self.objects.take_back()
 
     def draw(self, painter: QPainter, cursor: Array | None) -> None:
         super().draw(painter, cursor)
@@ -290,4 +320,7 @@ TOOL_CLASSES: dict[str, type[Tool]] = {
     "brush": Brush, "eraser": Eraser, "lasso": Lasso, "polygon": PolygonTool, "rectangle": Rectangle,
     "region": RegionTool, "picker": Picker,
 }  # fmt: skip
-OBJECT_TOOLS: dict[str, type[_ClickOrDrag]] = {"object": ObjectTool, "pick": PickTool, "split": SplitTool}
+OBJECT_TOOLS: dict[str, type[_OnObjects]] = {
+    "object": ObjectTool, "draw_polygon": PolygonObjectTool, "draw_box": BoxObjectTool, "pick": PickTool,
+    "split": SplitTool,
+}  # fmt: skip

@@ -39,6 +39,8 @@ _ROLE = Qt.ItemDataRole
 _TOP = QModelIndex()
 _FIND_TIP = "Untick for a class that has only the objects that you make."
 _SPLIT_TIP = "For round things, such as cells and crowns."
+_LEAST_TIP = "Found objects smaller than this are left out. At 0 only specks are, and at 1 none."
+_BUTTONS = "cut_object", "join_objects", "delete_objects", "reclassify_objects"
 
 
 class _Rows(QAbstractTableModel):
@@ -115,9 +117,10 @@ class ObjectPanel(QWidget):
         self.tally = plain_label()
         self.counted = check_box("Find", lambda on: self._set(is_counted=on), _FIND_TIP)
         self.split = check_box("Split touching", lambda on: self._set(split=on), _SPLIT_TIP)
-        self.least = spin_box(0, 10**9, lambda size: self._set(min_size=size))
+        self.least = spin_box(0, 10**9, lambda size: self._set(min_size=size or None), _LEAST_TIP)
         self.least.setPrefix("Least size ")
-        buttons = [action_button(actions[name]) for name in ("join_objects", "delete_objects", "reclassify_objects")]
+        self.least.setSpecialValueText("No specks")
+        buttons = [action_button(actions[name]) for name in _BUTTONS]
         top = row(self.tally, self.counted, self.split, self.least, STRETCH, *buttons)
         self.setLayout(column(top, self.table, margins=(6, 0, 6, 4)))
         self.table.selectionModel().selectionChanged.connect(self._picked)
@@ -137,22 +140,23 @@ class ObjectPanel(QWidget):
         able = [entry.id for entry in self._session.project.classes if not entry.is_background]
         return self._editor.class_id if self._editor.class_id in able else next(iter(able), None)
 
-    def _set(self, **changes: bool | int) -> None:
+    def _set(self, **changes: bool | int | None) -> None:
         if (class_id := self._class_id) is not None:
             set_rule(self._session.edit(), class_id, **changes)
 
     def _show_rule(self) -> None:
-        project, objects = self._session.project, self._measurer.objects
+        project, file, objects = self._session.project, self._session.file, self._measurer.objects
         entry = project.class_of(self._class_id or 0)
         rule = project.rule_of(entry.id) if entry else Rule()
         count = objects.counts().get(entry.id, 0) if objects and entry else 0
         self.tally.setText(f"{entry.name[:24]}: {counted(count, 'object')} " if entry else "")
         self.counted.setChecked(rule.is_counted)
         self.split.setChecked(rule.split)
-        if self.least.value() != rule.min_size:
-            set_quietly(self.least, rule.min_size)
+        least = 0 if rule.min_size is None else max(rule.min_size, 1)
+        if self.least.value() != least:
+            set_quietly(self.least, least)
         for widget in (self.counted, self.split, self.least):
-            widget.setEnabled(entry is not None and self._session.file.settled_objects is None)
+            widget.setEnabled(entry is not None and not (file.done and file.settled_objects))
         self.rows.class_names = {one.id: one.name for one in project.classes}
         self.table.viewport().update()
 
