@@ -29,7 +29,7 @@ def densities(descriptors: Array, *sets: Array) -> Array:
     """Return a row of log densities for each set of examples, which is given by a weight for each node."""
     examples = []
     for weights in sets:
-        totals, count = np.cumsum(weights), min(3 * np.count_nonzero(weights), _EXAMPLES)
+        totals, count = np.cumsum(weights), min(3 * int(np.count_nonzero(weights)), _EXAMPLES)
         examples.append(descriptors[np.searchsorted(totals, (np.arange(count) + 0.5) / max(count, 1) * totals[-1])])
     return np.asarray(np.maximum(log_densities(descriptors, examples, _BANDWIDTH).T, _LEAST_DENSITY))
 

@@ -26,7 +26,7 @@ def find_objects(
     result: Result | ArrayLike,
     classes: Iterable[int | LabelClass] | None = None,
     split: bool | Mapping[int, bool] = False,
-    min_size: int | Mapping[int, int] | None = None,
+    min_size: int | Mapping[int, int] | None = 0,
 ) -> Objects:
     """Divide the classes of an image or a cloud into objects.
 
@@ -41,8 +41,8 @@ def find_objects(
         Whether to separate objects that touch, for all classes or for each. It suits round things such as
         cells, coins and the crowns of trees, and harms those with limbs.
     min_size : int or mapping of int to int, optional
-        Objects of fewer elements are left out. By default only specks are: parts of at most 30 pixels or
-        3 points, with less than 3% of the size of their class's typical object. 0 keeps them all.
+        Objects of fewer elements are left out. With None only specks are, as in the window: parts of at most
+        30 pixels or 3 points, with less than 3% of the size of their class's typical object.
 
     Returns
     -------
@@ -70,7 +70,7 @@ def find_objects(
         one if isinstance(one, LabelClass) else LabelClass(one) for one in (present if classes is None else classes)
     ]
     rules = {
-        entry.id: Rule(bool(_for_class(split, entry.id, False)), _for_class(min_size, entry.id, None))
+        entry.id: Rule(bool(_for_class(split, entry.id, False)), _for_class(min_size, entry.id, 0))
         for entry in given
         if not entry.is_background
     }
