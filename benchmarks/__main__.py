@@ -13,6 +13,7 @@ SECTIONS = (
     "series",
     "scans",
     "objects",
+    "fixes",
     "learned",
     "solvers",
     "guidance",

@@ -10,13 +10,12 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from scipy import special
 
 from benchmarks import data
 from benchmarks.fit_clicks import Examples, write_profile
 from benchmarks.fixing import cloud_jobs, image_jobs
 from seglab import cloud, raster
-from seglab.base.clicks import joined_to, log_odds
+from seglab.base.clicks import joined_to
 from seglab.corrections import patches
 
 # About how many of an error's nodes are kept as examples.
@@ -26,16 +25,17 @@ _KIND_WEIGHTS = {"grabcut-sparse": 2.0, "medscribble": 0.5}
 _UNSOLVED = {"image": 0.4, "cloud": 1.0}
 
 
-def watch(job, reach, examples, random, profile):
+def watch(job, reach, examples, random):
     """Add the examples that some simulated corrections of one job give."""
     truth, errors = job.truth.ravel(), job.wrong(job.first).sum()
 
-    def odds_of(evidence, asked, is_open, compute=patches.odds_of):
+    def cues_with_guess(evidence, asked, is_open, compute=patches.cues_with_guess):
+        cues = compute(evidence, asked, is_open)
         if asked == reach:
-            add_examples(evidence, evidence.nodes, is_open)
-        return compute(evidence, asked, is_open)
+            add_examples(evidence, evidence.nodes, cues, is_open)
+        return cues
 
-    def add_examples(evidence, nodes, is_open):
+    def add_examples(evidence, nodes, cues, is_open):
         site_truth = truth[nodes.surroundings.elements]
         scored = np.bincount(nodes.node_of, site_truth > 0)
         shares = np.bincount(nodes.node_of, site_truth == nodes.correction.class_id) / np.maximum(scored, 1)
@@ -46,9 +46,7 @@ def watch(job, reach, examples, random, profile):
             own = joined_to(nodes.rag, is_error | nodes.is_dab, np.flatnonzero(nodes.is_dab))
             is_usable &= own | ~is_error
             is_error = own
-        guess = special.expit(log_odds(evidence.cues, profile[f"fix-{reach}"])) * is_open
-        cues, count = evidence.cues | evidence.cues_after(guess), max(is_error.sum(), 1)
-        ranks = 1 + np.argsort(np.argsort(-guess))
+        ranks, count = 1 + np.argsort(np.argsort(-cues["guess"])), max(is_error.sum(), 1)
         chances = np.where(is_error, 1, np.clip((40 + count) / ranks, 0.03, 1)) * min(1, _KEPT / count)
         # A large error counts for more than a small one, but not in proportion, or small fixes would often backfire.
         area = scored @ (is_error | nodes.is_dab) + 1
@@ -61,7 +59,7 @@ def watch(job, reach, examples, random, profile):
 
     # Imported labels come with neither strokes nor a solve.
     first = getattr(job.first, "labels", None) if random.random() < 0.2 else None
-    with patch.object(patches, "odds_of", odds_of):
+    with patch.object(patches, "cues_with_guess", cues_with_guess):
         job.corrected(reach, random, first, dabs=job.dabs // 2 + 1)
 
 
@@ -91,7 +89,7 @@ def main():
         if draw < 2:
             examples = Examples(_KIND_WEIGHTS)
         for number, job in enumerate(jobs):
-            watch(job, options.reach, examples, np.random.default_rng([draw, number]), package.PROFILE)
+            watch(job, options.reach, examples, np.random.default_rng([draw, number]))
         package.PROFILE.update({model: examples.fitted(model) for model in examples.models})
     write_profile(package, examples.models)
     suite = [job for job in jobs if job.in_suite]

@@ -6,18 +6,16 @@ from sklearn.metrics import roc_auc_score
 import seglab
 from benchmarks import data
 from benchmarks.measuring import dab
+from seglab.corrections.doubts import doubtful_places
 from seglab.graphs.weights import GraphOptions
 from seglab.pipeline.kinds import kind_of
-from seglab.pipeline.scoring import uncertain_places
 
 
-def _after_dabs(scene, case, choose):
-    seeds = case.draws[0]
-    result = seglab.segment(scene, seeds)
-    for _ in range(10):
-        element = next((element for element in choose(result) if case.truth.flat[element]), 0)
-        seeds = np.where(dab(scene, case.truth, element), case.truth, seeds)
-        result = seglab.segment(scene, seeds)
+def _after_visits(scene, case, result, places):
+    """The score after looking at ten places, and fixing those that are wrong."""
+    for element in places[:10]:
+        if case.truth.flat[element] not in (0, result.labels.flat[element]):
+            result = seglab.correct(scene, result, case.truth * dab(scene, case.truth, element, 5))
     return case.score(result.labels)
 
 
@@ -25,14 +23,11 @@ def _measure(case, random):
     scene = case.load()
     first, scored = seglab.segment(scene, case.draws[0]), case.truth > 0
     wrong, confidence = (first.labels != case.truth)[scored], first.confidence[scored]
+    partition = kind_of(scene).partition(scene, GraphOptions())
     return (
         case.score(first.labels),
-        _after_dabs(scene, case, lambda result: random.integers(scene.size, size=10)),
-        _after_dabs(
-            scene,
-            case,
-            lambda result: uncertain_places(kind_of(scene).partition(scene, GraphOptions()), result.confidence),
-        ),
+        _after_visits(scene, case, first, random.integers(scene.size, size=10)),
+        _after_visits(scene, case, first, doubtful_places(partition, first.labels, first.confidence, np.empty(0, int))),
         roc_auc_score(wrong, -confidence),
         wrong[confidence <= np.quantile(confidence, 0.1)].sum() / wrong.sum(),
     )
@@ -51,8 +46,8 @@ def correcting_the_preset():
 
 
 def simulated_user():
-    """Ten true dabs, at random or at each next doubt; and how well low confidence finds the first errors."""
-    yield "Suite", "First strokes", "Random dabs", "Next doubt", "Area under ROC", "Errors in the least sure tenth"
+    """Ten looks and fixes, at random or at each next doubt; and how well low confidence finds the first errors."""
+    yield "Suite", "First strokes", "Random places", "Next doubt", "Area under ROC", "Errors in the least sure tenth"
     for suite in ("grabcut-sparse", "medscribble", "clouds"):
         random = np.random.default_rng(0)
         yield suite, *np.mean([_measure(case, random) for case in data.cases(suite)], axis=0).round(3)

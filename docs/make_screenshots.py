@@ -107,8 +107,10 @@ def photos(user: User) -> None:
 
     flag, stand, helmet = (30, 20, 45, 215, 10, 300), (390, 260, 490, 290), (340, 420, 430, 370, 470, 470)
     paint(user, "1", flag, (4, 420, 8, 490), stand, helmet)
-    paint(user, "2", (290, 345, 320, 350))
-    paint(user, "3", (447, 60, 447, 200))
+    photograph(user, "TMP")
+    user.press("Shift+F")
+    paint(user, "2", (305, 348))
+    paint(user, "3", (447, 130))
     user.press("M")
     for key in "23":
         user.press(key)
@@ -118,6 +120,7 @@ def photos(user: User) -> None:
     user.press("D", "PgDown")
 
     click(user, window.solver_panel, "Learn from the other files")
+    user.press("B")
     around = (20, 130, 60, 40, 330, 40, 480, 130, 470, 470, 200, 480, 190, 330, 350, 220)
     paint(user, "1", around, (275, 150, 310, 150, 300, 180, 290, 230), (260, 185, 285, 160))
     paint(user, "2", (200, 90, 210, 150, 110, 180, 40, 260, 60, 480), (130, 250, 200, 240, 245, 215))
@@ -167,7 +170,7 @@ def scan(user: User) -> None:
     assert user.labels[trunk] == 3, "the trunk is not wrong, as the tutorial says that it is"
     user.scroll(user.place_of(trunk), 7)
     photograph(user, "scan-mistake")
-    user.press("2", "W")
+    user.press("2", "Shift+F", "[", "[", "[")
     user.drag(user.place_of(trunk))
     photograph(user, "scan-corrected")
 
@@ -206,6 +209,9 @@ def samples(user: User) -> None:
     photograph(user, "doubt")
     user.press("U")
     save_jpeg(show("Coins, counted"), "objects")
+    user.press("M", "3", "Shift+F")
+    user.drag(user.at(45, 54))
+    photograph(user, "like-places")
 
 
 def comparisons(user: User) -> None:

@@ -73,6 +73,16 @@ class RunLengths:
             flat[start:stop] = np.repeat(self.values[first : last + 1], lengths)
         return flat
 
+    def at(self, elements: Array) -> Array:
+        return np.asarray(self.values[np.searchsorted(self.ends, elements.astype(np.uint32), "right")])
+
+    def nonzero(self) -> tuple[Array, Array]:
+        """Return the elements whose value is not 0, in order, and their values."""
+        is_set = self.values > 0
+        lengths = self.lengths[is_set].astype(np.int64)
+        elements = np.repeat(self.ends[is_set] - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
+        return elements, np.repeat(self.values[is_set], lengths)
+
     def over(self, other: RunLengths | None) -> RunLengths:
         """Return these values, with `other` showing through where they are 0."""
         if other is None:

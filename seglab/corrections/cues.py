@@ -22,6 +22,13 @@ _LEAK = 0.003
 _COLLAR = 3
 # A patch begins to count as a thing of its own, and fully does, when these shares of its outline are sharp.
 _SHARP_OUTLINE = 0.85, 0.93
+# The contrasts beyond which all edges are equally strong, and below which all are equally faint.
+_STRONG_EDGE = 10.0
+_FAINTEST_EDGE = 0.1
+# A region begins to count as a plain thing, and fully does, when it must cross so many times any contrast within it
+_PLAIN_RATIOS = 5.0, 10.0
+# to grow by this factor.
+_STABLE_GROWTH = 1.4
 # Paths are followed up to this length.
 _FARTHEST = 200
 
@@ -101,6 +108,27 @@ class Evidence:
             "heat": np.log(np.maximum(heat / nodes.at_dab(heat), 0) + 0.003),
             "walk to class": walk[:, 1],
             "walk to safety": walk[:, 2],
+            **self._of_enclosure(),
+        }
+
+    def _of_enclosure(self) -> Cues:
+        """Return cues for the most stable region round the dab, as in MSER.
+
+        That is the one which needs the greatest rise in the contrast that it may cross, to grow by a share.
+        """
+        nodes = self.nodes
+        barriers = distances_from(nodes.rag.reweighted(nodes.contrasts), self._dab, _STRONG_EDGE, bottleneck=True)
+        order = np.argsort(barriers, kind="stable")
+        sizes, levels = np.cumsum(nodes.sizes[order]), np.append(barriers[order], _STRONG_EDGE) + _FAINTEST_EDGE
+        # It must be a whole thing, of which no part is known to have another class.
+        is_whole = (np.cumsum((nodes.is_rim | nodes.is_kept)[order]) == 0) & (sizes < sizes[-1] / 2)
+        is_whole[: len(self._dab)] = False
+        ratios = np.where(is_whole, levels[np.searchsorted(sizes, _STABLE_GROWTH * sizes)] / levels[:-1], 1)
+        best = ratios.argmax()
+        is_within = barriers + _FAINTEST_EDGE <= levels[best] * np.sqrt(ratios[best])
+        return {
+            "enclosure": as_float32(is_within * np.log(ratios[best])),
+            "in a plain thing": as_float32(is_within * np.interp(ratios[best], _PLAIN_RATIOS, [0, 1])),
         }
 
     def _of_parts(self) -> Cues:

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from seglab.base.clicks import joined_to, log_odds
-from seglab.base.surroundings import Surroundings, Surveyor
+from seglab.base.clicks import Cues, joined_to, log_odds
+from seglab.base.surroundings import Surveyor
 from seglab.core.arrays import Array, as_float32, as_int32
 from seglab.core.errors import InputError
 from seglab.corrections.correction import Correction
 from seglab.corrections.cues import EVIDENCE, Evidence
-from seglab.corrections.nodes import Nodes
+from seglab.corrections.nodes import Nodes, State
+from seglab.graphs.components import components
 from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.result import Record, Recorder
 from seglab.scenes.scene import Scene
@@ -21,6 +22,9 @@ from seglab.solvers.problem import Problem
 # The surroundings grow by this factor for as long as the patch takes more than this share of their rim.
 _GROWTH = 6
 _CROWDED = 0.02
+# Slivers and specks are not like places. Beyond its fringe, one has this share of the patch, or so many superpixels.
+_LEAST_PLACE = 0.1
+_AMPLE_PLACE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +63,11 @@ def errors_like(correction: Correction, patch: Array) -> Patch:
     surroundings = surveyor_of(scene).wide(scene, correction.settings.graph, int(patch[len(patch) // 2]))
     nodes = Nodes(correction, surroundings, patch[surroundings.locate(patch) >= 0])
     chosen, record = _cut(nodes, "alike", np.isin(nodes.labels, labels[patch]))
-    elements = _elements_of(nodes, chosen, None)
+    links = nodes.rag.without(~chosen | nodes.is_dab)
+    places, _ = components(nodes.count, links.heads, links.tails)
+    cores = np.bincount(places, nodes.sizes * chosen * (nodes.states == State.FREE))
+    least = min(_LEAST_PLACE * nodes.sizes[nodes.is_dab].sum(), _AMPLE_PLACE)
+    elements = _elements_of(nodes, chosen & (cores[places] >= least), None)
     return dataclasses.replace(record, elements=np.setdiff1d(elements, patch, assume_unique=True))
 
 
@@ -67,31 +75,39 @@ def _patch_round(correction: Correction, wrong: Array) -> Patch:
     """Return the patch round the middle one of some wrong elements."""
     scene, factor, centre = correction.scene, 1, int(wrong[len(wrong) // 2])
     while True:
-        surroundings: Surroundings = surveyor_of(scene).near(
-            scene, correction.settings.graph, correction.labels, centre, factor
-        )
+        surroundings = surveyor_of(scene).near(scene, correction.settings.graph, correction.labels, centre, factor)
         dab = wrong[surroundings.locate(wrong) >= 0]
         nodes = Nodes(correction, surroundings, dab)
+        factor *= _GROWTH
+        if _shows_no_edge(nodes):
+            continue
         dab_nodes = np.flatnonzero(nodes.is_dab)
         chosen, record = _cut(nodes, "here", joined_to(nodes.rag, ~(nodes.is_right | nodes.is_kept), dab_nodes))
         chosen = joined_to(nodes.rag, chosen, dab_nodes)
         if np.count_nonzero(chosen & nodes.is_rim) <= _CROWDED * np.count_nonzero(nodes.is_rim):
             return dataclasses.replace(record, elements=_elements_of(nodes, chosen, dab))
-        factor *= _GROWTH
 
 
-def odds_of(evidence: Evidence, reach: str, is_open: Array) -> Array:
-    """Return each node's log-odds of having the dab's class, by the two logistic models of a reach."""
+def _shows_no_edge(nodes: Nodes) -> bool:
+    """True if all the nodes have one label, and the dab looks like their rim. The error must then go on beyond it."""
+    if not nodes.is_rim.any() or nodes.is_kept.any() or (nodes.labels != nodes.labels[0]).any():
+        return False
+    rim = nodes.descriptors[nodes.is_rim]
+    return bool(np.square(nodes.at_dab(nodes.descriptors) - rim.mean(axis=0)).sum() <= rim.var(axis=0).sum())
+
+
+def cues_with_guess(evidence: Evidence, reach: str, is_open: Array) -> Cues:
+    """Return the cues of a reach, and those that come from its first logistic model."""
     profile = kind_of(evidence.nodes.correction.scene).profile
-    guess = scipy.special.expit(log_odds(evidence.cues, profile[f"fix-{reach}"]))
-    odds = log_odds(evidence.cues | evidence.cues_after(guess * is_open), profile[f"fix-{reach}-again"])
-    return np.asarray(odds + log_odds(evidence.cues, profile[f"fix-{reach}-added"]))
+    odds = log_odds(evidence.cues, profile[f"fix-{reach}"]) + log_odds(evidence.cues, profile[f"fix-{reach}-added"])
+    return evidence.cues | evidence.cues_after(scipy.special.expit(odds) * is_open)
 
 
 def _cut(nodes: Nodes, reach: str, is_open: Array) -> tuple[Array, Patch]:
     """Return a mask of the dab's nodes and of those open ones that join it, and an empty patch with the records."""
     scene, settings = nodes.correction.scene, nodes.correction.settings.as_published(False)
-    odds = odds_of(EVIDENCE[reach](nodes), reach, is_open)
+    cues, profile = cues_with_guess(EVIDENCE[reach](nodes), reach, is_open), kind_of(scene).profile
+    odds = log_odds(cues, profile[f"fix-{reach}-again"]) + log_odds(cues, profile[f"fix-{reach}-added"])
     gains = odds * np.sqrt(nodes.sizes)
     problem = Problem(
         graph=nodes.cut_graph,

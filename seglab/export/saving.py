@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from seglab.core.arrays import Array, real_array
@@ -163,9 +162,8 @@ def _project(scene: Scene, result: Result | ArrayLike, named: _Named, objects: O
     file.adopt(Data(scene, content_hash(scene.path)))
     runs = RunLengths.of(named.labels)
     if origin is not None:
-        seeds = np.zeros(scene.size, np.uint16)
-        seeds[origin.seeds.elements] = origin.seeds.ids
-        file.layers["seeds"].replace(RunLengths.of(seeds).renumbered(moved))
+        for name, painted in origin.marks().items():
+            file.layers[name].replace(RunLengths.of(painted.layer(scene.size)).renumbered(moved))
     # Labels that the seeds and settings alone would not give again are kept as a labelling to correct.
     if origin is None or origin.borrowed:
         file.layers["start"].replace(runs)

@@ -33,7 +33,8 @@ def _switch(name: str, title: str, key: str, help: str, needs: str = "file") -> 
 
 TOOLS = (
     _switch("brush", "Brush", "B", "Paint a stroke of the current class."),
-    _switch("eraser", "Eraser", "E", "Remove strokes and touch-ups."),
+    _switch("fix", "Fix", "Shift+F", "Dab an error with the right class, to mend that patch alone.", "objects"),
+    _switch("eraser", "Eraser", "E", "Remove strokes, fixes and touch-ups."),
     _switch("lasso", "Lasso", "S", "Drag around an area to paint it."),
     _switch("polygon", "Polygon", "P", "Click the corners, then double-click or press Enter."),
     _switch("rectangle", "Rectangle", "R", "Drag a rectangle to paint it."),
@@ -150,7 +151,7 @@ MENUS: dict[str, tuple[Command | None, ...]] = {
             needs="",
         ),
         None,
-        Command("next_doubt", "Next Doubt", "N", "Go to where a stroke would help most.", "doubt"),
+        Command("next_doubt", "Next Doubt", "N", "Go to the next place that may be wrong, largest first.", "doubt"),
         Command("compare", "Compare…", "Ctrl+K", "See several solvers side by side.", "compare"),
     ),
     "View": (
@@ -182,7 +183,7 @@ GESTURES = (
     ("Space + drag, middle drag", "Pan"),
     ("Right drag", "Orbit a cloud; pan an image"),
     ("Double-click", "Set a cloud's pivot"),
-    ("Enter, Backspace", "Close a polygon or accept an object; drop its last corner or click"),
+    ("Enter, Backspace", "Close a polygon, or accept an object or like places; drop the last corner or click"),
 )
 
 

@@ -2,16 +2,19 @@
 
 from collections.abc import Callable
 
+import numpy as np
 from PySide6.QtCore import Signal
 
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.core.labels import class_shares
+from seglab.corrections.doubts import doubtful_places
+from seglab.gui.running import warmup_jobs
 from seglab.gui.running.workers import Job
 from seglab.gui.session import Service, Session
-from seglab.gui.widgets.messages import sentence
+from seglab.gui.widgets.messages import counted, sentence
 from seglab.pipeline.kinds import kind_of
-from seglab.pipeline.scoring import Scores, scorable, score, uncertain_places
+from seglab.pipeline.scoring import Scores, scorable, score
 from seglab.project.solving import Labelling, confidence_of
 
 
@@ -26,7 +29,10 @@ class Guidance(Service):
         self.scores: Scores | None = None
         self.confidence: Array | None = None
         self._wants_confidence = False
-        self._uncertain_places: list[int] = []
+        # The places that Next Doubt has yet to show, each with the label that it had; or None until they are sought.
+        self._doubts: list[tuple[int, int]] | None = None
+        # Those that it has shown in this file.
+        self._checked: list[int] = []
         # What the figures are of.
         self._measured: tuple[object, ...] | None = None
         session.opened.connect(self._forget)
@@ -37,19 +43,24 @@ class Guidance(Service):
         self._measure()
 
     def next_doubt(self) -> None:
-        """Go to the most uncertain place. Each call moves on to the next, until the labels change."""
+        """Go to the largest doubtful place that has not been shown yet."""
         session = self.session
         if session.labelling is None:
             session.say("There are no labels to be uncertain about yet. Paint two classes, or press Run.")
             return
-        if self._uncertain_places:
-            self._visit(self._uncertain_places)
+        if self._doubts is not None:
+            self._visit(self._doubts)
             return
-        scene, options, confidence = session.scene, session.settings.graph, self._confidence(session.labelling)
+        scene, options, labels = session.scene, session.settings.graph, session.labelling.labels
+        # A solve is sure of any labels that it was given.
+        is_imported = "start" in session.inputs.marks or session.inputs.label_file
+        confidence, checked = None if is_imported else self._confidence(session.labelling), np.array(self._checked, int)
 
         def work(job: Job) -> None:
-            confidences = confidence(job)
-            job.deliver(self._visit, uncertain_places(kind_of(scene).partition(scene, options), confidences))
+            session.warmup.wait_for(job.progress, warmup_jobs.fixes, warmup_jobs.objects)
+            partition = kind_of(scene).partition(scene, options, job.progress)
+            places = doubtful_places(partition, labels, confidence(job) if confidence else None, checked)
+            job.deliver(self._visit, list(zip(places, labels[places].tolist())))
 
         self.worker.submit(work, queue=True)
 
@@ -64,16 +75,27 @@ class Guidance(Service):
 
         return work
 
-    def _visit(self, elements: list[int]) -> None:
-        self._uncertain_places = elements[1:] + elements[:1]
-        if elements:
-            self.place_found.emit(elements[0])
-        else:
-            self.session.say("No place is uncertain.")
+    def _visit(self, doubts: list[tuple[int, int]]) -> None:
+        session, labels = self.session, self.session.labels
+        # A fix may have mended several.
+        self._doubts = [
+            (element, label) for element, label in doubts if labels is not None and labels[element] == label
+        ]
+        if self._doubts:
+            element, label = self._doubts.pop(0)
+            self._checked.append(element)
+            self.place_found.emit(element)
+            entry = session.project.class_of(label)
+            left = counted(len(self._doubts), "smaller doubt")
+            session.say(f"Is this {entry.name if entry else 'right'}? If not, dab it. N goes on; {left} left.")
+            return
+        session.say("You have seen every doubtful place. N starts again." if self._checked else "No place is in doubt.")
+        self._doubts, self._checked = None, []
 
     def _forget(self) -> None:
         self.worker.cancel()
-        self._measured = None
+        self._measured = self._doubts = None
+        self._checked = []
         self._update({}, None)
 
     def _measure(self) -> None:
@@ -83,7 +105,8 @@ class Guidance(Service):
         if subject == self._measured:
             return
         self._measured = subject
-        self._uncertain_places = []
+        if labelling is None or labelling.renewed:
+            self._doubts = None
         confidence = self._confidence(labelling) if labelling and self._wants_confidence else None
 
         valid = session.scene.valid

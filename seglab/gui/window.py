@@ -28,9 +28,10 @@ from seglab.gui.bars import add_menus, add_toolbars, show_shortcuts
 from seglab.gui.canvas.appearance import Appearance
 from seglab.gui.canvas.canvas import Canvas
 from seglab.gui.canvas.editor import LARGEST_BRUSH, SMALLEST_BRUSH, Editor
+from seglab.gui.canvas.fixing import Fixer
 from seglab.gui.canvas.object_editor import ObjectEditor
 from seglab.gui.canvas.reshaping import Reshaper
-from seglab.gui.canvas.tools import OBJECT_TOOLS, TOOL_CLASSES
+from seglab.gui.canvas.tools import OBJECT_TOOLS, TOOL_CLASSES, FixTool
 from seglab.gui.commands import TOOLS, commands, make_actions
 from seglab.gui.comparing.dialog import CompareDialog
 from seglab.gui.dialogs.help import ManualDialog, show_about, show_log
@@ -64,7 +65,7 @@ _FEATURE = QDockWidget.DockWidgetFeature
 # Commands that may be given in mid-stroke.
 _DURING_STROKE = ("smaller", "larger", "overlay", "outline", "uncertainty", "errors")
 # Tools that paint, but not on the object that is being edited. To choose one ends the editing.
-_NOT_FOR_EDITING = ("region", "draw_polygon", "draw_box")
+_NOT_FOR_EDITING = ("fix", "region", "draw_polygon", "draw_box")
 
 
 class MainWindow(QMainWindow):
@@ -82,7 +83,8 @@ class MainWindow(QMainWindow):
         self.measurer = Measurer(session)
         self.object_editor = ObjectEditor(self.editor, self.measurer)
         self.reshaper = Reshaper(self.object_editor)
-        self.appearance = Appearance(session, self.guidance, self.object_editor)
+        self.fixer = Fixer(self.editor)
+        self.appearance = Appearance(session, self.guidance, self.object_editor, self.fixer)
         self.saver = Saver(session)
         self.navigator = Navigator(session, self.measurer)
         self.opener = Opener(session, self.saver, self.navigator)
@@ -159,7 +161,7 @@ class MainWindow(QMainWindow):
         self._centre.addWidget(self.welcome)
         self._centre.addWidget(self._workspace)
         self.setCentralWidget(self._centre)
-        editors = self.editor, self.object_editor, self.reshaper
+        editors = self.editor, self.object_editor, self.reshaper, self.fixer
         watched = self.importer, self.exporter, self.updater, self.appearance, *editors
         workers = [self.session.loader.worker, self.session.solver, *(service.worker for service in watched)]
         self.status = StatusBar(self.session, self.guidance, workers, self.commands["cancel"])
@@ -331,7 +333,7 @@ class MainWindow(QMainWindow):
         self.canvas.marked = None
         self.canvas.use(self.canvas.tool)
         self.object_view.follow_file()
-        if any(self.commands[name].isChecked() for name in OBJECT_TOOLS) and not session.kind.has_objects:
+        if any(self.commands[name].isChecked() for name in ("fix", *OBJECT_TOOLS)) and not session.kind.has_objects:
             self.commands["brush"].setChecked(True)
             self._use_tool("brush")
         self.canvas.setFocus()
@@ -385,11 +387,14 @@ class MainWindow(QMainWindow):
     def _use_tool(self, name: str) -> None:
         if name in _NOT_FOR_EDITING:
             self.measurer.choose(())
-        if name not in OBJECT_TOOLS:
+        if name == "fix":
+            self.canvas.use(FixTool(self.editor, self.fixer))
+            self.fixer.get_ready()
+        elif name in OBJECT_TOOLS:
+            self.canvas.use(OBJECT_TOOLS[name](self.object_editor, self.reshaper))
+            self.object_view.show(True)
+        else:
             self.canvas.use(TOOL_CLASSES[name](self.editor) if name in TOOL_CLASSES else None)
-            return
-        self.canvas.use(OBJECT_TOOLS[name](self.object_editor, self.reshaper))
-        self.object_view.show(True)
         if name == "object":
             self.object_editor.get_ready()
 
@@ -420,7 +425,7 @@ class MainWindow(QMainWindow):
         self.banner.present("")
         session.cancel()
         short_jobs = session.loader.worker, self.importer.worker, self.appearance.worker, self.editor.worker
-        for worker in (*short_jobs, self.reshaper.worker, *long_jobs):
+        for worker in (*short_jobs, self.reshaper.worker, self.fixer.worker, *long_jobs):
             worker.cancel()
 
     def _show_place(self, element: int) -> None:

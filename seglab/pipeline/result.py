@@ -130,6 +130,13 @@ class Origin:
     node_labels: Array
     fixes: Fixes | None = None
 
+    def marks(self) -> dict[str, Painted]:
+        """Return the seeds and fixes, by the name of the layer that a project keeps them in."""
+        if self.fixes is None:
+            return {"seeds": self.seeds}
+        dabs, patches = self.fixes.dabs, self.fixes.patches.without(self.fixes.dabs.elements)
+        return {"seeds": self.seeds, "touch_ups": dabs.over(patches), "dabs": dabs, "patches": patches}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:

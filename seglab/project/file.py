@@ -18,9 +18,11 @@ from seglab.project.layer import Layer
 from seglab.project.source import Data, Outline, Source
 from seglab.scenes.display import Display
 
-# The layers that decide the labels, and then one that does not.
+# The layers that decide the labels.
 MARK_LAYERS = ("seeds", "touch_ups", "frozen", "start")
-LAYERS = (*MARK_LAYERS, "truth")
+# Which of the touch-ups came from fixes: the dabs that the user made, and the patches that were found round them.
+FIX_LAYERS = ("dabs", "patches")
+LAYERS = (*MARK_LAYERS, "truth", *FIX_LAYERS)
 
 
 @dataclass(eq=False)
@@ -91,6 +93,11 @@ class ProjectFile:
         """Return the file's strokes, over its touch-ups."""
         seeds = self.runs("seeds")
         return seeds.over(self.runs("touch_ups")) if seeds else self.runs("touch_ups")
+
+    def teaching_runs(self) -> RunLengths | None:
+        """Return what the user has shown each class to look like: the dabs of fixes, over the strokes."""
+        dabs = self.runs("dabs")
+        return dabs.over(self.runs("seeds")) if dabs else self.runs("seeds")
 
     def class_ids(self) -> set[int]:
         """Return the ids in the file's layers, size bounds and labels."""

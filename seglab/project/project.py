@@ -18,7 +18,7 @@ from seglab.io.files import located
 from seglab.objects.objects import FOUND
 from seglab.pipeline.kinds import kind_of
 from seglab.pipeline.settings import MAX_CLASSES, checked_sizes
-from seglab.project.file import ProjectContents, ProjectFile
+from seglab.project.file import FIX_LAYERS, ProjectContents, ProjectFile
 from seglab.project.history import History
 from seglab.project.inputs import Inputs, ProjectInputs, Renewal
 from seglab.project.labels import Erased, Fingerprint, StoredLabels
@@ -147,6 +147,8 @@ class Project(ProjectContents):
             else:
                 self.history.record(seeds.paint(elements, class_id))
                 self.history.record(touch_ups.paint(elements, 0))
+            for name in FIX_LAYERS:
+                self.history.record(file.layers[name].paint(elements, 0))
 
     def import_layer(self, file: ProjectFile, layer: str, runs: RunLengths, source: PointLabels | None = None) -> None:
         """Add strokes to a file's own, or replace any other layer. `source` has any instance ids."""
@@ -169,7 +171,7 @@ class Project(ProjectContents):
             file.check_editable()
         with self.step(title, file):
             was_painted = file.is_painted
-            for layer in layers:
+            for layer in (*layers, *(FIX_LAYERS if "touch_ups" in layers else ())):
                 self.replace_layer(file, layer, None)
             if "seeds" in layers:
                 self.assign("", file, approved=False)

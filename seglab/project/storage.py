@@ -28,7 +28,7 @@ from seglab.project.layer import Layer
 from seglab.project.project import Project
 
 SUFFIX = ".seglab"
-VERSION = 2
+VERSION = 3
 _MANIFEST, _EXTRAS = "project.json", "object_extras.json"
 _OBJECT_LAYERS = ("made_objects", "settled_objects")
 _LARGEST_MANIFEST = 200_000_000

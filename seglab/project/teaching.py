@@ -20,7 +20,7 @@ from seglab.project.source import Source
 
 @dataclass(frozen=True, eq=False)
 class TrainingFile:
-    """A snapshot of a file's strokes, or of all the labels of an image that is done."""
+    """A snapshot of a file's strokes and dabs, or of all the labels of an image that is done."""
 
     source: Source
     seeds: RunLengths
@@ -69,7 +69,7 @@ class TrainingSet:
             corrects = file.follows or settings.for_kind(file.kind).preset or file.runs("start")
             own_settings = feature_settings.for_kind(file.kind)
             training = None
-            if strokes := file.runs("seeds"):
+            if strokes := file.teaching_runs():
                 training = TrainingFile(file.source, strokes, not corrects, own_settings)
                 self._stroke_keys[file.kind].add(training)
             if file.done and KINDS[file.kind].has_classifier and file.labels and file.labels.runs.ids:

@@ -16,7 +16,8 @@ _ALARM, _UNCERTAIN = 0xFF2050, 0xFFF000
 # The top byte of a palette's entry: whether the class tints what it labels, or shows only in its strokes.
 _TINTED, _UNTINTED = 0xFF000000, 0x01000000
 _NONE, _NO_IDS = np.empty(0, np.uint16), np.empty(0, np.uint32)
-_DRAFT = 0x00E5FF
+# The colour of each highlight, and the share of 256 by which it tints the inside of a region of an image.
+_DRAFT, _FLASH, _OFFER = (0x00E5FF, 90), (0xFFFFFF, 170), (0xFF3CDC, 25)
 _OBJECT_COLOURS = np.array([int(default_colour(number)[1:], 16) for number in range(13, 13 + 251)], np.uint32)
 
 
@@ -38,8 +39,10 @@ class Overlay:
     # Each is tinted in its own colour in place of its class's, and those `chosen` stand out. These are in order.
     objects: Array | None = None
     chosen: Array | None = None
-    # Marks an object that is being made.
+    # Masks: of an object that is being made, of what a fix has just changed, and of the like places that it offers.
     draft: Array | None = None
+    flash: Array | None = None
+    offer: Array | None = None
 
 
 def compose(frame: Frame, overlay: Overlay, background: int) -> Array:
@@ -53,8 +56,9 @@ def compose(frame: Frame, overlay: Overlay, background: int) -> Array:
     style = _palette(overlay.classes, overlay.hidden), round(256 * overlay.opacity), outline, points, background
     arrays = frame.ids, frame.colours, *layers, confidence, *objects
     in_chunks(_compose, len(picture), *arrays, *style, picture, grain=100)
-    if overlay.draft is not None:
-        _show_draft(frame.ids, overlay.draft, points, picture)
+    for mask, style_of_mask in ((overlay.draft, _DRAFT), (overlay.offer, _OFFER), (overlay.flash, _FLASH)):
+        if mask is not None:
+            _highlight(frame.ids, mask, points, *style_of_mask, picture)
     return picture
 
 
@@ -105,12 +109,12 @@ def _is_among(value: int, ordered: Array) -> bool:
 
 
 @kernel
-def _show_draft(ids: Array, draft: Array, points: bool, picture: Array) -> None:
+def _highlight(ids: Array, mask: Array, points: bool, colour: int, share: int, picture: Array) -> None:
     for y in range(ids.shape[0]):
         for x in range(ids.shape[1]):
-            if ids[y, x] >= 0 and draft[ids[y, x]]:
-                is_edge = not points and _on_edge(draft, True, ids, y, x, 2)
-                picture[y, x] = 0xFF000000 | _mixed(picture[y, x], _DRAFT, 256 if is_edge else 190 if points else 90)
+            if ids[y, x] >= 0 and mask[ids[y, x]]:
+                is_edge = not points and _on_edge(mask, True, ids, y, x, 2)
+                picture[y, x] = 0xFF000000 | _mixed(picture[y, x], colour, 256 if is_edge else 190 if points else share)
 
 
 @kernel

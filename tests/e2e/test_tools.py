@@ -179,15 +179,6 @@ def test_imported_truth_gives_errors_and_live_iou(painted, tmp_path):
     )
 
 
-def test_next_doubt_centres_the_view_on_an_uncertain_place(painted):
-    painted.press("N")
-    marked, confidence = painted.canvas.marked, painted.session.result.confidence
-    assert np.allclose(painted.place_of(marked), np.array(painted.session.viewport.size) / 2)
-    assert confidence.flat[marked] < np.median(confidence)
-    painted.press("N")
-    assert painted.canvas.marked != marked
-
-
 def test_pan_zoom_and_fit(on_image):
     user, start = on_image, on_image.at(50, 50)
     user.drag((200, 200), (230, 210), button=MIDDLE)

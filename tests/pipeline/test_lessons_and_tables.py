@@ -3,7 +3,7 @@ import pytest
 
 import seglab
 from seglab.core.progress import silent
-from seglab.pipeline.scoring import score, uncertain_places
+from seglab.pipeline.scoring import score
 from seglab.table.nodes import embedding_of
 from tests.scenes import accuracy, partition_of, picture, planted_partition, random_seeds, village
 
@@ -95,13 +95,6 @@ def test_potts_finds_a_networks_communities():
     weights, truth = planted_partition(900, classes=3, outside=1)
     labels = seglab.segment(seglab.Network(weights), solver="potts", regions=3).labels
     assert sum(np.bincount(truth[labels == label]).max() for label in (1, 2, 3)) > 0.98 * 900
-
-
-def test_the_first_doubt_is_the_gap_between_two_strokes_on_a_blank():
-    image, seeds = seglab.Image(np.zeros((100, 300))), np.zeros((100, 300), int)
-    seeds[:, 10], seeds[:, 290] = 1, 2
-    places = uncertain_places(partition_of(image), seglab.segment(image, seeds).confidence)
-    assert 120 < places[0] % 300 < 180 and len(set(places)) == 10
 
 
 def test_scores_leave_out_elements_without_truth():

@@ -35,7 +35,7 @@ def test_every_key_of_version_1_is_read():
     assert project.current is second and first.sizes == second.sizes == {2: (0.1, 0.6)}
     assert (first.done, first.follows, second.follows, first.view["opacity"]) == (True, False, True, 0.25)
     counts = [int(np.count_nonzero(first.layers[name].array())) for name in LAYERS]
-    assert counts == [12, 2, 4, 96, 192] and first.labels.runs.expanded().shape == (192,)
+    assert counts == [12, 2, 4, 96, 192, 0, 0] and first.labels.runs.expanded().shape == (192,)
     assert not any(file.adopt(file.source.read()) for file in project.files)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from PySide6.QtCore import Signal
 
 from seglab.core.arrays import Array, as_float32
+from seglab.gui.canvas.fixing import Fixer
 from seglab.gui.canvas.object_editor import ObjectEditor
 from seglab.gui.guidance import Guidance
 from seglab.gui.session import Service, Session
@@ -25,10 +26,11 @@ class Appearance(Service):
 
     changed = Signal()
 
-    def __init__(self, session: Session, guidance: Guidance, objects: ObjectEditor) -> None:
+    def __init__(self, session: Session, guidance: Guidance, objects: ObjectEditor, fixer: Fixer) -> None:
         super().__init__(session)
         self._guidance = guidance
         self._objects = objects
+        self._fixer = fixer
         self.shows = {"overlay": True, "outline": False, "uncertainty": False, "errors": False}
         self.modes: list[str] = []
         self.clip = [WHOLE] * 3
@@ -38,7 +40,8 @@ class Appearance(Service):
         self._carried: dict[str, dict[str, Any]] = {}
         session.opened.connect(self._opened)
         session.result_changed.connect(self._redraw)
-        for signal in (guidance.changed, objects.changed, objects.measurer.changed, objects.measurer.chosen_changed):
+        measurer = objects.measurer
+        for signal in (guidance.changed, objects.changed, measurer.changed, measurer.chosen_changed, fixer.changed):
             signal.connect(session.overlay_changed)
 
     @property
@@ -94,6 +97,8 @@ class Appearance(Service):
             objects=measurer.objects.ids.ravel() if measurer.objects is not None and measurer.is_shown else None,
             chosen=np.array(sorted(measurer.chosen), np.uint32),
             draft=self._objects.draft_mask,
+            flash=self._fixer.flash,
+            offer=self._fixer.offer,
         )
 
     def set_clip(self, axis: int, shares: tuple[float, float]) -> None:

@@ -81,10 +81,9 @@ class Editor(Service):
         entry = self.session.project.class_of(self.class_id)
         return entry.colour if entry else "#ffffff"
 
-    def begin(self, title: str, *, erasing: bool = False, touch_up: bool = False) -> bool:
-        """Open an undo step. Returns False, and says why, if the current class cannot be painted."""
+    def may_paint(self, *, erasing: bool = False) -> bool:
+        """Return whether the current class can be painted here, and if not say why."""
         session, project = self.session, self.session.project
-        self.end()
         if session.file.done:
             session.say("This file is marked as done, so its labels stay as they are. Press D to lift the mark.")
         elif not erasing and project.class_of(self.class_id) is None:
@@ -92,8 +91,15 @@ class Editor(Service):
         elif not erasing and self.class_id in project.locked:
             session.say("This class is locked. Unlock it, or choose another.")
         else:
+            return True
+        return False
+
+    def begin(self, title: str, *, erasing: bool = False, touch_up: bool = False) -> bool:
+        """Open an undo step, and return whether that could be done."""
+        self.end()
+        if self.may_paint(erasing=erasing):
             self._stroking = True
-            self._later(partial(session.begin_stroke, title, erasing=erasing, touch_up=touch_up or self.touch_up))
+            self._later(partial(self.session.begin_stroke, title, erasing=erasing, touch_up=touch_up or self.touch_up))
         return self._stroking
 
     def paint(self, region: ScreenRegion, *, erasing: bool = False) -> None:

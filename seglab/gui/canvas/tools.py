@@ -6,6 +6,7 @@ from PySide6.QtGui import QColor, QGuiApplication, QPainter, QPen
 
 from seglab.core.arrays import Array
 from seglab.gui.canvas.editor import Editor, Painter
+from seglab.gui.canvas.fixing import Fixer
 from seglab.gui.canvas.object_editor import ObjectEditor
 from seglab.gui.canvas.reshaping import Reshaper
 from seglab.render.image_view import FlatCamera
@@ -80,9 +81,13 @@ class Brush(Tool):
     _last: Array | None = None
     _painter: Painter
 
+    @property
+    def painter(self) -> Painter:
+        return self.editor.painter
+
     def press(self, position: Array) -> None:
         super().press(position)
-        self._painter = self.editor.painter
+        self._painter = self.painter
         if self._painter.begin("Erase" if self.erasing else "Paint", erasing=self.erasing):
             self._last = position
             self.drag(position)
@@ -113,6 +118,24 @@ class Brush(Tool):
 
 class Eraser(Brush):
     erasing = True
+
+
+class FixTool(Brush):
+    """Enter accepts the like places that are offered after a dab, and Esc declines them."""
+
+    def __init__(self, editor: Editor, fixer: Fixer) -> None:
+        super().__init__(editor)
+        self.fixer = fixer
+
+    @property
+    def painter(self) -> Painter:
+        return self.fixer
+
+    def accept(self) -> None:
+        self.fixer.accept()
+
+    def cancel(self) -> bool:
+        return super().cancel() or self.fixer.decline()
 
 
 class Lasso(Tool):

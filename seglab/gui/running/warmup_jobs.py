@@ -75,6 +75,12 @@ def objects() -> None:
         _ = seglab.find_objects(scene, 1 + (_noise(*scene.shape) > 0.3), split=True).table
 
 
+def fixes() -> None:
+    for scene in (seglab.Image(_noise(40, 40, 3)), seglab.Cloud(_noise(600, 3))):
+        stroke = np.arange(scene.size).reshape(scene.shape) < 5
+        seglab.correct(scene, 1 + (_noise(*scene.shape) > 0.3), 3 * stroke, reach="alike")
+
+
 def other_solvers() -> None:
     for published in (False, True):
         for solver in (*SOLVERS, "harmonic"):
@@ -86,7 +92,7 @@ def other_solvers() -> None:
 
 
 # Two processes work through these at once, in the order that a first result needs them.
-SHARES = ((views, default_solver, clouds, other_solvers), (images, classifier, objects, tables))
+SHARES = ((views, default_solver, clouds, other_solvers), (images, classifier, fixes, objects, tables))
 ALL = (*SHARES[0], *SHARES[1])
 # The jobs that a solve needs for each kind of scene, and those that any solver but the default needs.
 FOR_KIND = {
