@@ -31,7 +31,7 @@ class Job:
 
     def stroke(self, wrong, random=None):
         """A dab in the middle of the largest error. With `random` it is sometimes off centre, and of any size."""
-        is_careless = random is not None and random.random() < 0.4
+        is_careless = random is not None and random.random() < 0.5
         covered, centre = (self._disc if self.scene.kind == "image" else self._ball)(wrong, is_careless and random)
         stroke = np.zeros(self.scene.size, np.uint16)
         stroke[covered[self.truth.flat[covered] == self.truth.flat[centre]]] = self.truth.flat[centre]
@@ -43,7 +43,7 @@ class Job:
         inner = ndimage.minimum_filter(errors, 3) == ndimage.maximum_filter(errors, 3)
         depths = (1 + ndimage.distance_transform_edt(inner & (errors > 0))[1:-1, 1:-1]) * wrong
         centre = random.choice(np.flatnonzero(depths >= 0.6 * depths.max())) if random else depths.argmax()
-        radius = min(depths.flat[centre], random.uniform(1, 7) if random else 5)
+        radius = min(depths.flat[centre], np.exp(random.uniform(-0.7, 2)) if random else 5)
         (rows, columns), (row, column) = np.indices(wrong.shape, sparse=True), divmod(centre, wrong.shape[1])
         return np.flatnonzero(np.hypot(rows - row, columns - column) <= radius), centre
 
@@ -55,7 +55,7 @@ class Job:
         patch = points[parts == np.bincount(parts).argmax()]
         middle = patch[np.linalg.norm(xyz[patch] - xyz[patch].mean(axis=0), axis=1).argmin()]
         centre = random.choice(patch) if random else middle
-        return self._tree.query(xyz[centre], random.integers(5, 80) if random else 50)[1], centre
+        return self._tree.query(xyz[centre], round(np.exp(random.uniform(0.7, 4.5))) if random else 50)[1], centre
 
     @cached_property
     def _tree(self):

@@ -107,7 +107,6 @@ def photos(user: User) -> None:
 
     flag, stand, helmet = (30, 20, 45, 215, 10, 300), (390, 260, 490, 290), (340, 420, 430, 370, 470, 470)
     paint(user, "1", flag, (4, 420, 8, 490), stand, helmet)
-    photograph(user, "TMP")
     user.press("Shift+F")
     paint(user, "2", (305, 348))
     paint(user, "3", (447, 130))
@@ -210,7 +209,7 @@ def samples(user: User) -> None:
     user.press("U")
     save_jpeg(show("Coins, counted"), "objects")
     user.press("M", "3", "Shift+F")
-    user.drag(user.at(45, 54))
+    user.drag(user.at(100, 56))
     photograph(user, "like-places")
 
 

@@ -69,6 +69,14 @@ def village(seed=0, step=0.4):
     return xyz, truth, seeds
 
 
+def delivered():
+    """Three villages in a row, with their truth, and labels in which the first roof is a tree."""
+    parts = [village(seed, 0.5) for seed in range(3)]
+    xyz = np.vstack([xyz + np.array([40 * place, 0, 1.2 * place]) for place, (xyz, _, _) in enumerate(parts)])
+    truth = np.concatenate([truth for _, truth, _ in parts])
+    return xyz, truth, np.where((truth == HOUSE) & (xyz[:, 0] < 20), TREE, truth).astype(np.uint16)
+
+
 def las_data(xyz, point_format=6, version="1.4", **fields):
     header = laspy.LasHeader(version=version, point_format=point_format)
     header.scales, header.offsets = [0.001] * 3, np.floor(xyz.min(axis=0))

@@ -16,6 +16,8 @@ from seglab.graphs.geodesic import distances_from
 
 # The most sites of a dab that distances are measured from.
 _PLACES = 30
+# A wider dab tells of a larger error. But a stroke under this share of a superpixel may just be a fine brush's.
+_SMALLEST_STROKE = 0.8
 # The share of a node's degree by which heat leaks from it.
 _LEAK = 0.003
 # A patch's collar is the nodes up to so many steps from it.
@@ -38,10 +40,10 @@ class Evidence:
 
     def __init__(self, nodes: Nodes) -> None:
         self.nodes = nodes
-        self._dab = np.flatnonzero(nodes.is_dab)
+        self._dab = np.flatnonzero(nodes.is_source)
         old_label = np.bincount(nodes.labels[self._dab], nodes.sizes[self._dab]).argmax()
         # The dab's nodes, and those of the label that it is mostly on.
-        self._is_same = (nodes.labels == old_label) | nodes.is_dab
+        self._is_same = (nodes.labels == old_label) | nodes.is_source
         places = thinned(nodes.surroundings.positions[nodes.dab_sites], _PLACES) / np.float32(nodes.side)
         self._distances = np.sqrt(squared_distances(nodes.positions - places[0], places - places[0]).min(axis=1))
         # A user aims at the middle of an error, so the dab's distance from another label tells of its width.
@@ -51,7 +53,7 @@ class Evidence:
         is_deep = depths > 2.5 * depths[self._dab].max() + 2
         is_far_off = ~self._is_same & (self._distances > 2 * self._clearance + 2)
         # The nodes that are probably right as they are, in another class than the dab's.
-        self._is_safe = (nodes.is_kept | nodes.is_rim | is_deep | is_far_off) & ~(nodes.is_right | nodes.is_dab)
+        self._is_safe = (nodes.is_kept | nodes.is_rim | is_deep | is_far_off) & ~(nodes.is_right | nodes.is_source)
 
     @cached_property
     def cues(self) -> Cues:
@@ -77,7 +79,8 @@ class Evidence:
 
     def _of_place(self) -> Cues:
         nodes, clearance = self.nodes, self._clearance
-        distance, dab_width = np.log1p(self._distances), np.log(nodes.sizes[self._dab].sum()) / 2
+        distance = np.log1p(self._distances)
+        dab_width = np.log(max(nodes.sizes[nodes.is_dab].sum(), _SMALLEST_STROKE * nodes.wrong_share)) / 2
         # If the dab's class is this near, the error is a boundary that is out of place by about so much.
         gap = self._distance_to(nodes.is_right)
         is_displaced = scipy.special.expit(2 * (clearance + 1 - gap))
@@ -85,6 +88,8 @@ class Evidence:
         return {
             "distance": distance,
             "dab's width": self._everywhere(dab_width),
+            "wrong share of stroke": self._everywhere(np.log(nodes.wrong_share)),
+            "source": as_float32(nodes.is_source),
             "distance by width": dab_width * distance,
             "clearance": self._everywhere(np.log1p(clearance)),
             "within clearance": is_displaced * scipy.special.expit(4 - 4 * self._distances / (clearance + 0.3)),
@@ -97,11 +102,11 @@ class Evidence:
         lengths = nodes.rag.reweighted(nodes.contrasts**1.2 + 0.01 * nodes.strides)
         from_dab = distances_from(lengths.without(nodes.is_right | nodes.is_kept), self._dab, 50) + 0.05
         from_kept = distances_from(lengths, np.flatnonzero(nodes.is_kept), 50) + 0.05
-        seeds = as_int32(np.select([nodes.is_dab, nodes.is_right, self._is_safe], [0, 1, 2], -1))
+        seeds = as_int32(np.select([nodes.is_source, nodes.is_right, self._is_safe], [0, 1, 2], -1))
         walk = np.log(harmonic(nodes.graph, seeds, 3, tolerance=0.003, steps=60) + 0.01)
         graph = nodes.cut_graph.without(nodes.is_right)
         leak = as_float32(_LEAK * graph.degrees + 1e-4 + nodes.is_kept + 0.02 * nodes.is_rim)
-        heat = diffuse(graph, as_float32(nodes.sizes * nodes.is_dab)[:, None], leak, tolerance=0.003, steps=80)[:, 0]
+        heat = diffuse(graph, as_float32(nodes.sizes * nodes.is_source)[:, None], leak, tolerance=0.003, steps=80)[:, 0]
         return {
             "path": np.log(from_dab),
             "path against kept": np.log(from_kept / (from_kept + from_dab)),
@@ -151,8 +156,8 @@ class Evidence:
     def _of_looks(self) -> Cues:
         nodes = self.nodes
         near = nodes.sizes / (1 + np.square(self._distances / (2 * self._clearance + 3)))
-        sets = nodes.sizes * nodes.is_dab, near * nodes.is_right, near * self._is_safe * self._is_same
-        dab, right, safe, rest = densities(nodes.descriptors, *sets, near * ~(nodes.is_right | nodes.is_dab))
+        sets = nodes.sizes * nodes.is_source, near * nodes.is_right, near * self._is_safe * self._is_same
+        dab, right, safe, rest = densities(nodes.descriptors, *sets, near * ~(nodes.is_right | nodes.is_source))
         # What a node's neighbourhood looks like, so that a spotted or striped thing is like itself.
         blurred = smoothed(nodes.rag, nodes.descriptors, 3, 0.3)
         mottling = smoothed(nodes.rag, np.linalg.norm(nodes.descriptors - blurred, axis=1, keepdims=True), 3, 0.3)

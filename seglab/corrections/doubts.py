@@ -21,7 +21,7 @@ _LEAST_SHARE = 0.005
 # For labels that come with no confidence: the most examples of each class.
 _EXAMPLES = 200
 # Their kernel is widened by this factor, or a wrong object would vouch for itself.
-_BREADTH = 8
+_BREADTH = 4
 
 
 def doubtful_places(partition: Partition, labels: Array, confidence: Array | None, checked: Array) -> list[int]:

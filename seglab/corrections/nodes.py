@@ -26,13 +26,14 @@ class State(enum.IntEnum):
     KEPT = 3
     # It has the dab's class already.
     RIGHT = 4
-    DAB = 5
 
 
 class Nodes:
     """Each node has one label and one `State`. Lengths are in widths of a typical superpixel."""
 
-    def __init__(self, correction: Correction, surroundings: Surroundings, dab: Array) -> None:
+    def __init__(self, correction: Correction, surroundings: Surroundings, dab: Array, wrong_share: float = 1) -> None:
+        # The share of the whole stroke that the dab is: the rest had its class already.
+        self.wrong_share = wrong_share
         self.correction = correction
         self.surroundings = surroundings
         site_labels = correction.labels[surroundings.elements]
@@ -41,12 +42,16 @@ class Nodes:
         site_labels[surroundings.locate(dab)] = correction.labels[dab]
         site_states = self._states_of_sites(site_labels)
         keys = (surroundings.group_of.astype(np.int64) * len(State) + site_states) << 16 | site_labels
-        _, firsts, node_of = np.unique(keys, return_index=True, return_inverse=True)
+        is_dabbed = np.zeros(len(keys), bool)
+        is_dabbed[self.dab_sites] = True
+        _, firsts, node_of = np.unique(2 * keys + is_dabbed, return_index=True, return_inverse=True)
         self.node_of, self.count = as_int32(node_of), len(firsts)
         self.labels, self.states = site_labels[firsts], site_states[firsts]
         # One element of each.
         self.elements = surroundings.elements[firsts]
-        self.is_dab = self.states == State.DAB
+        self.is_dab = is_dabbed[firsts]
+        # The dab, and the rest of the nodes that it was split from. Cues start here, so that a fine brush does as well.
+        self.is_source = np.isin(keys[firsts], keys[self.dab_sites])
         self.is_right = self.states == State.RIGHT
         self.is_kept = self.states == State.KEPT
         self.is_rim = np.zeros(self.count, bool)
@@ -70,8 +75,9 @@ class Nodes:
             beside = np.append(links.heads[crossing], links.tails[crossing])
             states[beside[~is_reached[beside]]] = state
             is_reached[beside] = True
-        states[~is_right & ~self.correction.may_change(self.surroundings.elements)] = State.KEPT
-        states[self.dab_sites] = State.DAB
+        is_kept = ~is_right & ~self.correction.may_change(self.surroundings.elements)
+        is_kept[self.dab_sites] = False
+        states[is_kept] = State.KEPT
         return states
 
     @cached_property
@@ -87,12 +93,12 @@ class Nodes:
     @cached_property
     def cut_graph(self) -> Graph:
         """`graph` without the edges between two other classes, where a boundary runs whichever way the cut goes."""
-        graph, has_class = self.graph, self.is_right | self.is_dab
+        graph, has_class = self.graph, self.is_right | self.is_source
         heads, tails = graph.heads, graph.tails
         return graph.reweighted(
             graph.weights * ((self.labels[heads] == self.labels[tails]) | has_class[heads] | has_class[tails])
         )
 
     def at_dab(self, values: Array) -> Array:
-        """Return the mean of the dab's values or rows."""
-        return np.asarray(np.average(values[self.is_dab], axis=0, weights=self.sizes[self.is_dab]))
+        """Return the mean of the sources' values or rows."""
+        return np.asarray(np.average(values[self.is_source], axis=0, weights=self.sizes[self.is_source]))

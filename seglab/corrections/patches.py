@@ -49,9 +49,10 @@ def surveyor_of(scene: Scene) -> Surveyor:
 def patch_under(correction: Correction, stroke: Array) -> Patch:
     """Return the `stroke`'s wrong elements, and the rest of the errors that they lie in. The stroke is sorted."""
     patch, pending = Patch(stroke[:0]), stroke[correction.may_change(stroke)]
+    wrong_share = len(pending) / max(len(stroke), 1)
     # A long stroke, or several dabs, are taken a part at a time.
     while len(pending):
-        found = _patch_round(correction, pending)
+        found = _patch_round(correction, pending, wrong_share)
         patch = dataclasses.replace(found, elements=np.union1d(patch.elements, found.elements))
         pending = np.setdiff1d(pending, found.elements, assume_unique=True)
     return patch
@@ -71,13 +72,13 @@ def errors_like(correction: Correction, patch: Array) -> Patch:
     return dataclasses.replace(record, elements=np.setdiff1d(elements, patch, assume_unique=True))
 
 
-def _patch_round(correction: Correction, wrong: Array) -> Patch:
+def _patch_round(correction: Correction, wrong: Array, wrong_share: float) -> Patch:
     """Return the patch round the middle one of some wrong elements."""
     scene, factor, centre = correction.scene, 1, int(wrong[len(wrong) // 2])
     while True:
         surroundings = surveyor_of(scene).near(scene, correction.settings.graph, correction.labels, centre, factor)
         dab = wrong[surroundings.locate(wrong) >= 0]
-        nodes = Nodes(correction, surroundings, dab)
+        nodes = Nodes(correction, surroundings, dab, wrong_share)
         factor *= _GROWTH
         if _shows_no_edge(nodes):
             continue

@@ -116,9 +116,11 @@ def test_any_run_of_dabs_changes_only_to_their_class_and_keeps_the_earlier_ones(
 
 def test_a_later_fix_takes_back_an_earlier_patch_but_not_its_dab():
     image, ids, _ = discs()
-    first, second = dab(image, (24, 30), 2, 9), dab(image, (35, 30), 3)
-    result = seglab.correct(image, seglab.correct(image, np.ones(image.shape), first), second)
-    assert (result.labels[first > 0] == 2).all() and np.sum(result.labels[ids == 1] == 3) > 2 * np.sum(second > 0)
+    first = dab(image, (30, 30), 2)
+    result = seglab.correct(image, np.ones(image.shape), first, "alike")
+    assert np.mean(result.labels[ids == 4] == 2) > 0.95
+    result = seglab.correct(image, result, dab(image, (30, 210), 3), "alike")
+    assert (result.labels[first > 0] == 2).all() and np.mean(result.labels[ids == 4] == 3) > 0.95
 
 
 def test_dabs_of_several_classes_each_mend_their_own_patch():

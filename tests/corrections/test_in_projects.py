@@ -13,7 +13,7 @@ from seglab.project.fixing import apply_fix, correction_for
 from seglab.project.inputs import Status
 from seglab.project.storage import read_project, save_project
 from tests.projects import paint, patch, pictures, solved, state, stored
-from tests.scenes import HOUSE, TREE, partition_of, village
+from tests.scenes import delivered, partition_of
 
 NONE = np.empty(0, int)
 
@@ -121,7 +121,6 @@ def test_doubts_come_largest_first_and_a_checked_one_does_not_come_again():
 
 
 def test_in_delivered_labels_the_first_doubt_is_the_roof_that_is_called_a_tree():
-    xyz, truth, _ = village()
-    is_wrong = (truth == HOUSE) & (xyz[:, 0] < 20)
-    labels = np.where(is_wrong, TREE, truth).astype(np.uint16)
-    assert is_wrong[doubtful_places(partition_of(seglab.Cloud(xyz)), labels, None, NONE)[:2]].any()
+    xyz, truth, labels = delivered()
+    first, *_ = doubtful_places(partition_of(seglab.Cloud(xyz)), labels, None, NONE)
+    assert labels[first] != truth[first]

@@ -8,7 +8,7 @@ from PIL import Image
 from seglab.gui.canvas import fixing
 from tests.corrections.test_correct import discs
 from tests.e2e.user import Gate
-from tests.scenes import HOUSE, TREE, iou, las_data, village
+from tests.scenes import delivered, iou, las_data
 
 
 def import_as_result(user, path):
@@ -102,16 +102,12 @@ def test_a_prediction_is_fixed_without_being_solved_again(painted, tmp_path):
 
 
 def test_a_delivered_classification_is_checked_fixed_and_exported(user, tmp_path):
-    xyz, truth, _ = village()
-    codes = np.array([0, 2, 5, 6])
-    delivered = codes[np.where((truth == HOUSE) & (xyz[:, 0] < 20), TREE, truth)]
-    las_data(xyz + np.array([500_000, 5_400_000, 100]), classification=delivered).write(tmp_path / "tile.laz")
+    (xyz, truth, labels), codes = delivered(), np.array([0, 2, 5, 6])
+    las_data(xyz + np.array([500_000, 5_400_000, 100]), classification=codes[labels]).write(tmp_path / "tile.laz")
     user.open(tmp_path / "tile.laz")
     import_as_result(user, tmp_path / "tile.laz")
     place = [entry.export_code for entry in user.session.project.classes].index(6)
     user.press("Ctrl+1", str(place + 1), "Shift+F", "N")
-    if delivered[user.canvas.marked] == codes[truth[user.canvas.marked]]:
-        user.press("N")
     user.drag(user.place_of(user.canvas.marked))
     user.export(tmp_path / "out.laz", "Export")
     assert np.mean(np.asarray(laspy.read(tmp_path / "out.laz").classification) == codes[truth]) > 0.999

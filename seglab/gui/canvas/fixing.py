@@ -144,9 +144,12 @@ class Fixer(Service):
 
     def _apply(self, title: str, class_id: int, dab: Array, patch: Array) -> None:
         session = self.session
+        is_on_stroke = not np.isin(session.file.layers["seeds"].at(dab), [0, class_id]).all()
         apply_fix(session.project, title, session.file, class_id, dab, patch)
         session.announced.emit(f"Fixed {counted(len(patch), session.scene.element_name)}")
-        if session.file.sizes:
+        if is_on_stroke:
+            session.say("A stroke of another class lies here, and holds the fix back. If it is wrong, erase it (E).")
+        elif session.file.sizes:
             session.say("A fix takes no account of the class sizes. Press Run to meet them again.")
         if self._batches is None:
             self.flash = self._mask_of(patch)
