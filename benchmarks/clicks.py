@@ -38,20 +38,26 @@ class Target:
         if not len(elements):
             return elements, np.zeros(1)
         if self.scene.kind == "image":
-            return elements, ndimage.distance_transform_edt(np.pad(error, 1))[1:-1, 1:-1].ravel()[elements]
+            part = error[ndimage.find_objects(error.view(np.uint8))[0]]
+            return elements, ndimage.distance_transform_edt(np.pad(part, 1))[1:-1, 1:-1][part]
         xyz = self.scene.xyz
         return elements, KDTree(xyz[~error], balanced_tree=False).query(xyz[elements])[0] + 1e-9
 
-    def clicked(self, count, random=None, box=None):
+    def next_click(self, found, random=None):
+        """The deepest element of the larger error, or with `random` one near it, and whether it is wanted."""
+        missed, extra = self.depths(self.wanted & ~found), self.depths(found & ~self.wanted & self.scored)
+        elements, depths = larger = max(missed, extra, key=lambda error: error[1].max())
+        element = random.choice(elements[depths >= 0.6 * depths.max()]) if random else elements[depths.argmax()]
+        return element, larger is missed
+
+    def clicked(self, count, random=None, box=None, select=seglab.select_object):
         """The IoU after each click. With `random`, clicks stray from the deepest place. A box is the first click."""
         found, inside, outside, scores = np.zeros_like(self.wanted), [], [], []
         for number in range(count):
-            missed, extra = self.depths(self.wanted & ~found), self.depths(found & ~self.wanted & self.scored)
-            elements, depths = larger = max(missed, extra, key=lambda error: error[1].max())
-            if len(elements) and (number or box is None):
-                near_deepest = random.choice(elements[depths >= 0.6 * depths.max()]) if random else None
-                (inside if larger is missed else outside).append(near_deepest or elements[depths.argmax()])
-            found = seglab.select_object(self.scene, inside, outside, box)
+            if self.iou(found) < 1 and (number or box is None):
+                element, is_inside = self.next_click(found, random)
+                (inside if is_inside else outside).append(element)
+            found = select(self.scene, inside, outside, box)
             scores.append(self.iou(found))
         return scores
 

@@ -1,11 +1,12 @@
 """Fits the weights of the clicks' cues by logistic regression, on simulated clicks.
 
-python -m benchmarks.fit_clicks --data FOLDER image      writes the sections [click-*] of seglab/raster/profile.toml
+python -m benchmarks.fit_clicks --data FOLDER image      writes the selector's sections of seglab/raster/profile.toml
 python -m benchmarks.fit_clicks --data FOLDER cloud --check     scores each kind with weights fitted on the others
 """
 
 import argparse
 import math
+import re
 from collections import defaultdict
 from pathlib import Path
 from unittest.mock import patch
@@ -14,13 +15,14 @@ import numpy as np
 import tomlkit
 from scipy import optimize, special
 
-import seglab
 from benchmarks import data
 from benchmarks.clicks import cloud_targets, image_targets
 from seglab import cloud, raster
+from seglab.base.clicks import Clicks
 from seglab.cloud.objects import selection as cloud_selection
 from seglab.core.progress import silent
 from seglab.graphs.weights import GraphOptions
+from seglab.pipeline.kinds import kind_of
 from seglab.raster.objects.click_cues import ClickedWindow
 from seglab.raster.objects.selection import selector_of
 
@@ -89,6 +91,15 @@ def _truth_in(window, wanted):
     return truth, window.shares * math.prod(window.box.shape)
 
 
+def _afresh(scene, inside, outside=(), box=None):
+    """Return a mask of what the kind's own selector makes of all the clicks at once, with nothing remembered."""
+    geometry = kind_of(scene).geometry_of(scene, GraphOptions())
+    within = None if box is None else geometry.elements_between(*box)
+    found = np.zeros(scene.size, bool)
+    found[geometry.select(Clicks(np.array(inside, int), np.array(outside, int), within), silent)] = True
+    return found.reshape(scene.shape)
+
+
 def _watch_image(target, examples, random, draw):
     """Add the examples that some simulated clicks on one object give."""
     area, selector = target.wanted.sum(), selector_of(target.scene)
@@ -114,12 +125,12 @@ def _watch_image(target, examples, random, draw):
         return made
 
     with patch.object(ClickedWindow, "log_odds", log_odds), patch.object(selector, "guesses", guesses):
-        target.clicked(3, random if draw % 3 else None)
-        target.clicked(1 + draw % 2, random, target.loose_box(random))
+        target.clicked(3, random if draw % 3 else None, select=_afresh)
+        target.clicked(1 + draw % 2, random, target.loose_box(random), _afresh)
 
 
 def _watch_cloud(target, examples, random, draw):
-    """Add the examples of two clicks. They do not depend on the errors, or the fit would undo its own."""
+    """Add the examples of one click."""
     scene = target.scene
     selector = cloud_selection.selector_of(scene, GraphOptions(), silent)
     superpoints = selector.superpoints
@@ -127,7 +138,7 @@ def _watch_cloud(target, examples, random, draw):
     wanted, sizes = (superpoints.counts(np.flatnonzero(mask)) for mask in (target.wanted & usable, usable))
     shares = wanted / np.maximum(sizes, 1)
 
-    def cut(clicked, kept, compute=cloud_selection._cut):
+    def cut(clicked, compute=cloud_selection._cut):
         vicinity = clicked.vicinity
         truth = shares[vicinity.members]
         own, other = truth[vicinity.links.heads] > 0.5, truth[vicinity.links.tails] > 0.5
@@ -137,35 +148,30 @@ def _watch_cloud(target, examples, random, draw):
         chances = np.where(truth > 0, 1, np.clip(3 * np.sum(truth > 0.5) / ranks, 0.05, 1))
         weights = vicinity.node_sizes / chances / target.wanted.sum()
         examples.add("click-nodes", target.kind, clicked.cues, truth, weights, random.random(len(truth)) < chances)
-        return compute(clicked, kept)
+        return compute(clicked)
 
     points, depths = target.depths(target.wanted & usable)
     first = points[depths.argmax()] if draw % 2 else random.choice(points[depths >= 0.3 * depths.max()])
-    distances = np.linalg.norm(scene.xyz[points] - scene.xyz[first], axis=1)
-    selector._grown.clear()
     with patch.object(cloud_selection, "_cut", cut):
-        seglab.select_object(scene, [first, random.choice(points[distances > 0.6 * distances.max()])])
+        _afresh(scene, [first])
 
 
 def _score(targets):
-    """Return each kind's mean IoU after one, two and three clicks."""
+    """Return each kind's mean IoU after one click."""
     by_kind = defaultdict(list)
     for target in targets:
-        if target.scene.kind == "cloud":
-            cloud_selection.selector_of(target.scene, GraphOptions(), silent)._grown.clear()
-        by_kind[target.kind].append(target.clicked(3))
-    return {kind: np.mean(scores, axis=0).round(3).tolist() for kind, scores in by_kind.items()}
+        by_kind[target.kind] += target.clicked(1, select=_afresh)
+    return {kind: round(float(np.mean(scores)), 3) for kind, scores in by_kind.items()}
 
 
 def write_profile(package, models):
     """Put the fitted weights in a package's profile, and keep its comments."""
     path = Path(package.__file__).with_name("profile.toml")
-    profile = tomlkit.parse(path.read_text("utf-8"))
+    text = path.read_text("utf-8")
     for model in models:
-        for name in set(profile[model]) - set(package.PROFILE[model]):
-            del profile[model][name]
-        profile[model].update(package.PROFILE[model])
-    path.write_text(tomlkit.dumps(profile), "utf-8")
+        section = f"[{model}]\n{tomlkit.dumps(package.PROFILE[model])}"
+        text = re.sub(rf"^\[{model}\]\n(.+\n)*", lambda _, section=section: section, text, flags=re.MULTILINE)
+    path.write_text(text, "utf-8")
 
 
 def main():

@@ -25,23 +25,25 @@ _KIND_WEIGHTS = {"grabcut-sparse": 2.0, "medscribble": 0.5}
 _UNSOLVED = {"image": 0.4, "cloud": 1.0}
 
 
-def watch(job, reach, examples, random):
-    """Add the examples that some simulated corrections of one job give."""
-    truth, errors = job.truth.ravel(), job.wrong(job.first).sum()
+def collecting(examples, model, kind, random, truth_of):
+    """Return a context within which each cut by a model adds its examples.
 
-    def cues_with_guess(evidence, asked, is_open, compute=patches.cues_with_guess):
-        cues = compute(evidence, asked, is_open)
-        if asked == reach:
+    `truth_of` returns, from the nodes, masks of the sites that are scored and that have the dab's class, and a weight.
+    """
+
+    def cues_with_guess(evidence, is_open, compute=patches.cues_with_guess):
+        cues = compute(evidence, is_open)
+        if evidence.model == model:
             add_examples(evidence, evidence.nodes, cues, is_open)
         return cues
 
     def add_examples(evidence, nodes, cues, is_open):
-        site_truth = truth[nodes.surroundings.elements]
-        scored = np.bincount(nodes.node_of, site_truth > 0)
-        shares = np.bincount(nodes.node_of, site_truth == nodes.correction.class_id) / np.maximum(scored, 1)
+        is_scored, has_class, weight = truth_of(nodes)
+        scored = np.bincount(nodes.node_of, is_scored)
+        shares = np.bincount(nodes.node_of, is_scored & has_class) / np.maximum(scored, 1)
         is_error = (shares > 0.3) & is_open & ~nodes.is_right
         is_usable = is_open & (scored > 0) & ~(nodes.is_dab | nodes.is_right | nodes.is_kept)
-        if reach == "here":
+        if model != "fix-alike":
             # Errors that are not joined to the dab cannot be mended, and count neither way.
             own = joined_to(nodes.rag, is_error | nodes.is_dab, np.flatnonzero(nodes.is_dab))
             is_usable &= own | ~is_error
@@ -50,16 +52,27 @@ def watch(job, reach, examples, random):
         chances = np.where(is_error, 1, np.clip((40 + count) / ranks, 0.03, 1)) * min(1, _KEPT / count)
         # A large error counts for more than a small one, but not in proportion, or small fixes would often backfire.
         area = scored @ (is_error | nodes.is_dab) + 1
-        block = np.ptp(nodes.surroundings.elements[:2]) if job.scene.kind == "image" else 1
-        weights = scored / chances * block / np.sqrt(area * errors)
-        weights *= 1 if nodes.correction.margins else _UNSOLVED[job.scene.kind]
+        block = np.ptp(nodes.surroundings.elements[:2]) if nodes.correction.scene.kind == "image" else 1
+        weights = weight * scored / chances * block / np.sqrt(area)
         kept = is_usable & (random.random(nodes.count) < chances)
-        examples.add(f"fix-{reach}", job.kind, evidence.cues, shares, weights, kept)
-        examples.add(f"fix-{reach}-again", job.kind, cues, shares, weights, kept)
+        examples.add(model, kind, evidence.cues, shares, weights, kept)
+        examples.add(f"{model}-again", kind, cues, shares, weights, kept)
+
+    return patch.object(patches, "cues_with_guess", cues_with_guess)
+
+
+def watch(job, reach, examples, random):
+    """Add the examples that some simulated corrections of one job give."""
+    errors = job.wrong(job.first).sum()
+
+    def truth_of(nodes):
+        truth = job.truth.ravel()[nodes.surroundings.elements]
+        weight = 1 if nodes.correction.margins else _UNSOLVED[job.scene.kind]
+        return truth > 0, truth == nodes.correction.class_id, weight / np.sqrt(errors)
 
     # Imported labels come with neither strokes nor a solve.
     first = getattr(job.first, "labels", None) if random.random() < 0.2 else None
-    with patch.object(patches, "cues_with_guess", cues_with_guess):
+    with collecting(examples, f"fix-{reach}", job.kind, random, truth_of):
         job.corrected(reach, random, first, dabs=job.dabs // 2 + 1)
 
 

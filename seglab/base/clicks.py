@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,11 @@ Cues = dict[str, Array]
 _PARAMETERS = MaxflowParameters(tolerance=0.005, max_iterations=40)
 
 
+class Click(NamedTuple):
+    element: int
+    is_inside: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Clicks:
     """The elements that were clicked inside and outside an object, as flat indices."""
@@ -28,8 +34,20 @@ class Clicks:
     # Whether to use the learned model, and which of its masks for a single click: 0 is the best.
     learned: bool = False
     guess: int = 0
-    # The sorted elements of the object as it stands, if the clicks correct one.
+    # The sorted elements of the object as it stands, if the clicks correct one. Those that it obeys came earlier.
     start: Array | None = None
+
+    def each(self) -> tuple[Click, ...]:
+        """Return the clicks inside, and then those outside."""
+        inside = [Click(element, True) for element in self.inside.tolist()]
+        return (*inside, *(Click(element, False) for element in self.outside.tolist()))
+
+
+def are_among(elements: Array, ordered: Array) -> Array:
+    """Return a mask of those of some elements that are among some sorted ones."""
+    if not len(ordered):
+        return np.zeros(len(elements), bool)
+    return np.asarray(ordered[np.minimum(np.searchsorted(ordered, elements), len(ordered) - 1)] == elements)
 
 
 def log_odds(cues: Cues, weights: Mapping[str, float]) -> Array:

@@ -57,3 +57,7 @@ class Surveyor:
     near: Callable[[Any, GraphOptions, Array, int, float], Surroundings]
     # As much of the scene as like errors are sought in.
     wide: Callable[[Any, GraphOptions, int], Surroundings]
+    # As `near`, but to suit an object that is being clicked on. Is last given its count of elements.
+    near_object: Callable[[Any, GraphOptions, Array, int, float, int], Surroundings]
+    # Returns no surroundings, but the element's distance from the nearest that has another label.
+    depth: Callable[[Any, GraphOptions, Array, int], float]

@@ -29,6 +29,7 @@ class PointSurroundings(Surroundings):
         home = superpoints.node_of[sites.locate(np.array([point]))[0]]
         offsets = superpoints.positions - superpoints.positions[home]
         squares = np.einsum("ij,ij->i", offsets, offsets)
+        squares[home] = -1
         nearest = np.sort(np.argpartition(squares, min(count, superpoints.count) - 1)[:count])
         sizes = starts[nearest + 1] - starts[nearest]
         self.group_of = as_int32(np.repeat(np.arange(len(nearest)), sizes))
@@ -83,7 +84,20 @@ def _points_by_superpoint(superpoints: Superpoints) -> tuple[Array, Array]:
     return as_int32(np.argsort(numbers)), np.cumsum(np.bincount(numbers))
 
 
+def _near(cloud: Cloud, options: GraphOptions, labels: Array, point: int, factor: float, *_: int) -> Surroundings:
+    return PointSurroundings(cloud, options, point, int(factor * _SUPERPOINTS))
+
+
+def _depth(cloud: Cloud, options: GraphOptions, labels: Array, point: int) -> float:
+    """Return how far a point is from another label, or from the farthest of its surroundings if they have none."""
+    points = _near(cloud, options, labels, point, 1).elements
+    distances = np.linalg.norm(cloud.xyz[points] - cloud.xyz[point], axis=1)
+    return float(distances[labels[points] != labels[point]].min(initial=distances.max()))
+
+
 CLOUD_SURVEYOR = Surveyor(
-    near=lambda cloud, options, _, point, factor: PointSurroundings(cloud, options, point, int(factor * _SUPERPOINTS)),
+    near=_near,
     wide=lambda cloud, options, point: PointSurroundings(cloud, options, point, _WIDE_SUPERPOINTS),
+    near_object=_near,
+    depth=_depth,
 )

@@ -38,6 +38,11 @@ _FARTHEST = 200
 class Evidence:
     """The cues for the nodes round one dab. A cue that is the same for all nodes tells of the size of the error."""
 
+    # The sections of the profile that weigh the cues are named after this.
+    model = "fix-here"
+    # What the log-odds count for in the cut, beside the patch's outline.
+    gain = 1.0
+
     def __init__(self, nodes: Nodes) -> None:
         self.nodes = nodes
         self._dab = np.flatnonzero(nodes.is_source)
@@ -191,6 +196,8 @@ class Evidence:
 class EvidenceElsewhere(Evidence):
     """The cues for the nodes of a whole scene. Here the "dab" is a patch that has been mended."""
 
+    model = "fix-alike"
+
     @cached_property
     def cues(self) -> Cues:
         return self._of_place() | self._of_parts() | self._of_looks() | self._of_earlier_work() | self._of_matches()
@@ -211,6 +218,3 @@ class EvidenceElsewhere(Evidence):
             rag.weights @ is_outline + 1e-9
         )
         return {"match": matches, "match of a thing": matches * np.interp(sharp_share, _SHARP_OUTLINE, [0, 1])}
-
-
-EVIDENCE = {"here": Evidence, "alike": EvidenceElsewhere}

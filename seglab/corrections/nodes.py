@@ -34,6 +34,7 @@ class Nodes:
     def __init__(self, correction: Correction, surroundings: Surroundings, dab: Array, wrong_share: float = 1) -> None:
         # The share of the whole stroke that the dab is: the rest had its class already.
         self.wrong_share = wrong_share
+        self.dab = dab
         self.correction = correction
         self.surroundings = surroundings
         site_labels = correction.labels[surroundings.elements]

@@ -1,7 +1,9 @@
 """Finds the wrong patch under a stroke, and like errors elsewhere. Each is a two-class cut by the chosen solver."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy
@@ -11,7 +13,7 @@ from seglab.base.surroundings import Surveyor
 from seglab.core.arrays import Array, as_float32, as_int32
 from seglab.core.errors import InputError
 from seglab.corrections.correction import Correction
-from seglab.corrections.cues import EVIDENCE, Evidence
+from seglab.corrections.cues import Evidence, EvidenceElsewhere
 from seglab.corrections.nodes import Nodes, State
 from seglab.graphs.components import components
 from seglab.pipeline.kinds import kind_of
@@ -52,7 +54,7 @@ def patch_under(correction: Correction, stroke: Array) -> Patch:
     wrong_share = len(pending) / max(len(stroke), 1)
     # A long stroke, or several dabs, are taken a part at a time.
     while len(pending):
-        found = _patch_round(correction, pending, wrong_share)
+        found = grown_patch(partial(_evidence_round, correction, pending, wrong_share))
         patch = dataclasses.replace(found, elements=np.union1d(patch.elements, found.elements))
         pending = np.setdiff1d(pending, found.elements, assume_unique=True)
     return patch
@@ -63,7 +65,7 @@ def errors_like(correction: Correction, patch: Array) -> Patch:
     scene, labels = correction.scene, correction.labels
     surroundings = surveyor_of(scene).wide(scene, correction.settings.graph, int(patch[len(patch) // 2]))
     nodes = Nodes(correction, surroundings, patch[surroundings.locate(patch) >= 0])
-    chosen, record = _cut(nodes, "alike", np.isin(nodes.labels, labels[patch]))
+    chosen, record = _cut(EvidenceElsewhere(nodes), np.isin(nodes.labels, labels[patch]))
     links = nodes.rag.without(~chosen | nodes.is_dab)
     places, _ = components(nodes.count, links.heads, links.tails)
     cores = np.bincount(places, nodes.sizes * chosen * (nodes.states == State.FREE))
@@ -72,21 +74,27 @@ def errors_like(correction: Correction, patch: Array) -> Patch:
     return dataclasses.replace(record, elements=np.setdiff1d(elements, patch, assume_unique=True))
 
 
-def _patch_round(correction: Correction, wrong: Array, wrong_share: float) -> Patch:
-    """Return the patch round the middle one of some wrong elements."""
-    scene, factor, centre = correction.scene, 1, int(wrong[len(wrong) // 2])
+def grown_patch(evidence_in: Callable[[float], Evidence]) -> Patch:
+    """Return the patch that is connected to a dab. `evidence_in` is given the factor by which to enlarge the view."""
+    factor = 1
     while True:
-        surroundings = surveyor_of(scene).near(scene, correction.settings.graph, correction.labels, centre, factor)
-        dab = wrong[surroundings.locate(wrong) >= 0]
-        nodes = Nodes(correction, surroundings, dab, wrong_share)
+        evidence = evidence_in(factor)
+        nodes = evidence.nodes
         factor *= _GROWTH
         if _shows_no_edge(nodes):
             continue
         dab_nodes = np.flatnonzero(nodes.is_dab)
-        chosen, record = _cut(nodes, "here", joined_to(nodes.rag, ~(nodes.is_right | nodes.is_kept), dab_nodes))
+        chosen, record = _cut(evidence, joined_to(nodes.rag, ~(nodes.is_right | nodes.is_kept), dab_nodes))
         chosen = joined_to(nodes.rag, chosen, dab_nodes)
         if np.count_nonzero(chosen & nodes.is_rim) <= _CROWDED * np.count_nonzero(nodes.is_rim):
-            return dataclasses.replace(record, elements=_elements_of(nodes, chosen, dab))
+            return dataclasses.replace(record, elements=_elements_of(nodes, chosen, nodes.dab))
+
+
+def _evidence_round(correction: Correction, wrong: Array, wrong_share: float, factor: float) -> Evidence:
+    """Return the evidence in the surroundings of the middle one of some wrong elements."""
+    scene, centre = correction.scene, int(wrong[len(wrong) // 2])
+    surroundings = surveyor_of(scene).near(scene, correction.settings.graph, correction.labels, centre, factor)
+    return Evidence(Nodes(correction, surroundings, wrong[surroundings.locate(wrong) >= 0], wrong_share))
 
 
 def _shows_no_edge(nodes: Nodes) -> bool:
@@ -97,19 +105,24 @@ def _shows_no_edge(nodes: Nodes) -> bool:
     return bool(np.square(nodes.at_dab(nodes.descriptors) - rim.mean(axis=0)).sum() <= rim.var(axis=0).sum())
 
 
-def cues_with_guess(evidence: Evidence, reach: str, is_open: Array) -> Cues:
-    """Return the cues of a reach, and those that come from its first logistic model."""
+def cues_with_guess(evidence: Evidence, is_open: Array) -> Cues:
+    """Return the cues, with those that come from the first of their two logistic models."""
+    guess = scipy.special.expit(_odds(evidence, evidence.cues, evidence.model))
+    return evidence.cues | evidence.cues_after(guess * is_open)
+
+
+def _odds(evidence: Evidence, cues: Cues, section: str) -> Array:
+    """Return the log-odds by a fitted section of the profile, plus those that are added to it by hand."""
     profile = kind_of(evidence.nodes.correction.scene).profile
-    odds = log_odds(evidence.cues, profile[f"fix-{reach}"]) + log_odds(evidence.cues, profile[f"fix-{reach}-added"])
-    return evidence.cues | evidence.cues_after(scipy.special.expit(odds) * is_open)
+    return np.asarray(log_odds(cues, profile[section]) + log_odds(cues, profile[f"{evidence.model}-added"]))
 
 
-def _cut(nodes: Nodes, reach: str, is_open: Array) -> tuple[Array, Patch]:
+def _cut(evidence: Evidence, is_open: Array) -> tuple[Array, Patch]:
     """Return a mask of the dab's nodes and of those open ones that join it, and an empty patch with the records."""
+    nodes = evidence.nodes
     scene, settings = nodes.correction.scene, nodes.correction.settings.as_published(False)
-    cues, profile = cues_with_guess(EVIDENCE[reach](nodes), reach, is_open), kind_of(scene).profile
-    odds = log_odds(cues, profile[f"fix-{reach}-again"]) + log_odds(cues, profile[f"fix-{reach}-added"])
-    gains = odds * np.sqrt(nodes.sizes)
+    odds = _odds(evidence, cues_with_guess(evidence, is_open), f"{evidence.model}-again")
+    gains = evidence.gain * odds * np.sqrt(nodes.sizes)
     problem = Problem(
         graph=nodes.cut_graph,
         costs=as_float32(np.column_stack([np.maximum(gains, 0), np.maximum(-gains, 0)])),

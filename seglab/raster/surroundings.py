@@ -22,6 +22,9 @@ from seglab.scenes.image import Image
 _ROOM = 6
 _SMALLEST_SIDE = 96
 _LARGEST_SIDE = 256
+# At a click, it is so many times as wide as the object, within these multiples of the click's depth.
+_OBJECT_ROOM = 2.0
+_DEPTH_ROOM = 10, 40
 _SITES = 128**2
 _SUPERPIXELS = 800
 # The whole image has a superpixel for so many sites, up to a limit.
@@ -82,6 +85,10 @@ def _near(image: Image, options: GraphOptions, labels: Array, pixel: int, factor
     others = np.argwhere(labels.reshape(image.shape)[sought.slices] != labels[pixel]) + sought.corner
     depth = np.sqrt(np.square(others - centre).sum(axis=1).min(initial=np.inf))
     box = Box.round(centre, np.sqrt(factor) * np.clip(_ROOM * depth, _SMALLEST_SIDE, _LARGEST_SIDE), image.shape)
+    return _in_window(image, box)
+
+
+def _in_window(image: Image, box: Box) -> Surroundings:
     return WindowSurroundings(
         Window(image.bands, image.shape, _colour_space(image), box, sites=_SITES, superpixels=_SUPERPIXELS)
     )
@@ -96,4 +103,24 @@ def _whole(image: Image) -> Surroundings:
     )
 
 
-IMAGE_SURVEYOR = Surveyor(_near, lambda image, *_: _whole(image))
+def _depth(image: Image, options: GraphOptions, labels: Array, pixel: int) -> float:
+    """Return about how far a pixel is from another label. It is sought in ever wider and sparser samples."""
+    centre, step = np.add(divmod(pixel, image.shape[1]), 0.5), 1
+    while True:
+        box = Box.round(centre, step * _SMALLEST_SIDE, image.shape)
+        others = np.argwhere(labels.reshape(image.shape)[box.slices][::step, ::step] != labels[pixel])
+        if len(others) or box.shape == image.shape:
+            return float(np.linalg.norm(step * others + box.corner - centre, axis=1).min(initial=max(image.shape)))
+        step *= 2
+
+
+def _near_object(
+    image: Image, options: GraphOptions, labels: Array, pixel: int, factor: float, area: int
+) -> Surroundings:
+    depth = _depth(image, options, labels, pixel)
+    side = np.clip(_OBJECT_ROOM * np.sqrt(area), _DEPTH_ROOM[0] * depth, _DEPTH_ROOM[1] * depth)
+    centre = np.add(divmod(pixel, image.shape[1]), 0.5)
+    return _in_window(image, Box.round(centre, np.sqrt(factor) * max(side, _SMALLEST_SIDE), image.shape))
+
+
+IMAGE_SURVEYOR = Surveyor(_near, lambda image, *_: _whole(image), _near_object, _depth)

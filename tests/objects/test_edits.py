@@ -198,6 +198,6 @@ def test_specks_are_no_objects_except_in_a_file_that_was_done_with_them(work):
     labels[0, :3] = 2
     work.start_from(labels)
     work.project.set_done(work.file, True)
-    assert len(work.objects) == len(seglab.find_objects(work.data.scene, labels, [2])) == 5
+    assert len(work.objects) == len(seglab.find_objects(work.data.scene, labels, [2], min_size=None)) == 5
     work.file.object_extras = {}
-    assert len(work.objects) == len(seglab.find_objects(work.data.scene, labels, [2], min_size=0)) == 6
+    assert len(work.objects) == len(seglab.find_objects(work.data.scene, labels, [2])) == 6

@@ -2,8 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import seglab
+from seglab.base.clicks import Clicks
+from seglab.graphs.weights import GraphOptions
+from seglab.objects.mending import Mender
+from seglab.objects.selecting import selected
 from tests.scans import CAR, spun_street
 from tests.scenes import HOUSE, TREE, cells, iou, picture, village
 
@@ -30,6 +35,75 @@ def test_further_clicks_add_and_remove():
     scene = seglab.Image(pixels)
     assert iou(seglab.select_object(scene, [at(85, 90), at(92, 112)]), ids >= 5) > 0.95
     assert iou(seglab.select_object(scene, [at(85, 90)], [at(92, 112)]), ids == 5) > 0.85
+
+
+def blotches():
+    """An image with no clear objects, on which a click could change anything."""
+    noise = np.random.default_rng(0).normal(size=(90, 120, 3))
+    return seglab.Image(ndimage.gaussian_filter(noise, (4, 4, 0)))
+
+
+def hamlet():
+    return seglab.Cloud(village()[0])
+
+
+def mended(scene, start, inside=(), outside=(), within=None):
+    clicks = Clicks(np.array(inside, int), np.array(outside, int), within, start=np.flatnonzero(start))
+    return np.isin(np.arange(scene.size), selected(scene, clicks, GraphOptions())).reshape(scene.shape)
+
+
+def disobeyed_clicks(scene, count):
+    """Yield the clicks so far and their selection, as a user adds and cuts by turns."""
+    random, inside, outside, found = np.random.default_rng(1), [], [], np.zeros(scene.size, bool)
+    for number in range(count):
+        free = np.setdiff1d(np.flatnonzero(found == number % 2), inside + outside)
+        (outside if number % 2 else inside).append(int(random.choice(free)))
+        found = seglab.select_object(scene, inside, outside).ravel()
+        yield inside.copy(), outside.copy(), found
+
+
+def test_a_further_click_changes_one_connected_patch_and_keeps_the_earlier_clicks():
+    scene, inside, outside = blotches(), [5000], []
+    before = seglab.select_object(scene, inside)
+    for click in np.random.default_rng(2).permutation(scene.size)[:25]:
+        (outside if before.flat[click] else inside).append(click)
+        after = mended(scene, before, inside, outside)
+        changed = after != before
+        assert ndimage.label(changed)[1] == 1 and (before[changed] == before.flat[click]).all()
+        assert after.flat[inside].all() and not after.flat[outside].any()
+        before = after
+
+
+def test_a_click_mends_an_object_that_was_made_otherwise():
+    disc, other = TRUTH == 2, TRUTH == 3
+    assert iou(mended(IMAGE, disc | other, outside=[at(60, 118)]), disc) > 0.97
+    half = disc & (np.indices(TRUTH.shape)[1] < 50)
+    assert iou(mended(IMAGE, half, [at(60, 62)]), disc) > 0.97
+
+
+def test_further_clicks_stay_in_the_box():
+    upper = np.indices(TRUTH.shape)[0] < 60
+    found = seglab.select_object(IMAGE, [at(50, 45), at(52, 118)], box=upper)
+    assert not found[60:].any() and iou(found, upper & (TRUTH > 1)) > 0.9
+
+
+@pytest.mark.parametrize("make", [blotches, hamlet])
+def test_clicks_give_the_same_whatever_was_cached(make):
+    scene = make()
+    *_, (inside, outside, found) = disobeyed_clicks(scene, 6)
+    assert found[inside].all() and not found[outside].any()
+    box = np.arange(scene.size).reshape(scene.shape) % 7 > 0
+    for arguments in ((inside, outside), (inside[::2], outside[::-1]), (inside, outside, box), (inside[1:], outside)):
+        assert np.array_equal(seglab.select_object(scene, *arguments), seglab.select_object(make(), *arguments))
+
+
+def test_the_library_replays_clicks_as_the_window_makes_them_and_mends_each_once(monkeypatch):
+    scene, inside, outside = seglab.Image(PIXELS), [at(60, 45), at(60, 118)], [at(60, 20)]
+    found = seglab.select_object(scene, inside[:1])
+    found = mended(scene, mended(scene, found, inside), inside, outside)
+    assert np.array_equal(seglab.select_object(scene, inside, outside), found)
+    monkeypatch.setattr(Mender, "patch_at", lambda *_: pytest.fail("a click was mended again"))
+    assert np.array_equal(seglab.select_object(scene, inside, outside), found)
 
 
 def test_a_box_alone_is_enough_and_confines_clicks():

@@ -36,7 +36,7 @@ _FARTHEST = 100
 
 @dataclass(frozen=True, eq=False)
 class ClickedVicinity:
-    """A vicinity and the nodes that were clicked inside the object, in the order of the clicks."""
+    """A vicinity and the nodes that stand for a click on the object."""
 
     vicinity: Vicinity
     inside: Array

@@ -1,4 +1,4 @@
-"""The superpoints round some clicks, and the cues to where one object ends and the next begins."""
+"""The superpoints round a click, and the cues to where one object ends and the next begins."""
 
 from functools import cached_property
 
@@ -38,18 +38,15 @@ class SuperpointShapes:
 
 
 class Vicinity:
-    """The `count` superpoints nearest to those `clicked` or to the lines between them, `including` some others."""
+    """The `count` superpoints nearest to the one that was `clicked`."""
 
-    def __init__(self, shapes: SuperpointShapes, clicked: Array, count: int, including: Array) -> None:
+    def __init__(self, shapes: SuperpointShapes, clicked: int, count: int) -> None:
         superpoints = shapes.superpoints
-        squares = np.full(superpoints.count, np.inf, np.float32)
-        for segment in superpoints.positions[clicked] - superpoints.positions[clicked[0]]:
-            offsets = superpoints.positions - superpoints.positions[clicked[0]]
-            offsets -= np.clip(offsets @ segment / max(segment @ segment, 1e-9), 0, 1)[:, None] * segment
-            np.minimum(squares, np.einsum("ij,ij->i", offsets, offsets), out=squares)
+        offsets = superpoints.positions - superpoints.positions[clicked]
+        squares = np.einsum("ij,ij->i", offsets, offsets)
         self.is_whole = count >= superpoints.count
         nearest = np.arange(superpoints.count) if self.is_whole else np.argpartition(squares, count)[:count]
-        self.members = distinct(np.concatenate([nearest, clicked, including]))
+        self.members = distinct(np.append(nearest, clicked))
         self.distances = np.sqrt(squares[self.members])
         self.superpoints = superpoints
         self.size = len(self.members)

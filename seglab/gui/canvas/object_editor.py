@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from PySide6.QtCore import Signal
 
-from seglab.base.clicks import Clicks
+from seglab.base.clicks import Click, Clicks
 from seglab.core.arrays import Array
 from seglab.core.errors import InputError
 from seglab.gui.canvas.editor import Editor
@@ -35,8 +35,7 @@ _HINT = "Click to add a part or to take one away. Enter accepts the object, and 
 class Draft:
     """An object that is being made."""
 
-    # Each click's element, and whether it is inside.
-    clicks: tuple[tuple[int, bool], ...] = ()
+    clicks: tuple[Click, ...] = ()
     within: Array | None = None
     # Which of the learned model's readings of the first click.
     guess: int = 0
@@ -48,9 +47,11 @@ class Draft:
         return bool(place < len(self.elements) and self.elements[place] == element)
 
     def for_scene(self, learned: bool) -> Clicks:
+        """Return its clicks, which mend its elements if it has any. The learned model always starts afresh."""
         inside = np.array([element for element, is_inside in self.clicks if is_inside], np.int64)
         outside = np.array([element for element, is_inside in self.clicks if not is_inside], np.int64)
-        return Clicks(inside, outside, self.within, learned, self.guess)
+        start = self.elements if len(self.elements) and not learned else None
+        return Clicks(inside, outside, self.within, learned, self.guess, start)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -89,14 +90,15 @@ class ObjectEditor(Service):
         return bool(self._drafts)
 
     def get_ready(self) -> None:
-        """Prepare the scene, so that the first click is as quick as the rest."""
+        """Prepare the scene, so that the first clicks are as quick as the rest."""
         session = self.session
         scene, options, learned = session.scene, session.settings.graph, session.settings.model.learned
 
         def work(job: Job) -> None:
             session.warmup.wait_for(job.progress, warmup_jobs.objects)
             first = np.flatnonzero(True if scene.valid is None else scene.valid)[:1]
-            selected(scene, Clicks(first, _NONE), options, job.progress)
+            for clicks in (Clicks(first, _NONE), Clicks(_NONE, first, start=first)):
+                selected(scene, clicks, options, job.progress)
             if learned:
                 kind_of(scene).prepare_network(scene, job.progress)
 
@@ -109,8 +111,9 @@ class ObjectEditor(Service):
             if not len(object_edits.free_to_take(objects, clicked, clicked)):
                 self.session.say("That is an object already. To add to it or cut from it, pick it (K) first.")
                 return
-            others = tuple(click for click in draft.clicks if click[0] != element)
-            self._select(dataclasses.replace(draft, clicks=(*others, (element, not draft.holds(element)))), objects)
+            others = tuple(click for click in draft.clicks if click.element != element)
+            newest = Click(element, not draft.holds(element))
+            self._select(dataclasses.replace(draft, clicks=(*others, newest)), objects)
 
         self.edit(extended)
 
@@ -126,7 +129,7 @@ class ObjectEditor(Service):
 
     def confine(self, region: ScreenRegion) -> None:
         within = self.under(region)
-        self.edit(lambda objects: self._select(dataclasses.replace(self.draft, within=within), objects))
+        self.edit(lambda objects: self._select(dataclasses.replace(self.draft, within=within, elements=_NONE), objects))
 
     def take_back(self) -> None:
         self.session.when_settled(lambda: self._show(self._drafts[:-1]))

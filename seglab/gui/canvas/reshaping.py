@@ -98,14 +98,14 @@ class Reshaper(Service):
 
         def clicks_on(whole: Array) -> Clicks:
             inside, outside = (_NONE, clicked) if element in whole else (clicked, _NONE)
-            return Clicks(inside, outside, learned=self.session.settings.model.learned, start=whole)
+            return Clicks(inside, outside, start=whole)
 
         self._select(clicks_on)
 
     def confine(self, region: ScreenRegion) -> None:
         """Add the thing that lies in a box or a lasso."""
         within, learned = self._objects.under(region), self.session.settings.model.learned
-        self._select(lambda whole: Clicks(_NONE, _NONE, within, learned, start=whole))
+        self._select(lambda whole: Clicks(_NONE, _NONE, within, learned))
 
     def _select(self, clicks_on: Callable[[Array], Clicks]) -> None:
         session, object_id = self.session, self.object_id
@@ -119,7 +119,8 @@ class Reshaper(Service):
                 whole = whole_of(objects, object_id)
                 clicks, ids = clicks_on(whole), objects.ids.ravel()
                 elements = selected(scene, clicks, options, job.progress)
-                added, removed = np.setdiff1d(elements, whole), np.setdiff1d(whole, elements)
+                added = np.setdiff1d(elements, whole, assume_unique=True)
+                removed = np.setdiff1d(whole, elements, assume_unique=True) if len(clicks.outside) else _NONE
                 # A selection spills onto no object that was not clicked.
                 added = added[np.isin(ids[added], [0, *ids[clicks.inside]])]
                 job.deliver(changes.extend, [view.shown(part) if view else part for part in (added, removed)])
