@@ -140,6 +140,18 @@ def slivers(geometry: Geometry, members: Array, standing: Array) -> tuple[Array,
     return elements[is_sliver[parts]], standing[made[nearest]][is_sliver[parts]]
 
 
+def specks_in(geometry: Geometry, is_member: Array, clicked: Array, former_size: int = 0) -> Array:
+    """Return the elements of one object that lie in specks with no click. Unseen, they would still stretch its box."""
+    members = np.flatnonzero(is_member)
+    if not len(members):
+        return members
+    parts = geometry.parts(is_member, split=False)
+    sizes = np.bincount(parts[members])
+    is_speck = sizes < _least_size(np.append(sizes, former_size), geometry)
+    is_speck[parts[clicked]] = False
+    return np.asarray(members[is_speck[parts[members]]])
+
+
 def _least_size(sizes: Array, geometry: Geometry) -> float:
     """Return the size below which a part is a speck. The typical size is weighted, so that specks do not set it."""
     if not sizes.any():

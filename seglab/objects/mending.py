@@ -12,7 +12,9 @@ from seglab.corrections.correction import Correction
 from seglab.corrections.nodes import Nodes
 from seglab.corrections.patches import grown_patch, surveyor_of
 from seglab.graphs.weights import GraphOptions
+from seglab.objects.finding import specks_in
 from seglab.objects.mending_cues import ClickEvidence
+from seglab.pipeline.kinds import kind_of
 from seglab.scenes.scene import Scene
 
 _REST, _OBJECT = 1, 2
@@ -59,7 +61,20 @@ class Mender:
             correction, dab = self._correction(surroundings, click)
             return ClickEvidence(Nodes(correction, surroundings, dab), click, self.clicks)
 
-        return grown_patch(evidence_in).elements
+        patch = grown_patch(evidence_in).elements
+        return patch if click.is_inside else np.union1d(patch, self._specks_left_by(patch))
+
+    def _specks_left_by(self, cut: Array) -> Array:
+        """Return the specks that a cut would sever from the object."""
+        geometry = kind_of(self._scene).geometry_of(self._scene, self._options)
+        is_member = self._labels == _OBJECT
+        is_member[cut] = False
+        specks = specks_in(geometry, is_member, np.array([one.element for one in self.clicks], np.int64), self._size)
+        if not len(specks):
+            return specks
+        # Those that were apart already are not this cut's doing.
+        wholes = geometry.parts(self._labels == _OBJECT, split=False)
+        return np.asarray(specks[np.isin(wholes[specks], wholes[cut])])
 
     def _correction(self, surroundings: Surroundings, click: Click) -> tuple[Correction, Array]:
         """Return the correction that a click stands for, with the earlier ones as its marks, and its dab."""

@@ -14,6 +14,7 @@ from seglab.core.cache import cached
 from seglab.core.errors import InputError
 from seglab.core.progress import Progress, silent
 from seglab.graphs.weights import GraphOptions
+from seglab.objects.finding import specks_in
 from seglab.objects.mending import Mender
 from seglab.pipeline.kinds import kind_of
 from seglab.scenes.scene import Scene
@@ -51,6 +52,14 @@ def selected(scene: Scene, clicks: Clicks, options: GraphOptions, progress: Prog
     return _replayed(mender, clicks, steps)
 
 
+def without_specks(scene: Scene, options: GraphOptions, elements: Array, clicked: Array) -> Array:
+    """Return an object's sorted elements, less the specks that were not clicked."""
+    is_member = np.zeros(scene.size, bool)
+    is_member[elements] = True
+    is_member[specks_in(kind_of(scene).geometry_of(scene, options), is_member, clicked)] = False
+    return np.flatnonzero(is_member)
+
+
 @cached()
 def _steps_of(scene: Scene, *beginning: object) -> _Steps:
     return _Steps()
@@ -81,7 +90,7 @@ def _found(scene: Scene, clicks: Clicks, options: GraphOptions, progress: Progre
         elements = elements[are_among(elements, clicks.within)]
     if scene.valid is not None:
         elements = elements[scene.valid[elements]]
-    elements = _with(elements, clicks.inside)
+    elements = without_specks(scene, options, _with(elements, clicks.inside), clicks.inside)
     return np.delete(elements, np.searchsorted(elements, clicks.outside[are_among(clicks.outside, elements)]))
 
 

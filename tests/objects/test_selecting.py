@@ -69,7 +69,7 @@ def test_a_further_click_changes_one_connected_patch_and_keeps_the_earlier_click
         (outside if before.flat[click] else inside).append(click)
         after = mended(scene, before, inside, outside)
         changed = after != before
-        assert ndimage.label(changed)[1] == 1 and (before[changed] == before.flat[click]).all()
+        assert ndimage.label(changed, np.ones((3, 3)))[1] == 1 and (before[changed] == before.flat[click]).all()
         assert after.flat[inside].all() and not after.flat[outside].any()
         before = after
 
@@ -79,6 +79,16 @@ def test_a_click_mends_an_object_that_was_made_otherwise():
     assert iou(mended(IMAGE, disc | other, outside=[at(60, 118)]), disc) > 0.97
     half = disc & (np.indices(TRUTH.shape)[1] < 50)
     assert iou(mended(IMAGE, half, [at(60, 62)]), disc) > 0.97
+
+
+def test_a_cut_leaves_no_specks_but_spares_those_that_were_there():
+    disc, other = TRUTH == 2, TRUTH == 3
+    start = disc | other
+    # One speck hangs on by a corner, and the other is far from the cut.
+    row, column = np.argwhere(other)[0] - 1
+    start[row, column] = start[2, 2] = True
+    found = mended(IMAGE, start, outside=[at(60, 118)])
+    assert found[2, 2] and not found[row, column] and ndimage.label(found)[1] == 2
 
 
 def test_further_clicks_stay_in_the_box():

@@ -18,7 +18,7 @@ from seglab.gui.running.workers import Job
 from seglab.gui.session import Service
 from seglab.gui.widgets.messages import counted
 from seglab.objects.objects import Objects
-from seglab.objects.selecting import selected
+from seglab.objects.selecting import selected, without_specks
 from seglab.pipeline.kinds import kind_of
 from seglab.project import object_edits
 from seglab.project.class_edits import add_class
@@ -289,8 +289,10 @@ class ObjectEditor(Service):
         def work(job: Job) -> None:
             session.warmup.wait_for(job.progress, warmup_jobs.objects)
             elements = selected(scene, clicks, options, job.progress)
-            elements = object_edits.free_to_take(objects, clicks.inside, elements)
-            job.deliver(deliver, view.shown(elements) if view else elements)
+            free = object_edits.free_to_take(objects, clicks.inside, elements)
+            if len(free) < len(elements):
+                free = without_specks(scene, options, free, clicks.inside)
+            job.deliver(deliver, view.shown(free) if view else free)
 
         def deliver(elements: Array) -> None:
             self._show([*self._drafts, dataclasses.replace(draft, elements=elements)])
