@@ -24,6 +24,9 @@ from seglab.scenes.scene import Scene
 _PASS = 350_000
 _LARGEST_POINT = 10
 _REACH = 4
+# A place is shown so many times larger than the whole cloud, and from these heights if it is hidden.
+_CLOSE_UP = 5
+_OTHER_ELEVATIONS = 75, 10
 # The projection, the slabs, the labels and the table of hidden classes, as the kernels take them.
 _Filters = tuple[Array, Array, Array, Array]
 
@@ -81,8 +84,22 @@ class CloudView(View):
         return replace(camera, pivot=tuple(((low + high) / 2 @ camera.axes()).tolist()), zoom=zoom)
 
     def centred_on(self, camera: OrbitCamera, size: Size, element: int) -> OrbitCamera:
-        zoom = max(camera.zoom, 2.5 * self.fitted(size, camera).zoom)
-        return replace(camera, pivot=tuple(self.point(element).tolist()), zoom=zoom)
+        """Return a camera close to a point. It turns only if something would hide that point."""
+        zoom = max(camera.zoom, _CLOSE_UP * self.fitted(size, camera).zoom)
+        ahead = replace(camera, pivot=tuple(self.point(element).tolist()), zoom=zoom)
+        if self.flat:
+            return ahead
+        turned = (
+            replace(ahead, azimuth=(camera.azimuth + turn) % 360, elevation=elevation)
+            for elevation in (camera.elevation, *_OTHER_ELEVATIONS)
+            for turn in (0, 90, 270, 180)
+        )
+        return next(filter(self._shows_pivot, turned), ahead)
+
+    def _shows_pivot(self, camera: OrbitCamera) -> bool:
+        *_, frame = self.draw(camera, (2 * _REACH, 2 * _REACH), 1, rough=True)
+        assert frame is not None and frame.depths is not None
+        return bool(frame.depths[_REACH, _REACH] > -max(4 * self.spacing, _LARGEST_POINT / camera.zoom))
 
     def positions_of(self, camera: OrbitCamera, size: Size, elements: Array) -> Array:
         projection = camera.projection(size, 1)
