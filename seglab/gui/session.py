@@ -119,6 +119,11 @@ class Session(Scheduler, QObject):
         self.concluding.emit()
         self.when_settled(action)
 
+    def before_saving(self, action: Callable[[], object]) -> None:
+        """Accept any object that is being made, and act in turn. No solve is waited for otherwise."""
+        self.concluding.emit()
+        self.in_turn(action)
+
     def with_labels(self, action: Callable[[], object]) -> None:
         """Act once things are settled, and with labels on show if the file can have any."""
 

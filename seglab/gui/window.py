@@ -106,6 +106,7 @@ class MainWindow(QMainWindow):
         self.restoreState(self.preferences.value("layout", b""))  # type: ignore[arg-type]
         self._layout = self.saveState()
         self._working = True
+        self._is_closing = False
         self._has_file_list: bool | None = None
         self._opened()
 
@@ -119,7 +120,10 @@ class MainWindow(QMainWindow):
         report(self, error)
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if self.session.waiting.busy:
+        if not self._is_closing:
+            self.session.concluding.emit()
+        self._is_closing = self.session.waiting.busy
+        if self._is_closing:
             self.session.when_settled(self.close)
             event.ignore()
             return
@@ -251,8 +255,8 @@ class MainWindow(QMainWindow):
             "open_folder": self.opener.choose_folder,
             "add_files": navigator.choose_files_to_add,
             "remove_files": lambda: navigator.remove(self.file_panel.selected()),
-            "save": self.saver.save,
-            "save_as": self.saver.save_as,
+            "save": partial(session.before_saving, self.saver.save),
+            "save_as": partial(session.before_saving, self.saver.save_as),
             "import_labels": settled(self.importer.import_labels),
             "export": partial(session.with_labels, exporter.export),
             "export_all": partial(session.conclude, exporter.export_all),
@@ -263,7 +267,7 @@ class MainWindow(QMainWindow):
             "previous_page": partial(navigator.turn_page, -1),
             "next_page": partial(navigator.turn_page, 1),
             "done": lambda on: navigator.toggle_done(),
-            "close": partial(session.in_turn, self.opener.close),
+            "close": partial(session.before_saving, self.opener.close),
             "quit": self.close,
             "undo": partial(self._step_through, session.undo),
             "redo": partial(self._step_through, session.redo),

@@ -137,8 +137,16 @@ def notes_on(project: Project, found: Sequence[Found], layer: str, legend: Legen
     if layer == "truth":
         for own, other in contradictions(legend, _stroked_values(project, found)).items():
             notes.append(f"the strokes of class {own} lie on class {other} of {name}, so the scores may mislead")
+    if layer == "start" and _has_gaps(project, found):
+        notes.append(f"what is unlabelled in {name} is filled in from the labels round it")
     words = legend.in_words(project.classes)
     return [*notes, f"in {name}, {words}"] if words else notes
+
+
+def _has_gaps(project: Project, found: Sequence[Found]) -> bool:
+    pages = {(one.source.path, one.source.page) for one in found}
+    starts = (file.runs("start") for file in project.files if (file.path, file.page) in pages)
+    return any(runs and not runs.values.all() for runs in starts)
 
 
 def first_pages_of(sources: Iterable[Source]) -> dict[Path, Source]:

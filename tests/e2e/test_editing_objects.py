@@ -119,3 +119,26 @@ def test_a_cloud_object_is_drawn_added_to_and_cut(on_cloud):
         use(user, key, (16, 19), (28, 19))
         sizes.append(np.sum(ids(user) == 2))
     assert sizes[1] > sizes[0] > sizes[2] and np.array_equal(ids(user) == 1, first)
+
+
+def test_saving_and_closing_keep_an_object_that_is_not_yet_accepted(on_cells, tmp_path):
+    user = on_cells
+    use(user, "O", (80, 24))
+    user.save(tmp_path / "cells.seglab")
+    user.press("Ctrl+W")
+    user.open(tmp_path / "cells.seglab")
+    assert iou(user.labels == 2, IDS == 2) > 0.9
+    user.press("2")
+    use(user, "O", (90, 85))
+    user.expect("Cancel")
+    user.window.close()
+    user.wait()
+    assert user.window.isVisible() and user.labels[85, 90] == 2
+
+
+def test_cutting_all_of_an_object_says_so(on_cells):
+    draw_box(on_cells, (10, 45), (30, 60))
+    use(on_cells, "K", (20, 50))
+    on_cells.press("Shift+E")
+    use(on_cells, "R", (5, 40), (35, 65))
+    assert "Nothing is left" in on_cells.window.banner.text()

@@ -6,6 +6,7 @@ import pytest
 from PIL import Image
 
 from seglab.gui.canvas import fixing
+from seglab.gui.panels.classes import SHOWN
 from tests.corrections.test_correct import discs
 from tests.e2e.user import Gate
 from tests.scenes import delivered, iou, las_data
@@ -127,3 +128,32 @@ def test_next_doubt_shows_each_place_once_through_fixes_and_then_says_so(user):
         user.press("N")
         assert len(seen) < 60
     assert len(set(seen)) == len(seen) > 1
+
+
+def test_the_view_turns_to_show_a_point_that_a_roof_would_hide(user, tmp_path):
+    ground = np.indices((120, 120, 1)).reshape(3, -1).T * 0.1
+    np.savetxt(tmp_path / "porch.xyz", np.concatenate([ground, ground + np.array([0, 0, 3])]))
+    user.open(tmp_path / "porch.xyz")
+    middle = 60 * 120 + 60
+    user.window._show_place(middle)
+    user.wait()
+    assert user.session.viewport.element_at(user.place_of(middle)) < len(ground)
+
+
+def test_hiding_a_class_withdraws_the_offer(on_discs):
+    on_discs.drag(on_discs.at(30, 30))
+    before = on_discs.labels.copy()
+    on_discs.click_class(1, SHOWN)
+    on_discs.press("Return")
+    assert np.array_equal(on_discs.labels, before)
+
+
+@pytest.mark.parametrize("gap", [0, 200])
+def test_importing_a_result_says_if_its_gaps_are_filled(user, tmp_path, gap):
+    xyz, _, labels = delivered()
+    codes = np.array([0, 2, 5, 6])[labels]
+    codes[:gap] = 0
+    las_data(xyz, classification=codes).write(tmp_path / "tile.laz")
+    user.open(tmp_path / "tile.laz")
+    import_as_result(user, tmp_path / "tile.laz")
+    assert ("filled in" in user.window.banner.text()) == bool(gap)

@@ -128,7 +128,7 @@ class Opener(Service):
         self._submit(lambda job: job.deliver(self._open, make(), opened))
 
     def _submit(self, work: Callable[[Job], None]) -> None:
-        self.session.in_turn(lambda: self.session.loader.worker.submit(work))
+        self.session.before_saving(lambda: self.session.loader.worker.submit(work))
 
     def _open(self, project: Project, opened: Callable[[], None]) -> None:
         def show(loaded: Loaded) -> None:

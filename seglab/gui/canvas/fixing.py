@@ -22,6 +22,7 @@ _FLASH_MS = 450
 _NONE = np.empty(0, np.int64)
 _NO_LABELS = "Fix mends labels, and there are none here yet. Paint with the brush (B) first, or import some."
 _ALREADY = "That is {} already. Choose the class that it should have, and dab again."
+_ON_STROKE = "The dab replaced a part of another stroke. The rest holds the fix back; if it is wrong, erase it (E)."
 _OFFER = "Outlined in pink: {} like the one that you fixed. Press Enter to make them {} too, or just go on."
 
 
@@ -39,8 +40,9 @@ class Fixer(Service):
         self.flash: Array | None = None
         self.offer: Array | None = None
         self._offered_class = 0
-        # The labels that the search or the offer is for.
+        # The labels that the search or the offer is for, and the classes that were hidden.
         self._offered_on: Array | None = None
+        self._hidden_then: frozenset[int] = frozenset()
         self._batches: list[Array] | None = None
         # Those of the file's last solve. They outlive it, as a fix leaves the labels with no result.
         self._margins: Margins | None = None
@@ -50,6 +52,7 @@ class Fixer(Service):
         session.opened.connect(self._forget)
         session.settling.connect(self.end)
         session.result_changed.connect(self._follow_labels)
+        session.edited.connect(self._follow_hidden)
 
     def get_ready(self) -> None:
         """Prepare the scene, so that the first fix is as quick as the rest."""
@@ -148,7 +151,7 @@ class Fixer(Service):
         apply_fix(session.project, title, session.file, class_id, dab, patch)
         session.announced.emit(f"Fixed {counted(len(patch), session.scene.element_name)}")
         if is_on_stroke:
-            session.say("A stroke of another class lies here, and holds the fix back. If it is wrong, erase it (E).")
+            session.say(_ON_STROKE)
         elif session.file.sizes:
             session.say("A fix takes no account of the class sizes. Press Run to meet them again.")
         if self._batches is None:
@@ -161,6 +164,7 @@ class Fixer(Service):
         if self._batches is not None or view is None or not len(patch):
             return
         self._offered_on, self._offered_class = self.session.labels, correction.class_id
+        self._hidden_then = self.session.project.hidden
 
         def work(job: Job) -> None:
             elements = view.shown(errors_like(correction, patch).elements)
@@ -192,6 +196,10 @@ class Fixer(Service):
         if session.result is not None and session.result.done:
             self._margins = session.result._margins
         if self._offered_on is not None and (session.labels is not self._offered_on or session.file.done):
+            self.decline()
+
+    def _follow_hidden(self) -> None:
+        if self._offered_on is not None and self.session.project.hidden != self._hidden_then:
             self.decline()
 
     def _forget(self) -> None:

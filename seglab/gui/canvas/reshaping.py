@@ -22,6 +22,7 @@ _NONE = np.empty(0, np.int64)
 _ADDING = "Strokes and shapes add to it, and Shift+E makes them cut."
 _CUTTING = "Strokes and shapes CUT from it, and Shift+E makes them add."
 _CLICKING = "O adds or cuts by clicks. Esc stops."
+_GONE = "Nothing is left of that object, so the tools paint again. Ctrl+Z brings it back."
 
 
 class Reshaper(Service):
@@ -152,7 +153,9 @@ class Reshaper(Service):
         free = self._objects.free_to_add(objects, added, objects.class_of(object_id))
         elements = np.sort(np.concatenate([np.setdiff1d(whole, removed, assume_unique=True), free.elements]))
         object_edits.reshape_object(session.project, session.file, objects, object_id, elements)
-        if free.note:
+        if not len(elements):
+            session.say(_GONE)
+        elif free.note:
             session.say(free.note)
 
     def _picked(self) -> None:
