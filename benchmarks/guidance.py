@@ -19,6 +19,18 @@ def _after_visits(scene, case, result, places):
     return case.score(result.labels)
 
 
+def _after_painting(scene, case, result, partition):
+    """The score after painting a true dab at the next doubt, and solving again, ten times."""
+    seeds, checked = case.draws[0], np.empty(0, int)
+    for _ in range(10):
+        places = doubtful_places(partition, result.labels, result.confidence, checked)
+        if (element := next((element for element in places if case.truth.flat[element]), None)) is None:
+            break
+        seeds, checked = np.where(dab(scene, case.truth, element), case.truth, seeds), np.append(checked, element)
+        result = seglab.segment(scene, seeds)
+    return case.score(result.labels)
+
+
 def _measure(case, random):
     scene = case.load()
     first, scored = seglab.segment(scene, case.draws[0]), case.truth > 0
@@ -28,6 +40,7 @@ def _measure(case, random):
         case.score(first.labels),
         _after_visits(scene, case, first, random.integers(scene.size, size=10)),
         _after_visits(scene, case, first, doubtful_places(partition, first.labels, first.confidence, np.empty(0, int))),
+        _after_painting(scene, case, first, partition),
         roc_auc_score(wrong, -confidence),
         wrong[confidence <= np.quantile(confidence, 0.1)].sum() / wrong.sum(),
     )
@@ -46,8 +59,8 @@ def correcting_the_preset():
 
 
 def simulated_user():
-    """Ten looks and fixes, at random or at each next doubt; and how well low confidence finds the first errors."""
-    yield "Suite", "First strokes", "Random places", "Next doubt", "Area under ROC", "Errors in the least sure tenth"
+    """Ten looks, at random or at each next doubt; and how well low confidence finds the first errors."""
+    yield "Suite", "First strokes", "Fix at random", "Fix at doubts", "Paint at doubts", "ROC area", "Least sure tenth"
     for suite in ("grabcut-sparse", "medscribble", "clouds"):
         random = np.random.default_rng(0)
         yield suite, *np.mean([_measure(case, random) for case in data.cases(suite)], axis=0).round(3)
