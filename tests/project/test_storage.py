@@ -126,8 +126,8 @@ def test_a_folders_projects_are_found_in_it_beside_it_and_among_the_recent(paint
 
 def test_a_newer_version_is_refused_by_name(tmp_path):
     with zipfile.ZipFile(tmp_path / "future.seglab", "w") as archive:
-        archive.writestr("project.json", json.dumps({"format": "seglab", "version": 3}))
-    with pytest.raises(seglab.InputError, match=r"version 3.*newer"):
+        archive.writestr("project.json", json.dumps({"format": "seglab", "version": 99}))
+    with pytest.raises(seglab.InputError, match=r"version 99.*newer"):
         read_project(tmp_path / "future.seglab")
 
 
