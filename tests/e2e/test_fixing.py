@@ -132,7 +132,7 @@ def test_next_doubt_shows_each_place_once_through_fixes_and_then_says_so(user):
 
 def test_the_view_turns_to_show_a_point_that_a_roof_would_hide(user, tmp_path):
     ground = np.indices((120, 120, 1)).reshape(3, -1).T * 0.1
-    np.savetxt(tmp_path / "porch.xyz", np.concatenate([ground, ground + np.array([0, 0, 3])]))
+    np.savetxt(tmp_path / "porch.xyz", np.concatenate([ground, ground + np.array([0, 0, 1])]))
     user.open(tmp_path / "porch.xyz")
     middle = 60 * 120 + 60
     user.window._show_place(middle)

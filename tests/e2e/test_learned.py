@@ -27,7 +27,7 @@ def test_the_window_states_size_and_licence_and_asks_before_it_downloads(on_imag
     assert not weights.missing() and not panel.install.isVisible()
 
 
-def test_asking_twice_for_the_download_leaves_no_progress_window_behind(on_image, server, monkeypatch):
+def test_asking_twice_for_the_download_leaves_no_progress_window_behind(server, on_image, monkeypatch):
     user, panel = on_image, on_image.window.solver_panel
     gate = Gate(monkeypatch, installing, "download")
     for calls in (1, 2):
